@@ -28,7 +28,9 @@ _WORKER_DIED = (
 
 
 @contextmanager
-def start_workers(jobs: int, scheduler: str | None) -> Iterator[Workers]:
+def start_workers(
+    jobs: int, scheduler: str | None, timeout: float | None = None
+) -> Iterator[Workers]:
     """Yield a function that performs jobs, on a cluster if one is named. -1 jobs is every core."""
     require_valid_jobs(jobs)
     if scheduler is not None:
