@@ -6,17 +6,15 @@ network.
 """
 
 import inspect
-import sys
 from collections.abc import Callable
 from functools import cached_property, partial, update_wrapper
-from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
 
 import numba
-from numba.core import event
+import numpy as np
 from numba.extending import register_jitable
 
-from covert_env.kernel_cache import cache_folder
+from covert_env.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Arguments = ParamSpec("Arguments")
@@ -39,8 +37,6 @@ class Compiled(Generic[Arguments, Result]):
         update_wrapper(self, function)
 
     def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        if not self._dispatcher.overloads:
-            self.specialise(args)
         return self._dispatcher(*args, **kwargs)
 
     def __reduce__(self) -> str:
@@ -52,18 +48,18 @@ class Compiled(Generic[Arguments, Result]):
 
     def specialise(self, args: tuple[Any, ...]) -> Callable[..., Result]:
         """The machine code for arguments of exactly these types."""
-        with event.install_listener("numba:compile", _NOTICE):
-            return self._dispatcher.compile(tuple(numba.typeof(arg) for arg in args))
+        if numba.config.DISABLE_JIT:
+            return self._dispatcher
+        return self._dispatcher.compile(tuple(numba.typeof(arg) for arg in args))
 
     @cached_property
     def _dispatcher(self) -> Any:
-        dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(self._function)
-        if folder := cache_folder(self._function, Path(__file__).read_bytes()):
-            default, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-            try:
-                dispatcher.enable_caching()
-            finally:
-                numba.config.CACHE_DIR = default
+        if numba.config.DISABLE_JIT:
+            # Compiled code overflows and divides by zero in silence.
+            return np.errstate(all="ignore")(self._function)
+        options = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
+        dispatcher = numba.njit(**options)(self._function)
+        dispatcher._cache = KernelCache(self._function, options)
         return dispatcher
 
 
@@ -76,20 +72,3 @@ class Bound(Generic[Result]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Bound, self._recipe
-
-
-class _Notice(event.Listener):  # type: ignore[misc]
-    """Explains the wait, once, when a kernel is not in the cache."""
-
-    given = False
-
-    def on_start(self, _: object) -> None:
-        if not self.given:
-            self.given = True
-            print("covert-env: compiling kernels, which later runs will reuse…", file=sys.stderr)
-
-    def on_end(self, _: object) -> None:
-        """The result speaks for itself."""
-
-
-_NOTICE = _Notice()

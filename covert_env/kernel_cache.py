@@ -1,76 +1,62 @@
-"""Where a compiled kernel is cached.
+"""Machine code on disk. Whatever happens to it, the worst that follows is a compilation.
 
-Numba watches only the file that defines a function, and would keep stale code after a change to a
-function, constant or named tuple in another file. So each folder is named for all of them.
+Numba's own cache would not do. It watches only the file that defines a function, and so keeps stale
+code after a change to a kernel, constant or named tuple in another file. It also aborts the process
+on a damaged entry.
 """
 
 import hashlib
-import inspect
 import os
 import pickle
-import tempfile
-from collections.abc import Callable, Iterator
-from numbers import Number
+import sys
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from types import CodeType
-from typing import Any, get_args, get_type_hints
+from typing import Any
 
-import numpy as np
 import platformdirs
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 
-_PACKAGES = ("covert_env.", "controllers.")
+from covert_env.atomic import atomic_writer
+from covert_env.kernel_digest import kernel_digest
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-def cache_folder(function: Callable[..., Any], compiler: bytes) -> Path | None:
-    """A writable folder for this version of the kernel, or None if there is none.
+class KernelCache(NullCache):  # type: ignore[misc]
+    """A cache for a numba dispatcher, with one checksummed file for each signature."""
 
-    `compiler` is the source that sets the compiler's options.
-    """
-    digest = hashlib.sha256(compiler)
-    for part in _ingredients(function, set()):
-        digest.update(part)
-    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("covert-env")
-    folder = Path(root) / digest.hexdigest()[:16]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
+    _wait_explained = False
+
+    def __init__(self, function: Callable[..., Any], options: object) -> None:
+        self._function, self._options = function, options
+
+    def load_overload(self, signature: tuple[Any, ...], context: Any) -> Any:
+        """The compiled kernel, or None if it must be compiled."""
+        context.refresh()
+        # An entry that cannot be used, for whatever reason, is as good as none.
+        with suppress(Exception):
+            content = self._path(signature, context.codegen()).read_bytes()
+            checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+            if checksum == hashlib.sha256(payload).digest():
+                return CompileResult._rebuild(context, *pickle.loads(payload))
+        if not KernelCache._wait_explained:
+            KernelCache._wait_explained = True
+            print("covert-env: compiling kernels, which later runs will reuse…", file=sys.stderr)
         return None
-    return folder
 
+    def save_overload(self, signature: tuple[Any, ...], compiled: Any) -> None:
+        """Store a compiled kernel, if the disk has room and lets us."""
+        # Such code holds addresses in this process.
+        if compiled.library.has_dynamic_globals:
+            return
+        payload = serialize.dumps(compiled._reduce())
+        with suppress(OSError), atomic_writer(self._path(signature, compiled.codegen)) as file:
+            file.write(hashlib.sha256(payload).digest() + payload)
 
-def _ingredients(definition: Any, seen: set[Any]) -> Iterator[bytes]:
-    """What the machine code takes from a function or named tuple, and from all that it uses."""
-    seen.add(definition)
-    used = list(get_type_hints(definition).values())
-    used += [member for hint in used for member in get_args(hint)]
-    if inspect.isfunction(definition):
-        yield Path(inspect.getfile(definition)).read_bytes()
-        used += _globals(definition)
-    else:
-        yield repr(getattr(definition, "_fields", ())).encode()
-    for value in used:
-        if isinstance(value, Number | str | tuple | np.ndarray):
-            yield pickle.dumps(value)
-        elif _is_ours(value) and value not in seen:
-            yield from _ingredients(value, seen)
-
-
-def _globals(function: Any) -> list[Any]:
-    """The values that a function names, directly or as `module.name`."""
-    names = list(_names(function.__code__))
-    values = [function.__globals__.get(name) for name in names]
-    modules = [v for v in values if inspect.ismodule(v) and v.__name__.startswith(_PACKAGES)]
-    return values + [vars(module).get(name) for module in modules for name in names]
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
-
-
-def _is_ours(value: Any) -> bool:
-    defined = inspect.isfunction(value) or inspect.isclass(value)
-    return defined and value.__module__.startswith(_PACKAGES)
+    def _path(self, signature: tuple[Any, ...], codegen: Any) -> Path:
+        digest = kernel_digest(self._function, signature, (self._options, codegen.magic_tuple()))
+        root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("covert-env")
+        return Path(root, f"{self._function.__name__.strip('_')}-{digest[:32]}.kernel")

@@ -1,5 +1,9 @@
 """Compiling and caching. What happens once in a process is tested in a new one."""
 
+import errno
+import inspect
+import json
+import math
 import multiprocessing
 import os
 import subprocess
@@ -7,10 +11,14 @@ import sys
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 
+import numba
 import pytest
 
+import controllers
 import covert_env
-from covert_env.kernel_cache import cache_folder
+from covert_env.jit import Compiled
+from covert_env.kernel_digest import kernel_digest
+from covert_env.physics.logarithm import log1p
 from tests.playing import assert_identical, play, started
 
 NOTICE = "compiling kernels"
@@ -49,8 +57,8 @@ def package(tmp_path):
     return tmp_path / "controllers"
 
 
-def run(package, **variables):
-    program = "from controllers.outer import *; print(total(Pair(1.0, 3.0)))"
+def run(package, before="", **variables):
+    program = f"from controllers.outer import *\n{before}\nprint(total(Pair(1.0, 3.0)))"
     environment = os.environ | {"PYTHONPATH": str(Path(covert_env.__file__).parents[1])} | variables
     command = [sys.executable, "-B", "-c", program]
     done = subprocess.run(
@@ -73,29 +81,90 @@ def test_a_kernel_is_compiled_with_a_notice_then_cached_until_it_is_stale(packag
     assert sorted(path.stem for path in package.iterdir()) == sorted(SOURCES)
 
 
-def test_each_thing_that_a_kernel_uses_names_its_cache(package, tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-
-    def folder():
+def test_each_thing_that_a_kernel_uses_names_its_cache(package, monkeypatch):
+    def digest(target="a CPU"):
         modules = {name: ModuleType(f"controllers.{name}") for name in SOURCES}
         with monkeypatch.context() as patch:
             patch.setitem(sys.modules, "controllers", SimpleNamespace(**modules))
             for name, module in modules.items():
-                module.__file__ = str(package / f"{name}.py")
                 patch.setitem(sys.modules, module.__name__, module)
-                exec(
-                    compile(Path(module.__file__).read_text(), module.__file__, "exec"),
-                    vars(module),
-                )
-            return cache_folder(modules["outer"].total.__wrapped__, b"")
+                exec((package / f"{name}.py").read_text(), vars(module))
+        signature = (numba.typeof(modules["layout"].Pair(1.0, 3.0)),)
+        return kernel_digest(modules["outer"].total.__wrapped__, signature, target)
 
-    folders = [folder()]
+    digests = [digest()]
     edit(package, "constants", "\n", "\nUNUSED = 1\n")
-    assert folder() == folders[0]
+    edit(package, "inner", "@kernel", "# A comment.\n@kernel")
+    assert digest() == digests[0]
     for change in EDITS:
         edit(package, *change)
-        folders.append(folder())
-    assert len(set(folders)) == 1 + len(EDITS)
+        digests.append(digest())
+    digests.append(digest("another CPU"))
+    monkeypatch.setattr(numba, "__version__", "0.1")
+    digests.append(digest())
+    assert len(set(digests)) == 3 + len(EDITS)
+
+
+def test_source_that_changes_under_a_process_does_not_poison_the_cache(package, tmp_path):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    changed = SOURCES["inner"].replace("x + x", "x + x + x")
+    checkout = f"with open('controllers/inner.py', 'w') as file: file.write({changed!r})"
+    assert run(package, checkout, **cache) == (2 * 2 + 100, 1)
+    assert run(package, **cache) == (2 * 3 + 100, 1)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda content: b"",
+        lambda content: content[: len(content) // 2],
+        lambda content: content[:500] + bytes(200) + content[700:],
+    ],
+    ids=["empty", "cut short", "overwritten"],
+)
+def test_a_damaged_entry_is_compiled_again_and_mended(damage, tmp_path, monkeypatch):
+    def dispatcher():
+        compiled = Compiled(log1p)
+        assert compiled(1.0) == pytest.approx(math.log(2), rel=1e-14)
+        return compiled._dispatcher
+
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    dispatcher()
+    [file] = tmp_path.iterdir()
+    file.write_bytes(damage(file.read_bytes()))
+    assert not dispatcher().stats.cache_hits
+    assert dispatcher().stats.cache_hits
+
+
+def test_a_full_disk_costs_only_the_cache(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(os, "fsync", full)
+    assert Compiled(log1p)(1.0) == pytest.approx(math.log(2), rel=1e-14)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_every_controller_gives_the_same_results_without_the_compiler():
+    program = f"import json, covert_env, controllers\n{inspect.getsource(short_results)}\n"
+    done = subprocess.run(
+        [sys.executable, "-W", "error", "-c", program + "print(json.dumps(short_results()))"],
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    assert json.loads(done.stdout) == pytest.approx(short_results(), rel=1e-4)
+
+
+def short_results():
+    results = {"bound": controllers.hindsight_bound("diamond", slots=1).fair_throughput_kbps}
+    for name in controllers.names():
+        controller = controllers.make(name)
+        metrics = covert_env.evaluate(controller, "paper-mobile", slots=12).metrics
+        results |= {f"{name} {key}": metrics[key] for key in ("throughput_kbps", "min_dep")}
+    return results
 
 
 def test_kernels_run_with_nowhere_to_cache(package, tmp_path):
