@@ -1,0 +1,44 @@
+"""The built-in scenarios and the first controllers give the first release's numbers."""
+
+import pytest
+
+from tests.released import measures
+from tests.released.recorded import recorded
+
+RESULTS = recorded("results")
+EPISODES = [(scenario, name) for scenario in RESULTS for name in RESULTS[scenario]["metrics"]]
+# A solver stops at a tolerance of its own, and the plan of `static` magnifies rounding.
+TOLERANCES = {"slot-optimum": 1e-4, "static": 5e-3}
+ROUNDING = 1e-6
+
+
+def assert_kept(old, new, tolerance):
+    """More may be measured than the release did, but nothing less."""
+    for name, value in old.items():
+        near = None if value is None else pytest.approx(value, rel=tolerance, abs=tolerance / 1000)
+        assert new[name] == near, name
+
+
+@pytest.mark.parametrize(("scenario", "controller"), EPISODES)
+def test_a_controller_keeps_its_metrics(scenario, controller):
+    found = measures.metrics(controller, scenario, measures.episode_slots(controller, scenario))
+    tolerance = TOLERANCES.get(controller, ROUNDING)
+    assert_kept(RESULTS[scenario]["metrics"][controller], found, tolerance)
+
+
+@pytest.mark.parametrize("scenario", [name for name in RESULTS if "scored" in RESULTS[name]])
+def test_the_comparison_with_the_optimum_keeps_its_metrics(scenario):
+    found = measures.scored_metrics(scenario)
+    assert_kept(RESULTS[scenario]["scored"], found, TOLERANCES["slot-optimum"])
+
+
+@pytest.mark.parametrize("scenario", RESULTS)
+def test_a_scenario_keeps_its_channels(scenario, tmp_path):
+    assert_kept(RESULTS[scenario]["channels"], measures.channels(scenario, tmp_path), 1e-9)
+
+
+@pytest.mark.parametrize("scenario", RESULTS)
+def test_a_scenario_keeps_its_spaces(scenario):
+    found = measures.spaces(scenario)
+    assert found.keys() == RESULTS[scenario]["spaces"].keys()
+    assert_kept(RESULTS[scenario]["spaces"], found, ROUNDING)
