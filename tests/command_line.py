@@ -2,6 +2,7 @@
 
 import io
 import json
+import shlex
 import sysconfig
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
@@ -35,6 +36,13 @@ def run(*arguments):
     with redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as ended:
         main([str(argument) for argument in arguments])
     return Finished(ended.value.code, out.getvalue(), err.getvalue())
+
+
+def split_command(line):
+    """The words of a command. A backslash stays, as it must in a Windows path."""
+    lexer = shlex.shlex(line, posix=True)
+    lexer.whitespace_split, lexer.escape = True, ""
+    return list(lexer)
 
 
 def plugin(name):

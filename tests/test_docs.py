@@ -1,13 +1,12 @@
 """The manual's snippets and commands run, and its links lead somewhere."""
 
 import re
-import shlex
 import subprocess
 import sys
 
 import pytest
 
-from tests.command_line import ROOT, run
+from tests.command_line import ROOT, run, split_command
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w*)\n(.*?)```", re.DOTALL)
@@ -17,18 +16,20 @@ LONG = re.compile(r"^(train|tune|reproduce|render)\b|runs/|mesh-(50|200)")
 
 def commands(text):
     lines = text.replace("\\\n", " ").splitlines()
-    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("covert-env")]
+    return [split_command(line)[1:] for line in lines if line.startswith("covert-env")]
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if re.search("```(python|sh)", p.read_text())], ids=lambda p: p.name
+    "page",
+    [p for p in PAGES if re.search("```(python|sh)", p.read_text("utf-8"))],
+    ids=lambda p: p.name,
 )
 def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     script, typed = [], []
-    for name, language, text in BLOCK.findall(page.read_text()):
+    for name, language, text in BLOCK.findall(page.read_text("utf-8")):
         if name:
-            (tmp_path / name).write_text(text)
+            (tmp_path / name).write_text(text, "utf-8")
         if language == "python":
             script.append(text)
         if language == "sh":
@@ -48,7 +49,7 @@ def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
 def test_every_link_leads_to_a_file_and_a_heading():
     broken = []
     for page in PAGES:
-        for target in re.findall(r"\]\((?!http)([^)]+)\)", BLOCK.sub("", page.read_text())):
+        for target in re.findall(r"\]\((?!http)([^)]+)\)", BLOCK.sub("", page.read_text("utf-8"))):
             name, _, anchor = target.partition("#")
             file = page.parent / name if name else page
             if not file.exists() or (anchor and anchor not in anchors(file)):
@@ -57,5 +58,5 @@ def test_every_link_leads_to_a_file_and_a_heading():
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
     return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]

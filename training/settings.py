@@ -1,6 +1,5 @@
 """What can be set for each algorithm. The defaults suit `paper-mobile`."""
 
-import shlex
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -11,6 +10,7 @@ from covert_env.envs.flat_action import Level
 from covert_env.errors import InputError, suggest
 from covert_env.scenario import builtin_names, load_scenario
 from covert_env.scenario.values import Name, NonNegative, Positive, Real, Section
+from covert_env.shell import join_command
 from covert_env.validation import describe
 
 Whole = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
@@ -147,4 +147,4 @@ def command(settings: Settings, scenario: Scenario) -> str:
             words += [f"--{key.replace('_', '-')}", str(value)]
         else:
             words += ["--with", f"{key}={value}"]
-    return shlex.join(words)
+    return join_command(words)

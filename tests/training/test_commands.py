@@ -1,7 +1,6 @@
 """`covert-env train` and `tune`, as they are typed."""
 
 import json
-import shlex
 from pathlib import Path
 
 import pytest
@@ -9,6 +8,7 @@ import pytest
 from controllers.learned import Policy
 from covert_bench.cli import main
 from covert_env.scenario import to_toml
+from tests.command_line import split_command
 from tests.learning import relay
 
 QUICK = "--steps 512 --with worlds=16 --with checkpoints=1 --with validation_episodes=1"
@@ -21,7 +21,7 @@ def run(tmp_path, monkeypatch, capsys):
 
     def command(line, code=0):
         with pytest.raises(SystemExit) as stopped:
-            main(shlex.split(line.removeprefix("covert-env ")))
+            main(split_command(line.removeprefix("covert-env ")))
         output = capsys.readouterr()
         assert stopped.value.code == code, output.err
         return output
