@@ -2,17 +2,18 @@
 
 import pickle
 import random
-import sys
 from collections.abc import Iterator, Mapping
-from contextlib import redirect_stdout
 from copy import deepcopy
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from covert_bench.isolation import Lost, call_alone
 from covert_bench.study.jobs import failure_of
 from covert_bench.study.manifest import Failure
 from covert_bench.study.recipe import Recipe
+from covert_bench.study.workers import failure_of_loss
 from covert_bench.text import counted
 from covert_env import Controller, Network, Scenario, evaluate
 from covert_env.arrays import FloatArray
@@ -47,26 +48,35 @@ class _Recorder:
         return action
 
 
-def diagnose(text: str, scenario: Scenario, slots: int) -> Diagnosis:
-    """Run a controller, typed as on the command line, for a few short episodes."""
-    with redirect_stdout(sys.stderr):
-        recipe = Recipe.parse(text)
+def diagnose(text: str, scenario: Scenario, slots: int, timeout: float | None = None) -> Diagnosis:
+    """Run a controller, typed as on the command line, for a few short episodes in a child.
 
-        def play(controller: Controller, seed: int) -> _Recorder:
-            played = _Recorder(controller)
-            episode = evaluate(played, scenario, seed, slots=slots, **recipe.shield_options)
-            played.metrics = episode.metrics
-            return played
+    `timeout` is in seconds, for all of them together.
+    """
+    try:
+        return call_alone(partial(_diagnose, text, scenario, slots), timeout)
+    except Lost as error:
+        return Diagnosis([failure_of_loss(error)], [])
 
-        try:
-            before = _global_states()
-            first = play(recipe.build(), _SEED)
-            draws_globally = before != _global_states()
-            twin = play(recipe.build(), _SEED)
-            other = play(recipe.build(), _OTHER_SEED)
-            reused = play(other.controller, _SEED)
-        except (Exception, SystemExit) as error:
-            return Diagnosis([failure_of(error)], [])
+
+def _diagnose(text: str, scenario: Scenario, slots: int) -> Diagnosis:
+    recipe = Recipe.parse(text)
+
+    def play(controller: Controller, seed: int) -> _Recorder:
+        played = _Recorder(controller)
+        episode = evaluate(played, scenario, seed, slots=slots, **recipe.shield_options)
+        played.metrics = episode.metrics
+        return played
+
+    try:
+        before = _global_states()
+        first = play(recipe.build(), _SEED)
+        draws_globally = before != _global_states()
+        twin = play(recipe.build(), _SEED)
+        other = play(recipe.build(), _OTHER_SEED)
+        reused = play(other.controller, _SEED)
+    except (Exception, SystemExit) as error:
+        return Diagnosis([failure_of(error)], [])
     faults = _faults(first, twin, other, reused, draws_globally)
     remarks = _remarks(first, scenario, slots)
     return Diagnosis([Failure(message=fault) for fault in faults], list(remarks))

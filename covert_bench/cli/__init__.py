@@ -4,7 +4,6 @@ A command imports numba, matplotlib and whatever loads them inside its function,
 answers at once.
 """
 
-import io
 import sys
 from collections.abc import Sequence
 
@@ -24,7 +23,8 @@ from covert_bench.cli import (
     train,
     tune,
 )
-from covert_bench.cli.terminal import complain
+from covert_bench.cli.terminal import choose_encodings, complain
+from covert_bench.streams import end_output
 from covert_env.errors import CovertEnvError
 
 __all__ = ["main"]
@@ -53,10 +53,9 @@ app.command("schema")(schema.schema)
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit. A user's mistake exits with 2, and without a traceback."""
+    is_program = arguments is None
     arguments = sys.argv[1:] if arguments is None else arguments
-    # A name that the terminal cannot encode is no reason to lose a table.
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    choose_encodings()
     try:
         app(arguments, prog_name="covert-env", obj=arguments)
     except CovertEnvError as error:
@@ -66,3 +65,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
         place = f"{error.filename2 or error.filename}: " if error.filename else ""
         complain(f"{place}{error.strerror or error}")
         sys.exit(2)
+    finally:
+        if is_program:
+            end_output()

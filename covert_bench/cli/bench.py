@@ -2,10 +2,7 @@
 
 import os
 import re
-import shlex
-import sys
 import tempfile
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,7 +12,9 @@ from typer import Option
 from covert_bench.cli.options import JsonOption, ReferenceOption, SetOption, overrides
 from covert_bench.cli.report import present
 from covert_bench.cli.terminal import progress_bar, say
+from covert_bench.streams import output_to_stderr
 from covert_env.errors import InputError
+from covert_env.shell import join_command
 
 if TYPE_CHECKING:
     from covert_bench.study.manifest import Manifest
@@ -92,7 +91,7 @@ def bench(
         raise InputError("--slots and --set slots disagree. Choose one.")
     defaults = [name for name in _DEFAULT_CONTROLLERS if not (shield and "shield" in name)]
     # A user's file runs as it loads, and what it prints is no result.
-    with redirect_stdout(sys.stderr):
+    with output_to_stderr():
         study = plan_study(
             scenarios or [_DEFAULT_SCENARIO],
             controllers or defaults,
@@ -103,7 +102,7 @@ def bench(
             optimum_stride=None if no_optimum else optimum_stride,
             bound=bound,
             reference=reference,
-            command=shlex.join(["covert-env", *(context.obj or ())]),
+            command=join_command(["covert-env", *(context.obj or ())]),
         )
     folder = out or _own_folder(study.manifest)
     if not no_optimum and any(len(s.nodes) > _SLOW_NODES for s in study.scenarios.values()):
@@ -111,7 +110,7 @@ def bench(
     if not fresh and run_files(folder):
         say(f"Found stored episodes in {folder}. To run them again, add --fresh.")
     try:
-        with progress_bar("Running") as progress:
+        with output_to_stderr(), progress_bar("Running") as progress:
             results = run_study(
                 study,
                 folder,

@@ -8,12 +8,14 @@ from typer import Option
 
 from covert_bench.cli.options import SetOption, read_scenario
 from covert_bench.cli.report import exit_code
-from covert_bench.cli.terminal import complain, say
+from covert_bench.cli.terminal import complain, progress_bar, say
 from covert_bench.text import counted, printable
 from covert_env.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from covert_env import Scenario
+
+_SOLVER_S = 10.0
 
 
 def check(
@@ -22,13 +24,23 @@ def check(
         str, Option("--scenario", metavar="SCENARIO", help="Where to try a controller.")
     ] = "paper-mobile",
     slots: Annotated[int, Option(min=1, metavar="N", help="How long to try a controller.")] = 200,
+    timeout: Annotated[
+        float | None,
+        Option(
+            metavar="SECONDS",
+            help=f"A limit on the trial of a controller, or on the solver ({_SOLVER_S:g} s).",
+        ),
+    ] = None,
     assignments: SetOption = None,
 ) -> None:
     """Explain what is wrong with a scenario or a controller."""
+    from covert_bench.study.workers import checked_timeout
+
+    limit = checked_timeout(timeout)
     if _is_scenario(target):
-        _check_scenario(target, read_scenario(target, assignments))
+        _check_scenario(target, read_scenario(target, assignments), timeout or _SOLVER_S)
     else:
-        _check_controller(target, read_scenario(scenario, assignments), slots)
+        _check_controller(target, read_scenario(scenario, assignments), slots, limit)
 
 
 def _is_scenario(target: str) -> bool:
@@ -46,8 +58,8 @@ def _is_scenario(target: str) -> bool:
     raise InputError(f'There is no scenario, controller or file "{source}". {hint}')
 
 
-def _check_scenario(source: str, scenario: "Scenario") -> None:
-    import controllers
+def _check_scenario(source: str, scenario: "Scenario", seconds: float) -> None:
+    from covert_bench.feasibility import is_plainly_feasible, solve_feasibility
     from covert_env.envs.single import PhysicalEnv
 
     env = PhysicalEnv(scenario)
@@ -57,15 +69,34 @@ def _check_scenario(source: str, scenario: "Scenario") -> None:
         f"{counted(network.num_nodes, 'node')}, {counted(network.num_links, 'directed link')}, "
         f"{counted(network.num_flows, 'flow')} and {counted(network.num_willies, 'Willie')}"
     )
-    print(f"{printable(source)} is valid: {sizes}.")
-    if controllers.solve(scenario).status == "infeasible":
+    print(f"{printable(source)} is valid: {sizes}.", flush=True)
+    if _error_hides_nothing(scenario):
+        print(
+            "knowledge.error_db hides nothing here: the Willies' channels do not fade, so a "
+            "controller can work out the exact gains from the positions, which have no error."
+        )
+    if is_plainly_feasible(scenario):
+        return
+    with progress_bar("Solving slot 0 (seconds)") as progress:
+        feasible = solve_feasibility(scenario, seconds, progress)
+    if feasible is None:
+        print(
+            f"Whether slot 0 is feasible is unknown: the solver gave no answer in {seconds:g} s. "
+            "Raise --timeout, or run covert-env solve."
+        )
+    elif not feasible:
         print("It is infeasible in slot 0: the flows' minimum rates cannot be carried covertly.")
 
 
-def _check_controller(text: str, scenario: "Scenario", slots: int) -> None:
+def _error_hides_nothing(scenario: "Scenario") -> bool:
+    unfaded = scenario.fading.willies.model == "none" and scenario.channels is None
+    return scenario.knowledge.error_db > 0 and unfaded
+
+
+def _check_controller(text: str, scenario: "Scenario", slots: int, timeout: float | None) -> None:
     from covert_bench.diagnosis import diagnose
 
-    diagnosis = diagnose(text, scenario, min(slots, scenario.slots))
+    diagnosis = diagnose(text, scenario, min(slots, scenario.slots), timeout)
     for failure in diagnosis.faults:
         complain(f"{text}: {failure.message}")
         say(failure.traceback or "")

@@ -3,6 +3,7 @@
 import inspect
 
 from covert_bench.cli.terminal import print_table
+from covert_bench.streams import output_to_stderr
 from covert_bench.table import Table
 from covert_env.errors import CovertEnvError
 
@@ -15,7 +16,8 @@ def list_choices() -> None:
     header = ["Name", "Description", "Nodes", "Flows", "Willies"]
     rows = [_scenario(name) for name in builtin_names()]
     print_table(Table("Scenarios", header, rows, text_columns=2))
-    rows = [_controller(name) for name in controllers.names()]
+    with output_to_stderr():
+        rows = [_controller(name) for name in controllers.names()]
     print_table(Table("Controllers", ["Name", "Description", "Settings"], rows, text_columns=3))
 
 

@@ -1,7 +1,5 @@
 """`covert-env render`."""
 
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +7,7 @@ from typer import Option
 
 from covert_bench.cli.options import ScenarioArgument, SeedOption, SetOption, read_scenario
 from covert_bench.cli.terminal import progress_bar, say
+from covert_bench.streams import output_to_stderr
 from covert_env.errors import InputError
 
 # The encoder holds every frame in memory, at 0.6 MB each.
@@ -38,7 +37,7 @@ def render(
 
     world = read_scenario(scenario, assignments)
     # A user's controller may print, and that is no result.
-    with redirect_stdout(sys.stderr), progress_bar("Rendering") as progress:
+    with output_to_stderr(), progress_bar("Rendering") as progress:
         recipe = Recipe.parse(controller).given_also({"shield": shield})
         added = ", shielded" if shield and recipe.shield_options["shield"] else ""
         title = f"{label(world.name, 24)}: {label(controller, 24)}{added}"

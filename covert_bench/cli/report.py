@@ -8,6 +8,7 @@ import typer
 
 from covert_bench.cli.options import JsonOption, ReferenceOption
 from covert_bench.cli.terminal import complain, print_json, print_table, say
+from covert_bench.streams import output_to_stderr
 
 if TYPE_CHECKING:
     from covert_bench.study import Results
@@ -39,7 +40,9 @@ def present(results: "Results", as_json: bool) -> None:
     for title, failure in failures.items():
         complain(f"{title}: {failure.message}")
         say(failure.traceback or "")
-    say(f"Report: {write_report(results)}")
+    # A thread that a user's file started as it loaded may still be printing.
+    with output_to_stderr():
+        say(f"Report: {write_report(results)}")
     if failures:
         raise typer.Exit(exit_code(failures.values()))
 

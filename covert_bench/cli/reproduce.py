@@ -1,6 +1,5 @@
 """`covert-env reproduce`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ import typer
 from typer import Option
 
 from covert_bench.cli.terminal import print_table, progress_bar, say
+from covert_env.shell import join_command
 
 
 def reproduce(
@@ -35,7 +35,7 @@ def reproduce(
         effort.QUICK if quick else effort.FULL,
         jobs=jobs,
         overwrite=overwrite,
-        command=shlex.join(["covert-env", *(context.obj or ())]),
+        command=join_command(["covert-env", *(context.obj or ())]),
         stage=progress_bar,
     )
     for table in reproduction.tables:

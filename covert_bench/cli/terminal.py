@@ -1,6 +1,8 @@
 """Output for people. Results go to standard output, and all else to standard error."""
 
+import io
 import json
+import os
 import sys
 import textwrap
 from collections.abc import Callable, Iterator
@@ -18,6 +20,15 @@ from covert_bench.text import printable
 
 _UNLIMITED = 10_000
 _GAP = 2  # between columns
+
+
+def choose_encodings() -> None:
+    """Write UTF-8 to files and pipes, for which Windows would use a code page that lacks α."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            # A name that the terminal cannot encode is no reason to lose a table.
+            stream.reconfigure(encoding=None if chosen else "utf-8", errors="backslashreplace")
 
 
 def print_table(table: Table) -> None:

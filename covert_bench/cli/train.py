@@ -1,6 +1,5 @@
 """`covert-env train`."""
 
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,8 +7,10 @@ from typer import Argument, Option
 
 from covert_bench.cli.options import SetOption, read_scenario
 from covert_bench.cli.terminal import print_table, progress_bar, say
+from covert_bench.streams import output_to_stderr
 from covert_bench.table import Table
 from covert_env.errors import InputError
+from covert_env.shell import join_command
 
 if TYPE_CHECKING:
     from covert_env import Controller, Scenario
@@ -66,10 +67,11 @@ def train(
     settings = stated(algorithm, others, **options, violation_target=violation_target)
     chosen, teacher = stated_scenario(scenario, assignments), None
     if "imitate" in settings:
-        teacher, settings["imitate"] = _teacher(settings["imitate"])
+        with output_to_stderr():
+            teacher, settings["imitate"] = _teacher(settings["imitate"])
         if not resume:
             say(f"Starting by imitation of {settings['imitate']}.")
-    with progress_bar("Training") as progress:
+    with output_to_stderr(), progress_bar("Training") as progress:
         result = training.train(
             algorithm,
             out,
@@ -138,4 +140,4 @@ def _summary(result: "Checkpoint") -> Table:
 def _bench_command(out: Path, result: "Checkpoint") -> str:
     words = ["covert-env", "bench", str(out / "scenario.toml")]
     policy = f"{out},shield=true" if result.shield else str(out)
-    return shlex.join([*words, "-c", "pp-admm,shield=true", "-c", policy])
+    return join_command([*words, "-c", "pp-admm,shield=true", "-c", policy])

@@ -7,6 +7,7 @@ from typer import Argument, Option
 from covert_bench.cli import train
 from covert_bench.cli.options import SetOption
 from covert_bench.cli.terminal import print_table, progress_bar
+from covert_bench.streams import output_to_stderr
 from covert_bench.table import Table
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def tune(
 
     settings = train.stated(algorithm, others, level=level, shield=shield, steps=steps, seed=seed)
     chosen = train.stated_scenario(scenario, assignments)
-    with progress_bar("Trials") as progress:
+    with output_to_stderr(), progress_bar("Trials") as progress:
         study = training.tune(
             algorithm,
             out,

@@ -70,7 +70,7 @@ def map_envelope(
         if failure.traceback or run.entry == OPTIMUM:
             raise CovertEnvError(
                 f"{run.entry.label} failed on {run.case.label}, seed {run.seed}: "
-                f"{failure.traceback or failure.message}"
+                f"{failure.message}\n{failure.traceback or ''}"
             )
 
     def curve(label: str, typed: str) -> Curve:

@@ -1,43 +1,51 @@
-"""Where jobs run: in this process, in several on this machine, or on a Dask cluster.
+"""Where jobs run: in child processes on this machine, or on a Dask cluster.
 
 Each takes jobs only as it needs them, and yields outcomes as they end, so that memory stays flat.
 """
 
-import os
+import math
 import threading
-import time
+import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
-from functools import cache, partial
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from itertools import islice
+from numbers import Real
 from typing import Any
 
-import joblib
+import loky
 
+from covert_bench.isolation import Batch, Lost, Unsendable, pack
+from covert_bench.streams import output_to_stderr
 from covert_bench.study.jobs import Job, Outcome, perform
-from covert_env.errors import CovertEnvError, InputError, require_extra
+from covert_bench.study.manifest import Failure, Record, Run
+from covert_env.errors import InputError, require_extra
 
 Workers = Callable[[Iterator[Job]], Iterator[Outcome]]
 
 _CONNECT_TIMEOUT_S = 10
-_WORKER_DIED = (
-    "A worker died, perhaps for want of memory or from a crash in compiled code. "
-    "Finished episodes are stored, and the same command goes on from them."
-)
 
 
 @contextmanager
 def start_workers(
     jobs: int, scheduler: str | None, timeout: float | None = None
 ) -> Iterator[Workers]:
-    """Yield a function that performs jobs, on a cluster if one is named. -1 jobs is every core."""
+    """Yield a function that performs jobs. One that crashes or hangs has a failure as its outcome.
+
+    Args:
+        jobs: How many run at a time on this machine, or -1 for one on every core.
+        scheduler: The address of a Dask cluster to run them on instead.
+        timeout: The seconds that a controller's episode may take. Yardsticks have no limit.
+    """
     require_valid_jobs(jobs)
-    if scheduler is not None:
-        with _connect(scheduler) as client:
-            yield partial(_on_cluster, client)
-    else:
-        yield partial(map, perform) if jobs == 1 else partial(_in_processes, jobs)
+    timeout = checked_timeout(timeout)
+    with ExitStack() as stack:
+        if scheduler is not None:
+            client = stack.enter_context(_connect(scheduler))
+            yield partial(_on_cluster, client, uuid.uuid4().hex, timeout)
+        else:
+            yield stack.enter_context(closing(_Machine(jobs, timeout))).perform_all
 
 
 def require_valid_jobs(jobs: int) -> None:
@@ -46,34 +54,85 @@ def require_valid_jobs(jobs: int) -> None:
         raise InputError(f"jobs must be at least 1, or -1 for every core, not {jobs}.")
 
 
-def _in_processes(count: int, jobs: Iterator[Job]) -> Iterator[Outcome]:
-    # With batches of one, an episode is stored as soon as it ends.
-    parallel = joblib.Parallel(
-        count, "loky", return_as="generator_unordered", batch_size=1, max_nbytes=None
-    )
-    try:
-        yield from parallel(joblib.delayed(_perform_for)(os.getpid(), job) for job in jobs)
-    except BrokenExecutor:
-        raise CovertEnvError(_WORKER_DIED) from None
+def checked_timeout(timeout: object) -> float | None:
+    """A time limit in seconds, or None for no limit."""
+    if timeout is None:
+        return None
+    if isinstance(timeout, bool) or not isinstance(timeout, Real) or not float(timeout) > 0:
+        raise InputError(f"timeout must be a number of seconds above 0, not {timeout!r}.")
+    return None if math.isinf(timeout) else float(timeout)
 
 
-def _perform_for(parent: int, job: Job) -> Outcome:
-    if parent != os.getpid():
-        _exit_with(parent)
-    return perform(job)
+def failure_of_loss(error: Exception) -> Failure:
+    """Why a process gave no result. It always has a traceback, as the cause is not one of ours."""
+    stacks = error.stacks if isinstance(error, Lost) else ""
+    return Failure(message=str(error), traceback=stacks or "It left no traceback.")
 
 
-@cache
-def _exit_with(parent: int) -> None:
-    """A study that is killed cannot stop its workers, so each watches for that itself."""
+class _Machine:
+    """This machine. A thread waits on each child."""
 
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
+    def __init__(self, jobs: int, timeout: float | None) -> None:
+        cores = loky.cpu_count()
+        self._count, self._timeout = cores if jobs == -1 else int(jobs), timeout
+        self._batch = Batch(threads=max(cores // self._count, 1) if self._count > 1 else None)
+        self._threads = ThreadPoolExecutor(self._count)
+        self._closed = threading.Event()
 
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    def perform_all(self, jobs: Iterator[Job]) -> Iterator[Outcome]:
+        if self._count == 1:
+            yield from map(self._perform_alone, jobs)
+            return
+        running: set[Future[Outcome]] = set()
+        while True:
+            room = self._count - len(running)
+            running |= {self._threads.submit(self._perform, job) for job in islice(jobs, room)}
+            if not running:
+                return
+            # On Windows, Ctrl-C does not interrupt a wait that has no end.
+            done, running = wait(running, timeout=1, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in done)
+
+    def close(self) -> None:
+        self._closed.set()
+        self._threads.shutdown(cancel_futures=True)
+
+    def _perform(self, job: Job) -> Outcome:
+        try:
+            return self._send(job)
+        except Unsendable as error:
+            return _unsent(job.run, error)
+
+    def _perform_alone(self, job: Job) -> Outcome:
+        """With one job, a yardstick needs no child, and what cannot reach one can still run."""
+        if job.recipe is not None:
+            try:
+                return self._send(job)
+            except Unsendable as error:
+                if self._timeout is not None:
+                    return _unsent(job.run, error)
+        with output_to_stderr():
+            return perform(job)
+
+    def _send(self, job: Job) -> Outcome:
+        packed, limit = pack(partial(perform, job)), _limit(job, self._timeout)
+        try:
+            return self._batch.call(packed, limit, lambda: not self._closed.is_set())
+        except Lost as error:
+            return _failed(job.run, failure_of_loss(error))
+
+
+def _limit(job: Job, timeout: float | None) -> float | None:
+    return None if job.recipe is None else timeout
+
+
+def _failed(run: Run, failure: Failure) -> Outcome:
+    return Outcome(run, Record(failure=failure), {})
+
+
+def _unsent(run: Run, error: Unsendable) -> Outcome:
+    message = f"Its controller or scenario cannot be sent to another process. {error}"
+    return _failed(run, failure_of_loss(Unsendable(message)))
 
 
 def _connect(address: str) -> Any:
@@ -86,23 +145,50 @@ def _connect(address: str) -> Any:
         raise InputError(f'Cannot reach a Dask scheduler at "{address}": {error}') from None
 
 
-def _on_cluster(client: Any, jobs: Iterator[Job]) -> Iterator[Outcome]:
+def _on_cluster(
+    client: Any, study: str, timeout: float | None, jobs: Iterator[Job]
+) -> Iterator[Outcome]:
     from distributed import KilledWorker, as_completed
 
     running = as_completed(loop=client.loop)
-
-    def top_up() -> None:
+    runs: dict[Any, Run] = {}
+    while True:
         # Asked each time, as workers may join while the study runs.
-        room = 2 * max(1, sum(client.nthreads().values())) - running.count()
-        for job in islice(jobs, max(room, 0)):
+        while len(runs) < 2 * max(1, sum(client.nthreads().values())) and (job := next(jobs, None)):
+            try:
+                packed = pack(partial(perform, job))
+            except Unsendable as error:
+                yield _unsent(job.run, error)
+                continue
             # Bound in a partial, since Dask would take a tuple of arguments apart.
-            running.add(client.submit(partial(perform, job), pure=False))
-
-    top_up()
-    for future in running:
+            task = partial(_as_task, study, job.run, packed, _limit(job, timeout))
+            running.add(future := client.submit(task, pure=False))
+            runs[future] = job.run
+        if not runs:
+            return
+        run = runs.pop(future := next(running))
         try:
             yield future.result()
         except KilledWorker:
-            raise CovertEnvError(_WORKER_DIED) from None
+            cause = Lost("Every Dask worker that tried it died, perhaps for want of memory.")
+            yield _failed(run, failure_of_loss(cause))
         future.release()
-        top_up()
+
+
+def _as_task(study: str, run: Run, packed: bytes, timeout: float | None) -> Outcome:
+    """Perform a job in a child of a Dask worker."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+
+    def wanted() -> bool:
+        # Dask cannot stop a task whose client has gone. It only marks it.
+        return task.state != "cancelled" and not worker.status.name.startswith("clos")
+
+    try:
+        return Batch(study).call(packed, timeout, wanted)
+    except Lost as error:
+        return _failed(run, failure_of_loss(error))
+    except Unsendable as error:
+        return _unsent(run, error)

@@ -1,6 +1,8 @@
 """Controllers that tests load from this file: a sound one, and one for each fault."""
 
+import ctypes
 import os
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -77,7 +79,31 @@ class Exits(Noisy):
 
 class Crashes(Noisy):
     def draw(self):
-        os._exit(1)
+        os._exit(3)
+
+
+class Segfaults(Noisy):
+    def draw(self):
+        ctypes.string_at(0)
+
+
+class Hangs(Noisy):
+    """Starts a process that would outlive it, and then never releases the GIL."""
+
+    def draw(self):
+        sleeper = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
+        with Path("pids.log").open("a") as log:
+            log.write(f"{os.getpid()} {sleeper.pid}\n")
+        ctypes.PyDLL(None).sleep(600)
+
+
+class Shouts(Noisy):
+    """Prints past `sys.stdout`, from a child process and from C."""
+
+    def __init__(self):
+        super().__init__()
+        subprocess.run(["echo", "from a child"], check=True)
+        ctypes.CDLL(None).puts(b"from C")
 
 
 class Nan(Noisy):

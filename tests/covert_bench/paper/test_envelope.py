@@ -1,10 +1,10 @@
 import pytest
 
-from controllers.ppadmm import PPADMM
 from covert_bench.paper.effort import QUICK
 from covert_bench.paper.envelope import map_envelope
 from covert_bench.paper.envelope_tables import speed_limit
 from covert_env import CovertEnvError
+from tests.command_line import plugin
 
 
 @pytest.mark.parametrize(
@@ -21,8 +21,12 @@ def test_the_speed_limit_is_the_first_failure_or_divergence(lowest, verdict):
     assert speed_limit(lowest, 0.69) == verdict
 
 
-def test_a_crash_does_not_pass_for_divergence(tmp_path, monkeypatch):
-    monkeypatch.setattr(PPADMM, "act", lambda self, observation: 1 / 0)
+@pytest.mark.parametrize(
+    ("name", "cause"), [("Raises", "ZeroDivisionError"), ("Crashes", "code 3")]
+)
+def test_a_crash_does_not_pass_for_divergence(name, cause, tmp_path, monkeypatch):
+    families = {"alpha": {"faulty": plugin(name)}}
+    monkeypatch.setattr("covert_bench.paper.envelope._families", lambda warm_start: families)
     effort = QUICK.model_copy(update={"speeds_mps": (5.0,), "seeds": 1, "slots": 10})
-    with pytest.raises(CovertEnvError, match="ZeroDivisionError"):
+    with pytest.raises(CovertEnvError, match=cause):
         map_envelope(effort, tmp_path, 1, lambda done, total: None)

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pytest
 from distributed import LocalCluster
-from joblib.externals.loky import get_reusable_executor
 
 from covert_bench.study import load_results, plan_study, run_study
 from covert_bench.study.jobs import Job, perform
@@ -43,10 +42,7 @@ def test_one_worker_two_workers_and_dask_give_the_same_numbers(cluster):
     Path("controllers/mine.py").write_text("from .base import Noisy as Mine")
     study = plan("controllers/mine.py:Mine", "pp-admm", "random", plugin("RaisesOnOddSeeds"))
     expected = untimed(run_study(study, "one").episodes())
-    try:
-        assert untimed(run_study(study, "two", jobs=2).episodes()) == expected
-    finally:
-        get_reusable_executor().shutdown()
+    assert untimed(run_study(study, "two", jobs=2).episodes()) == expected
     # A cluster's workers need not see the user's disk.
     shutil.rmtree("controllers")
     on_dask = run_study(study, "dask", scheduler=cluster.scheduler_address)
@@ -69,11 +65,6 @@ def test_a_worker_with_other_code_is_refused():
     job = Job(next(study.manifest.runs()), "other", *study.scenarios.values(), None, None, 10)
     with pytest.raises(CovertEnvError, match="another version of covert-env"):
         perform(job)
-
-
-def test_a_worker_that_dies_ends_in_a_clear_error():
-    with pytest.raises(CovertEnvError, match="A worker died"):
-        run_study(plan(plugin("Crashes"), optimum_stride=None), "out", jobs=2)
 
 
 def wait_until(condition):
