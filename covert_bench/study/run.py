@@ -29,6 +29,7 @@ def run_study(
     *,
     jobs: int = 1,
     scheduler: str | None = None,
+    timeout: float | None = None,
     overwrite: bool = False,
     fresh: bool = False,
     progress: Callable[[int, int], None] = lambda done, total: None,
@@ -40,7 +41,7 @@ def run_study(
     """
     manifest = study.manifest
     store = Store(Path(out), manifest)
-    with start_workers(jobs, scheduler) as perform_all, exclusive(store.folder):
+    with start_workers(jobs, scheduler, timeout) as perform_all, exclusive(store.folder):
         if not (overwrite or fresh):
             require_nothing_lost(store)
         _prepare(study, store, fresh)
