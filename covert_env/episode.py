@@ -8,10 +8,12 @@ import numpy as np
 from covert_env.controller import Controller
 from covert_env.envs.single import PhysicalEnv
 from covert_env.errors import InputError, checked_seed
-from covert_env.metrics import OptimumTrack, Series, episode_metrics
-from covert_env.network import Network
+from covert_env.formulas import Played
+from covert_env.identity import require_same_episode
+from covert_env.metrics import episode_metrics
 from covert_env.scenario import ScenarioLike
 from covert_env.scenario.limits import require_memory
+from covert_env.series import OptimumTrack, Series
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ def evaluate(
     env = PhysicalEnv(scenario, slots=slots, shield=shield, shield_target=shield_target)
     network, count = env.network, env.slots
     if optimum is not None:
-        _check_optimum(optimum, network, count)
+        require_same_episode(optimum, env.scenario, network, seed, count)
     require_memory(count * (3 * network.num_flows + network.dof.size + 3), f"{count:,} slots")
     rates = (count, network.num_flows)
     shapes = (rates, rates, rates, count, (count, *network.dof.shape), count)
@@ -66,21 +68,9 @@ def evaluate(
         series.dep[t] = info["dep"]
         series.cost[t] = info["cost"]
 
-    # The first slot is where a controller compiles its code, or warms up.
-    step_us = float(seconds[min(1, count - 1) :].mean() * 1e6)
-    return Episode(episode_metrics(network, series, optimum) | {"step_us": step_us}, series)
+    return Episode(episode_metrics(Played(network, series, optimum, seconds)), series)
 
 
 def controller_seed(seed: int) -> int:
     """A seed whose random numbers are independent of the world's."""
     return int(np.random.SeedSequence(checked_seed(seed), spawn_key=(1,)).generate_state(1)[0])
-
-
-def _check_optimum(optimum: OptimumTrack, network: Network, slots: int) -> None:
-    if not isinstance(optimum, OptimumTrack):
-        raise InputError(f"optimum must come from controllers.optimum_track, not be {optimum!r}.")
-    shapes = (optimum.admit.shape[1:], optimum.dep.shape[1:])
-    if shapes != (network.min_rate.shape, network.dof.shape):
-        raise InputError("The optimum is of another network, with other flows or Willies.")
-    if optimum.slot[-1] >= slots:
-        raise InputError(f"The optimum is of a longer episode than this one of {slots} slots.")

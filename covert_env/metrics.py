@@ -1,75 +1,180 @@
-"""The figures of one episode. docs/model.md defines them."""
+"""The one table of metrics. Results, tables, files, plots and the manual's list follow from it."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
 
-import numpy as np
+from covert_env import formulas
+from covert_env.formulas import Played, geometric_mean
+from covert_env.series import OptimumTrack, Series
 
-from covert_env.arrays import BoolArray, FloatArray, IntArray
-from covert_env.network import Network
-
-TRACKED_SHARE = 0.8
-"""Tracking errors leave out the start of an episode, where every controller is still cold."""
-
-
-class Series(NamedTuple):
-    """An episode, slot by slot. Rates are in kbit/s."""
-
-    admitted: FloatArray  # [T, F]
-    delivered: FloatArray  # [T, F]
-    dropped: FloatArray  # [T, F]
-    backlog: FloatArray  # bits in all queues after each slot [T]
-    dep: FloatArray  # [T, W, M]
-    cost: FloatArray  # [T]
+__all__ = ["METRICS", "Metric", "OptimumTrack", "Series", "episode_metrics", "geometric_mean"]
 
 
-class OptimumTrack(NamedTuple):
-    """The per-slot optimum, on the true channels, in a sample of an episode's slots."""
+@dataclass(frozen=True)
+class Metric:
+    """One figure of an episode."""
 
-    slot: IntArray  # [K]
-    admit: FloatArray  # [K, F]
-    dep: FloatArray  # [K, W, M]
-    infeasible: BoolArray  # where the minimum rates had to be left out [K]
+    name: str
+    title: str
+    definition: str
+    compute: Callable[[Played], float | None]
+    _: KW_ONLY
+    unit: str = ""
+    format: str = ".3g"  # of one value. A mean takes its digits from its interval.
+    better: Literal["higher", "lower"] | None = "lower"
+    table: Literal["main", "details"] | None = "details"
 
+    @property
+    def heading(self) -> str:
+        """The title with the unit, for a column or an axis."""
+        return f"{self.title} ({self.unit})" if self.unit else self.title
 
-def episode_metrics(
-    network: Network, series: Series, optimum: OptimumTrack | None
-) -> dict[str, float | None]:
-    """Every metric but the timing. One that is undefined, or needs a missing optimum, is None."""
-    rates = series.delivered.mean(axis=0)
-    throughput, fair = float(rates.sum()), geometric_mean(rates)
-    dep = series.dep[:, network.monitored]
-    depths = (network.min_dep[network.monitored] - dep).max(axis=1)[series.cost > 0]
-    metrics = {
-        "throughput_kbps": throughput,
-        "fair_throughput_kbps": fair,
-        "admitted_kbps": float(series.admitted.sum(axis=1).mean()),
-        "violation_rate": float(series.cost.mean()),
-        "violation_depth": float(depths.mean()) if len(depths) else 0.0,
-        "min_dep": float(dep.min()),
-        "delay_ms": _ratio(float(series.backlog.mean()), throughput),
-        "optimum_ratio": None,
-        "tracking_error": None,
-        "dep_tracking_error": None,
-        "infeasible_slots": None,
-    }
-    if optimum is None:
-        return metrics
-    metrics["optimum_ratio"] = _ratio(fair, geometric_mean(optimum.admit.mean(axis=0)))
-    metrics["infeasible_slots"] = int(optimum.infeasible.sum())
-    late = optimum.slot >= round((1 - TRACKED_SHARE) * len(series.cost))
-    if late.any():
-        slots, best = optimum.slot[late], optimum.admit[late].sum(axis=1)
-        miss = np.abs(series.admitted[slots].sum(axis=1) - best)
-        metrics["tracking_error"] = _ratio(float(miss.mean()), float(best.mean()))
-        dep_miss = np.abs(dep[slots] - optimum.dep[late][:, network.monitored])
-        metrics["dep_tracking_error"] = float(dep_miss.mean())
-    return metrics
+    def show(self, value: float) -> str:
+        """One value with its unit, for a sentence."""
+        return f"{value:{self.format}} {self.unit}".rstrip()
 
 
-def geometric_mean(rates: FloatArray) -> float:
-    """Log utility, as a rate. It is 0 if any flow gets nothing."""
-    return float(np.exp(np.log(rates).mean())) if (rates > 0).all() else 0.0
+_ROWS = (
+    Metric(
+        "fair_throughput_kbps",
+        "Fair throughput",
+        "The geometric mean of the flows' mean delivered rates. It is 0 if any flow gets nothing.",
+        lambda played: geometric_mean(played.rates),
+        unit="kbit/s",
+        better="higher",
+        table="main",
+    ),
+    Metric(
+        "throughput_kbps",
+        "Throughput",
+        "The sum of the flows' mean delivered rates.",
+        lambda played: float(played.rates.sum()),
+        unit="kbit/s",
+        better="higher",
+        table="main",
+    ),
+    Metric(
+        "optimum_ratio",
+        "Optimum ratio",
+        "Fair throughput, over the geometric mean of the per-slot optimum's mean rates.",
+        formulas.optimum_ratio,
+        better="higher",
+        table="main",
+    ),
+    Metric(
+        "violation_rate",
+        "Violation rate",
+        "The share of slots in which some DEP is below its limit.",
+        lambda played: float(played.series.cost.mean()),
+        format=".1%",
+        table="main",
+    ),
+    Metric(
+        "delay_ms",
+        "Delay",
+        "The mean of the bits queued after a slot, over the throughput (Little's law).",
+        formulas.delay_ms,
+        unit="ms",
+        format=",.0f",
+        table="main",
+    ),
+    Metric(
+        "step_us",
+        "Step",
+        "The mean time of the controller's `act`, without the first slot.",
+        formulas.step_us,
+        unit="µs",
+        format=",.0f",
+        table="main",
+    ),
+    Metric(
+        "admitted_kbps",
+        "Admitted",
+        "The sum of the flows' mean admitted rates. The paper calls this throughput.",
+        lambda played: float(played.series.admitted.sum(axis=1).mean()),
+        unit="kbit/s",
+        better=None,
+    ),
+    Metric(
+        "violation_depth",
+        "Violation depth",
+        "How far the worst DEP of a violating slot is below its limit, averaged over those slots. "
+        "It is 0 if there are none.",
+        formulas.violation_depth,
+    ),
+    Metric(
+        "min_dep",
+        "Lowest DEP",
+        "The lowest monitored DEP of the episode.",
+        lambda played: float(played.monitored_dep.min()),
+        better="higher",
+    ),
+    Metric(
+        "tracking_error",
+        "Tracking error",
+        "The mean distance between the total admitted rate and the optimum's, over the mean of the "
+        "latter. It leaves out the first 20% of the episode, and does not ask what is delivered.",
+        formulas.tracking_error,
+    ),
+    Metric(
+        "dep_tracking_error",
+        "DEP tracking error",
+        "The mean distance between a monitored DEP and the optimum's, in the same slots.",
+        formulas.dep_tracking_error,
+    ),
+    Metric(
+        "infeasible_slots",
+        "Infeasible slots",
+        "How many of the slots that the optimum was solved in could not carry the minimum rates.",
+        formulas.infeasible_slots,
+        format=",.0f",
+        better=None,
+        table=None,
+    ),
+    Metric(
+        "objective",
+        "Objective",
+        "The scenario's objective: the utility of each flow's mean delivered rate, plus the mean "
+        "over slots of the covertness utility of the true DEPs, if the objective has one. It is "
+        "undefined if a flow that gets nothing makes it minus infinity.",
+        lambda played: formulas.objective(played.network, played.rates, played.series.dep),
+        better="higher",
+    ),
+    Metric(
+        "mean_dep",
+        "Mean DEP",
+        "The mean DEP, over slots and over each Willie's monitored modalities.",
+        lambda played: float(played.monitored_dep.mean()),
+        better="higher",
+    ),
+    Metric(
+        "drop_rate",
+        "Drop rate",
+        "The share of admitted data that a full queue dropped.",
+        formulas.drop_rate,
+        format=".1%",
+    ),
+    Metric(
+        "backlog_growth",
+        "Backlog growth",
+        "The share of the data admitted in the episode's second half that piled up in the queues. "
+        "It is 0 if they shrank.",
+        formulas.backlog_growth,
+        format=".1%",
+    ),
+    Metric(
+        "delivery_tracking_error",
+        "Delivery tracking error",
+        "As `tracking_error`, but for the total delivered rate. It and the optimum's are each "
+        "averaged over the last 100 ms.",
+        formulas.delivery_tracking_error,
+    ),
+)
+
+METRICS = {metric.name: metric for metric in _ROWS}
 
 
-def _ratio(numerator: float, denominator: float) -> float | None:
-    return numerator / denominator if denominator > 0 else None
+def episode_metrics(played: Played) -> dict[str, float | None]:
+    """Every metric. One that is undefined, or needs an optimum that is missing, is None."""
+    return {metric.name: metric.compute(played) for metric in _ROWS}

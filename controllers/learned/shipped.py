@@ -7,27 +7,37 @@ from controllers.learned.policy import Policy
 from controllers.settings import with_settings
 
 _RUNS = Path(__file__).parent / "runs"
+_ONE_ARC = (
+    "; it learned one arc of paper-mobile, 9% of a lap, and does worse from other starts or in "
+    "longer episodes"
+)
+
+
+class _Shipped(Learned):
+    def _load(self, run: str) -> None:
+        super().__init__(Policy.load(_RUNS / run))
+        self.note += _ONE_ARC
 
 
 @with_settings
-class ShippedPPO(Learned):
+class ShippedPPO(_Shipped):
     """PPO, trained on paper-mobile behind the shield."""
 
     def __post_init__(self) -> None:
-        super().__init__(Policy.load(_RUNS / "ppo"))
+        self._load("ppo")
 
 
 @with_settings
-class ShippedSAC(Learned):
+class ShippedSAC(_Shipped):
     """SAC, trained on paper-mobile behind the shield."""
 
     def __post_init__(self) -> None:
-        super().__init__(Policy.load(_RUNS / "sac"))
+        self._load("sac")
 
 
 @with_settings
-class ShippedPPOLagrangian(Learned):
+class ShippedPPOLagrangian(_Shipped):
     """PPO with a price on violations, trained on paper-mobile with no shield."""
 
     def __post_init__(self) -> None:
-        super().__init__(Policy.load(_RUNS / "ppo-lagrangian"))
+        self._load("ppo-lagrangian")

@@ -80,14 +80,21 @@ class Program:
         hessian = sparse.csc_array(diagonal, (self.size, self.size))
         data = (hessian, linear, self._matrix, np.concatenate(self._constants), self._cones)
         for looser, settings in _ATTEMPTS:
-            result = clarabel.DefaultSolver(
-                *data, _settings(looser * tolerance, **settings)
-            ).solve()
+            try:
+                solver = clarabel.DefaultSolver(*data, _settings(looser * tolerance, **settings))
+                result = solver.solve()
+            except BaseException as error:
+                # A panic in Rust is no Exception, and its class cannot be imported.
+                if type(error).__name__ != "PanicException":
+                    raise
+                cause = f"it panicked with {str(error)!r}"
+                continue
+            cause = f"its status is {result.status}"
             if result.status == clarabel.SolverStatus.Solved:
                 return Answer(np.array(result.x), np.array(result.z))
             if result.status == clarabel.SolverStatus.PrimalInfeasible:
                 return None
-        raise SolverError(f"Clarabel could not find the optimum: its status is {result.status}.")
+        raise SolverError(f"Clarabel could not find the optimum: {cause}.")
 
     def _add(self, cones: list[Any], constant: FloatArray, terms: tuple[Term, ...]) -> IntArray:
         start, self._height = self._height, self._height + len(constant)

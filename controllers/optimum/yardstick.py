@@ -6,10 +6,11 @@ from controllers.optimum.plan import Solution
 from controllers.optimum.slot import SlotSolver
 from covert_env.channels import Channels
 from covert_env.errors import whole_number
-from covert_env.metrics import OptimumTrack
+from covert_env.identity import episode_identity
 from covert_env.network import Network
 from covert_env.physics.detection import dep
 from covert_env.scenario import ScenarioLike, load_scenario
+from covert_env.series import OptimumTrack
 
 
 def solve(scenario: ScenarioLike, seed: int = 0) -> Solution:
@@ -23,8 +24,8 @@ def optimum_track(
     scenario: ScenarioLike, seed: int = 0, *, slots: int | None = None, stride: int = 10
 ) -> OptimumTrack:
     """The optimum of every `stride`-th slot, for `covert_env.evaluate` to compare with."""
+    scenario, stride = load_scenario(scenario), whole_number(stride, "stride")
     network, channels, slots = open_episode(scenario, seed, slots)
-    whole_number(stride, "stride")
     solver, solved = SlotSolver(network), None
     admit, snr, infeasible = [], [], []
     for gains in channels.sampled_gains(slots, stride):
@@ -34,7 +35,9 @@ def optimum_track(
         snr.append(plan.snr)
         infeasible.append(not plan.feasible)
     sampled = np.arange(0, slots, stride)
-    return OptimumTrack(sampled, np.array(admit), dep(snr, network.dof), np.array(infeasible))
+    track = OptimumTrack(sampled, np.array(admit), dep(snr, network.dof), np.array(infeasible))
+    track.episode = episode_identity(scenario, network, seed, slots)
+    return track
 
 
 def open_episode(
@@ -42,7 +45,6 @@ def open_episode(
 ) -> tuple[Network, Channels, int]:
     """An episode's network, channels and length."""
     loaded = load_scenario(scenario)
-    slots = loaded.slots if slots is None else slots
-    whole_number(slots, "slots")
+    slots = whole_number(loaded.slots if slots is None else slots, "slots")
     network = Network.from_scenario(loaded)
     return network, Channels.for_seed(loaded, network, seed), slots

@@ -14,15 +14,14 @@ from covert_bench.report.plotting import COLOURS, GREY, look, new_figure
 from covert_bench.report.study_tables import shown_name
 from covert_bench.study import Results, Row
 from covert_bench.study.manifest import BOUND, Case
-from covert_bench.study.results import METRICS
 from covert_bench.syntax import format_value, with_settings
 from covert_bench.text import for_plot
+from covert_env.metrics import METRICS
 
 MOST_TIMELINES = 10
 MOST_SERIES = 24
 
 _FAIR = "fair_throughput_kbps"
-_AXIS_LABELS = METRICS | {"violation_rate": "Violation rate (share of slots)"}
 _UNITS = {"mps": "m/s", "kbps": "kbit/s", "m": "m", "ms": "ms", "bits": "bits", "db": "dB"}
 _UNITS |= {"dbm": "dBm", "hz": "Hz", "khz": "kHz", "mhz": "MHz"}
 _LEGEND_LINE_IN = 0.2
@@ -90,7 +89,9 @@ def trade_off(results: Results, case: Case, metric: str) -> Figure | None:
         axes.set_xscale("log")
         axes.set_xlim(min(means) / 2, max(means) * 2)
     axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
-    axes.set(xlabel=_AXIS_LABELS[metric], ylabel=METRICS[_FAIR], title=_label(case.label))
+    axes.set(
+        xlabel=METRICS[metric].heading, ylabel=METRICS[_FAIR].heading, title=_label(case.label)
+    )
     _legend_below(figure, axes)
     return figure
 
@@ -110,7 +111,7 @@ def sweep(results: Results, key: str) -> Figure | None:
                 axes.errorbar(*columns, label=_label(name), ms=5, **look(index))
         if numeric and _spans_decades(values):
             axes.set_xscale("log")
-        axes.set(xlabel=_label(_with_unit(key), 40), ylabel=_AXIS_LABELS[metric])
+        axes.set(xlabel=_label(_with_unit(key), 40), ylabel=METRICS[metric].heading)
     pair[0].set_ylim(bottom=0)
     pair[1].set_ylim(_share_limits(pair[1].get_ylim()))
     _legend_below(figure, pair[0])

@@ -5,19 +5,13 @@ from collections.abc import Iterator, Sequence
 from covert_bench.stats import MISSING, paired_difference
 from covert_bench.study import Results, Row
 from covert_bench.study.manifest import BOUND, Case, Entry
-from covert_bench.study.results import METRICS
 from covert_bench.syntax import with_settings
 from covert_bench.table import Table
 from covert_bench.text import counted
+from covert_env.metrics import METRICS
 
-_COMPARED = (
-    "fair_throughput_kbps",
-    "throughput_kbps",
-    "optimum_ratio",
-    "violation_rate",
-    "delay_ms",
-)
-_DETAILS = ("admitted_kbps", "violation_depth", "min_dep", "tracking_error", "dep_tracking_error")
+# Above this `backlog_growth`, a delay says more of the episode's length than of the controller.
+_GROWING = 0.02
 
 
 def shown_name(entry: Entry) -> str:
@@ -31,14 +25,16 @@ def main_table(results: Results, case: Case) -> Table:
     seeds = counted(len(results.manifest.seeds), "seed")
     changed = with_settings(case.label, _unsaid_overrides(results))
     title = f"{changed}: {seeds} × {counted(case.slots, 'slot')}"
-    metrics = (*_COMPARED, "step_us")
+    metrics = _headline(results, case)
     return _means(results, results.rows(case), title, metrics, list(_notes(results, case)))
 
 
 def detail_table(results: Results, case: Case) -> Table:
     """The metrics that the main table has no room for."""
     rows = [row for row in results.rows(case) if row.entry != BOUND]
-    return _means(results, rows, f"{case.label}: admission, violations and tracking", _DETAILS, [])
+    shown = _headline(results, case)
+    metrics = [name for name, metric in METRICS.items() if metric.table and name not in shown]
+    return _means(results, rows, f"{case.label}: the other metrics", metrics, [])
 
 
 def difference_table(results: Results, case: Case) -> Table | None:
@@ -48,17 +44,13 @@ def difference_table(results: Results, case: Case) -> Table | None:
     others = [row for row in rows if row is not reference]
     if not others:
         return None
-    metrics = _measured(rows, _COMPARED)
-    cells = [
-        [paired_difference(row.values(metric), reference.values(metric)) for metric in metrics]
-        for row in others
-    ]
+    metrics = _measured(rows, [name for name in _headline(results, case) if name != "step_us"])
     return Table(
         f"{case.label}: differences from {shown_name(reference.entry)}",
-        ["Controller", *(METRICS[metric] for metric in metrics)],
+        ["Controller", *(METRICS[metric].heading for metric in metrics)],
         [
-            [shown_name(row.entry), *(str(cell or MISSING) for cell in line)]
-            for row, line in zip(others, cells, strict=True)
+            [shown_name(row.entry), *(_difference(row, reference, metric) for metric in metrics)]
+            for row in others
         ],
         [
             "Paired by seed, over the seeds that both finished. An interval that leaves out 0 is "
@@ -67,11 +59,32 @@ def difference_table(results: Results, case: Case) -> Table | None:
     )
 
 
+def _headline(results: Results, case: Case) -> list[str]:
+    """The main metrics, and those without which they would mislead here."""
+    metrics = [name for name, metric in METRICS.items() if metric.table == "main"]
+    if _other_aims(results, case):
+        metrics.insert(0, "objective")
+    if any(any(row.values("drop_rate").values()) for row in results.rows(case)):
+        metrics.insert(metrics.index("delay_ms") + 1, "drop_rate")
+    return metrics
+
+
+def _other_aims(results: Results, case: Case) -> list[str]:
+    """How the scenario's objective differs from fair throughput."""
+    keys = results.scenario_keys(case)
+    aims = {
+        "pays for a high DEP": keys.get("objective") == "covert-utility" and keys["covert_weight"],
+        "has a fairness other than 1": keys.get("fairness", 1) != 1,
+        "weighs the flows unequally": len({flow["weight"] for flow in keys.get("flows", ())}) > 1,
+    }
+    return [aim for aim, holds in aims.items() if holds]
+
+
 def _means(
     results: Results, rows: list[Row], title: str, metrics: Sequence[str], notes: list[str]
 ) -> Table:
     metrics, planned = _measured(rows, metrics), len(results.manifest.seeds)
-    header = ["Controller", *(METRICS[metric] for metric in metrics)]
+    header = ["Controller", *(METRICS[metric].heading for metric in metrics)]
     lines = [[shown_name(row.entry), *(_mean(row, metric) for metric in metrics)] for row in rows]
     if any(len(row.finished) < planned for row in rows):
         header.append("Seeds")
@@ -89,7 +102,20 @@ def _mean(row: Row, metric: str) -> str:
     found = row.estimate(metric)
     if found is None:
         return MISSING
-    return f"{found} (n={found.samples})" if found.samples < len(row.finished) else str(found)
+    count = f" (n={found.samples})" * (found.samples < len(row.finished))
+    return f"{found}{count}{growth_mark(metric, row)}"
+
+
+def _difference(row: Row, reference: Row, metric: str) -> str:
+    found = paired_difference(row.values(metric), reference.values(metric))
+    return MISSING if found is None else f"{found}{growth_mark(metric, row, reference)}"
+
+
+def growth_mark(metric: str, *rows: Row) -> str:
+    """What follows a delay that rests on queues that were still growing."""
+    growths = (row.estimate("backlog_growth") for row in rows)
+    growing = metric == "delay_ms" and any(each and each.mean > _GROWING for each in growths)
+    return " (growing)" * growing
 
 
 def _seed_count(row: Row, planned: int) -> str:
@@ -112,6 +138,18 @@ def _notes(results: Results, case: Case) -> Iterator[str]:
         yield "One seed gives no interval."
     if results.manifest.optimum_stride is not None:
         yield from _optimum_notes(results.optimum(case), results.manifest.optimum_stride)
+    if aims := _other_aims(results, case):
+        yield (
+            f"Do not rank on throughput here: this scenario's objective {' and '.join(aims)}. The "
+            "optimum and PP-ADMM give up throughput for that, and a controller that ignores it "
+            "seems to beat them. Compare the objective, or make throughput the objective "
+            "(--set objective=throughput)."
+        )
+    if any(growth_mark("delay_ms", row) for row in results.rows(case)):
+        yield (
+            f"Growing: more than {_GROWING:.0%} of the data admitted in the second half piled up, "
+            "so that delay would be longer in a longer episode."
+        )
     for row in results.rows(case):
         yield from (f"{row.entry.label}: {note.removesuffix('.')}." for note in row.notes)
         if row.entry == BOUND and (

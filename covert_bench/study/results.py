@@ -1,6 +1,7 @@
 """What a study's folder holds, arranged for tables and plots."""
 
 import os
+import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,22 +12,7 @@ from covert_bench.study.manifest import OPTIMUM, Case, Entry, Failure, Record, R
 from covert_bench.study.store import MANIFEST, Store, read_manifest
 from covert_bench.study.timeline import Timeline
 from covert_env.errors import InputError
-
-METRICS = {
-    "fair_throughput_kbps": "Fair throughput (kbit/s)",
-    "throughput_kbps": "Throughput (kbit/s)",
-    "optimum_ratio": "Optimum ratio",
-    "violation_rate": "Violation rate",
-    "delay_ms": "Delay (ms)",
-    "step_us": "Step (µs)",
-    "admitted_kbps": "Admitted (kbit/s)",
-    "violation_depth": "Violation depth",
-    "min_dep": "Lowest DEP",
-    "tracking_error": "Tracking error",
-    "dep_tracking_error": "DEP tracking error",
-    "infeasible_slots": "Infeasible slots",
-}
-"""The metrics of an episode, with their headings."""
+from covert_env.metrics import METRICS
 
 
 @dataclass(frozen=True)
@@ -84,6 +70,13 @@ class Results:
     def optimum(self, case: Case) -> Row:
         """The per-slot optimum of a scenario. It has no records if it was left out."""
         return self.row(case, OPTIMUM)
+
+    def scenario_keys(self, case: Case) -> dict[str, Any]:
+        """The keys of a scenario as it was played. There are none if its file is lost."""
+        try:
+            return tomllib.loads(self.store.scenario_path(case).read_text("utf-8"))
+        except (OSError, ValueError):
+            return {}
 
     def timeline(self, row: Row, seed: int) -> Timeline | None:
         """One episode over time, or None if it has no result."""

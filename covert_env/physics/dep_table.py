@@ -17,7 +17,7 @@ from covert_env.physics.detection import inflection_snr, log_dep, snr_at_dep
 
 _PIECES = 64
 _TERMS = 8
-_LOWEST_LOG_DEP = -40.0
+LOWEST_LOG_DEP = -40.0
 
 
 class DepTable(NamedTuple):
@@ -36,7 +36,7 @@ def dep_table(dof: FloatArray) -> DepTable:
 
 @lru_cache(maxsize=256)
 def _fit(dof: float) -> tuple[FloatArray, float, float]:
-    density = _PIECES / math.log1p(snr_at_dep(math.exp(_LOWEST_LOG_DEP), dof))
+    density = _PIECES / math.log1p(snr_at_dep(math.exp(LOWEST_LOG_DEP), dof))
     offsets = np.polynomial.chebyshev.chebpts1(_TERMS) / 2
     u = (offsets[:, None] + 0.5 + np.arange(_PIECES)) / density
     coefficients = np.linalg.solve(np.vander(offsets), log_dep(np.expm1(u), dof) / u)

@@ -163,3 +163,12 @@ def test_memory_is_flat_over_500_solves():
 
     before = resident_after(100)
     assert resident_after(500) - before < 4e6
+
+
+def test_a_panic_in_the_solver_is_a_solver_error(monkeypatch):
+    def panic(*_):
+        raise type("PanicException", (BaseException,), {})("index out of bounds")
+
+    monkeypatch.setattr(clarabel, "DefaultSolver", panic)
+    with pytest.raises(SolverError, match="panicked with 'index out of bounds'"):
+        solve("diamond")
