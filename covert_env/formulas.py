@@ -128,7 +128,7 @@ def _tracked(played: Played) -> OptimumTrack | None:
     if played.optimum is None:
         return None
     late = played.optimum.slot >= round((1 - TRACKED_SHARE) * len(played.series.cost))
-    return OptimumTrack(*(array[late] for array in played.optimum)) if late.any() else None
+    return OptimumTrack._make(array[late] for array in played.optimum) if late.any() else None
 
 
 def _trailing_mean(slots: IntArray, values: FloatArray, ends: IntArray, window: int) -> FloatArray:

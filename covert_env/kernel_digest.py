@@ -12,7 +12,7 @@ from numbers import Number
 from types import CodeType
 from typing import Any
 
-import llvmlite
+import llvmlite  # type: ignore[import-untyped]
 import numba
 import numpy as np
 

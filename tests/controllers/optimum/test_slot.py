@@ -171,4 +171,4 @@ def test_a_panic_in_the_solver_is_a_solver_error(monkeypatch):
 
     monkeypatch.setattr(clarabel, "DefaultSolver", panic)
     with pytest.raises(SolverError, match="panicked with 'index out of bounds'"):
-        solve("diamond")
+        controllers.solve("diamond")
