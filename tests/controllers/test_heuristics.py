@@ -47,6 +47,14 @@ def test_shortest_path_admits_what_it_can_deliver():
     assert series.delivered[-1] == pytest.approx(series.admitted[-1], rel=1e-3)
 
 
+@pytest.mark.parametrize("window_ms", [20.0, 50.0])
+def test_shortest_path_settles_at_a_window_of_queue_for_each_hop(window_ms):
+    controller = controllers.make("shortest-path", window_ms=window_ms)
+    series = evaluate(controller, "paper-static", slots=1500).series
+    # Little's law, on paths of two hops.
+    assert series.backlog[-1] / series.delivered[-1].sum() == pytest.approx(2 * window_ms, rel=1e-3)
+
+
 def test_random_follows_its_seed():
     first, again, other = (first_action("random", "diamond", seed)[2] for seed in (1, 1, 2))
     np.testing.assert_equal(first, again)

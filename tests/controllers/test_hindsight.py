@@ -3,11 +3,13 @@ import tracemalloc
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import controllers
 from covert_env import evaluate, load_scenario
 from covert_env.envs.single import PhysicalEnv
-from tests import convex
+from tests import convex, oracle
+from tests.scenarios import line
 from tests.strategies import random_scenario
 
 # Long slots make a short episode meet very different channels.
@@ -40,6 +42,25 @@ def test_the_bound_agrees_with_one_direct_conic_solve(scenario):
     assert bound.feasible_kbps <= best * (1 + 1e-4)
     assert best <= bound.fair_throughput_kbps <= best * 1.006
     assert bound.gap <= 0.005
+    assert bound.feasible_kbps == pytest.approx((1 - bound.gap) * bound.fair_throughput_kbps)
+
+
+@pytest.mark.parametrize("dof", [1, 3])
+def test_the_bound_on_one_link_is_its_capacity_where_the_true_dep_meets_the_limit(dof):
+    """With so few samples, the concave bound g allows far less power than the true DEP does."""
+    scenario = load_scenario(
+        line(
+            flows=[{"source": "a", "destination": "b", "max_rate_kbps": 100.0}],
+            willies=[{"name": "eve", "position_m": [0, 50], "min_dep": 0.5, "window_ms": dof / 2}],
+        ),
+        {"modalities.vhf.max_power": 100.0},
+    )
+    # The Willie is as far from the sender as the receiver is, so both have the same SNR.
+    snr = brentq(lambda snr: oracle.dep(snr, dof) - 0.5, 1e-3, 100)
+    assert snr > 1.1 * oracle.max_snr(0.5, dof)
+    capacity = 2 * np.log2(1 + snr)
+    bound = controllers.hindsight_bound(scenario, slots=1)
+    assert capacity <= bound.fair_throughput_kbps <= 1.006 * capacity
 
 
 @pytest.mark.parametrize(

@@ -102,6 +102,17 @@ def test_the_environment_shows_the_channels_of_its_seed():
     np.testing.assert_allclose(seen["willie_position"], made["shown_position"], rtol=1e-12)
 
 
+def test_a_delay_of_knowledge_is_in_milliseconds_whatever_the_slot():
+    made = episode(variant(slot_ms=4.0, knowledge={"delay_ms": 12.0}), 20)
+    np.testing.assert_allclose(made["shown_gain"][3:], made["willie_gain"][:-3], rtol=1e-8)
+
+
+def test_willies_that_start_together_roam_apart():
+    roaming = {"position_m": [0.0, 0.0], "mobility": {"model": "random-waypoint", "speed_mps": 5.0}}
+    positions = episode(variant(each_willie=roaming, slot_ms=1000.0), 50)["willie_position"]
+    assert (positions[1:, 0] != positions[1:, 1]).all()
+
+
 def test_a_circling_willie_goes_anticlockwise_at_its_speed():
     quarter_turns = {"model": "circle", "center_m": [-10.0, 0.0], "speed_mps": 5 * np.pi}
     corners = [[0, 0], [-10, 10], [-20, 0], [-10, -10], [0, 0]]

@@ -100,9 +100,10 @@ def test_a_flow_whose_link_is_blocked_leaves_the_others_their_optimum():
     assert track.admit[0] == pytest.approx([0, alone.admit[0]], abs=2e-2)
 
 
-def test_the_track_is_of_the_channels_that_the_environment_plays():
-    track = controllers.optimum_track("full-fading", 3, slots=600, stride=257)
-    env, controller = PhysicalEnv("full-fading", slots=600), controllers.make("slot-optimum")
+@pytest.mark.parametrize("scenario", ["full-fading", "paper-mobile"])
+def test_the_track_is_of_the_channels_that_the_environment_plays(scenario):
+    track = controllers.optimum_track(scenario, 3, slots=600, stride=257)
+    env, controller = PhysicalEnv(scenario, slots=600), controllers.make("slot-optimum")
     controller.reset(env.network, 0)
     seen, _ = env.reset(seed=3)
     action, played = controller.act(seen), []
