@@ -71,6 +71,9 @@ def bench(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
+    timeout: Annotated[
+        float | None, Option(metavar="SECONDS", help="Fail an episode that takes longer.")
+    ] = None,
     out: _Out = None,
     overwrite: Annotated[
         bool, Option("--overwrite", help="Discard stored results that are not of this study.")
@@ -116,6 +119,7 @@ def bench(
                 folder,
                 jobs=jobs,
                 scheduler=scheduler,
+                timeout=timeout,
                 overwrite=overwrite,
                 fresh=fresh,
                 progress=progress,

@@ -104,6 +104,8 @@ def test_the_bound_is_a_row_above_every_covert_controller():
         (["--set", "modalities.vhf.bandwidth_khz=-1"], "bandwidth_khz"),
         (["--sweep", "alpha=1,,2"], "empty value"),
         (["--jobs", 0], "jobs must be"),
+        (["--timeout", 0], "timeout must be"),
+        (["--timeout", "nan"], "timeout must be"),
         (["--seeds", 0], "--seeds"),
         (["--out", "taken"], "taken is a file"),
         (["--out", "taken/below"], "Not a directory"),

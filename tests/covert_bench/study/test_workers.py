@@ -3,7 +3,7 @@ import shutil
 import signal
 import socket
 import subprocess
-import time
+import threading
 from pathlib import Path
 
 import pytest
@@ -11,8 +11,9 @@ from distributed import LocalCluster
 
 from covert_bench.study import load_results, plan_study, run_study
 from covert_bench.study.jobs import Job, perform
-from covert_env import CovertEnvError
+from covert_env import CovertEnvError, load_scenario
 from tests.command_line import COMMAND, PLUGINS, plugin, untimed
+from tests.processes import has_ended, wait_until
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -67,11 +68,55 @@ def test_a_worker_with_other_code_is_refused():
         perform(job)
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 300
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
+def hanging():
+    """The processes of `Hangs`, and those that they started."""
+    log = Path("pids.log")
+    return [int(pid) for pid in log.read_text().split()] if log.exists() else []
+
+
+@pytest.mark.parametrize("where", [1, 2, "dask"])
+def test_a_crash_and_a_hang_cost_only_their_own_episodes(where, request):
+    if where == "dask":
+        options = {"scheduler": request.getfixturevalue("cluster").scheduler_address}
+    else:
+        options = {"jobs": where}
+    study = plan(*map(plugin, ["Crashes", "Hangs", "Shouts", "Noisy"]), seeds=1)
+    crashes, hangs, shouts, sound = run_study(study, "out", timeout=3, **options).episodes()
+    assert crashes["error"] == "Its process ended with exit code 3."
+    assert hangs["error"] == "It ran past the timeout of 3 s, and was stopped."
+    assert (shouts["error"], sound["error"]) == (None, None)
+    assert shouts["optimum_ratio"] == sound["optimum_ratio"] > 0
+    assert len(hanging()) == 2
+    wait_until(lambda: has_ended(*hanging()))
+
+
+def test_the_timeout_spares_the_yardsticks():
+    study = plan(plugin("Hangs"), seeds=1, optimum_stride=5, bound=True)
+    failures = run_study(study, "out", jobs=2, timeout=0.001).failures()
+    assert [run.entry.label for run, _ in failures] == [plugin("Hangs")]
+
+
+def test_one_job_runs_a_model_that_cannot_be_pickled_and_two_say_why_not():
+    lock = threading.Lock()
+    scenario = load_scenario("diamond", {"slots": 5}).with_models(
+        path_loss=lambda distance_m, modality: (distance_m / 50) ** (lock.locked() - 3.0)
+    )
+    study = plan_study([scenario], ["random"], seeds=[0], optimum_stride=None)
+    assert not list(run_study(study, "one").failures())
+    [(_, failure)] = run_study(study, "two", jobs=2).failures()
+    assert "cannot be sent to another process" in failure.message
+
+
+@pytest.mark.parametrize("where", ["here", "dask"])
+def test_a_killed_study_leaves_no_process_behind(where, request):
+    command = [COMMAND, "bench", "-c", plugin("Hangs"), "--seeds", "1", "--no-optimum"]
+    if where == "dask":
+        command += ["--scheduler", request.getfixturevalue("cluster").scheduler_address]
+    with subprocess.Popen(command) as study:
+        wait_until(lambda: study.poll() is not None or hanging())
+        study.kill()
+    assert len(hanging()) == 2
+    wait_until(lambda: has_ended(*hanging()))
 
 
 def started():
@@ -95,9 +140,9 @@ def test_a_killed_study_resumes_to_the_same_numbers_and_repeats_nothing(how, job
         try:
             wait_until(lambda: study.poll() is not None or len(started()) == 3 + jobs)
             wait_until(lambda: len(list(load_results("out").episodes())) == 3)
-            # Ctrl-C reaches the workers too. A kill does not.
+            # Ctrl-C goes to the whole group, and a kill to one process.
             (os.killpg if how == signal.SIGINT else os.kill)(study.pid, how)
-            # Workers share the pipe, so this returns only once they have all gone.
+            # What ends the workers shares the pipe, so this returns once they have gone.
             said = study.communicate(timeout=120)[1]
         finally:
             Path("hold").unlink()
