@@ -25,6 +25,7 @@ from covert_env.traces.table import (
     require_format,
     require_size,
 )
+from covert_env.traces.unread import Identities
 
 _DELIMITERS = ",;\t| "
 _MOST_TITLE_LINES = 100
@@ -39,6 +40,9 @@ def read_csv(data: bytes, units: Units) -> Table:
     header_line, delimiter, names = _find_header(lines, units)
     known = {i: found for i, name in enumerate(names) if (found := heading(name, units))}
     known_names = [names[i] for i in known]
+    ignored = [name for i, name in enumerate(names) if name and i not in known]
+    identities = Identities(ignored)
+    identity_columns = [names.index(name) for name in identities.counts]
     numbers, values, line_of = Numbers(delimiter), array("d"), array("q")
     for line, cells in _rows(lines, delimiter, header_line):
         # A surplus is harmless only as a trailing delimiter that cannot have shifted the numbers.
@@ -52,11 +56,12 @@ def read_csv(data: bytes, units: Units) -> Table:
             )
         values.extend(numbers.row([cells[i] for i in known], known_names, line))
         line_of.append(line)
+        for i in identity_columns:
+            identities.add(names[i], cells[i].strip() if i < len(cells) else "")
         require_size(len(values))
     numbers.require_unambiguous()
     series = _grouped(list(known.values()), np.array(values).reshape(-1, len(known)))
-    ignored = [name for i, name in enumerate(names) if name and i not in known]
-    return Table(series, ignored, lambda row: f"line {line_of[row]}")
+    return Table(series, ignored, identities, lambda row: f"line {line_of[row]}")
 
 
 def write_csv(file: BinaryIO, series: Mapping[str, Series]) -> None:

@@ -21,6 +21,7 @@ from covert_env.traces.table import (
     require_format,
     require_size,
 )
+from covert_env.traces.unread import Identities
 
 _LABELS = "_labels"
 _MOST_ARRAYS = 1000
@@ -43,7 +44,11 @@ def read_npz(data: bytes, units: Units) -> Table:
         else:
             labels = arrays.get(found.quantity + _LABELS)
             series[found.quantity] = _series(name, values, found.unit, labels)
-    return Table(series, ignored, lambda row: f"row {row}")
+    identities = Identities(ignored)
+    for name in identities.counts:
+        for value in arrays[name].flat:
+            identities.add(name, str(value))
+    return Table(series, ignored, identities, lambda row: f"row {row}")
 
 
 def write_npz(file: BinaryIO, series: Mapping[str, Series]) -> None:

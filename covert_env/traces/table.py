@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from covert_env.arrays import FloatArray
 from covert_env.errors import InputError
+from covert_env.traces.unread import Identities
 
 FORMAT = 1
 MAX_FILE_BYTES = 2**30
@@ -41,6 +42,7 @@ class Table(NamedTuple):
 
     series: dict[str, Series]
     ignored: list[str]  # the names that were not understood
+    identities: Identities  # the values under some of those
     where: Callable[[int], str]  # a row, as the user would look for it
 
 

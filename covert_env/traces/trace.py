@@ -21,6 +21,7 @@ from covert_env.traces.cleaning import clean
 from covert_env.traces.csv_format import read_csv
 from covert_env.traces.npz_format import read_npz
 from covert_env.traces.table import MAX_FILE_BYTES, METRES, SECONDS, Series, Table, Units
+from covert_env.traces.unread import check_unread
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 _GAIN_UNITS = ("db", "linear", "snr")
@@ -64,6 +65,7 @@ class Trace:
             if path.suffix.lower() not in (*_TEXT_SUFFIXES, ".npz"):
                 raise InputError(f"its name must end in {', '.join(_TEXT_SUFFIXES)} or .npz.")
             table = (read_npz if path.suffix.lower() == ".npz" else read_csv)(data, cls.units)
+            check_unread(file, table.ignored, table.identities)
             times_s, series = clean(table)
             return cls(str(path), times_s, cls._select(table, series))
         except InputError as error:
@@ -114,7 +116,7 @@ class Trace:
 
 
 class Track(Trace):
-    """Where one Willie is. Columns about anything else are ignored."""
+    """Where one Willie is. Other columns are ignored, once `check_unread` has seen them."""
 
     units: ClassVar[Units] = {"time": tuple(SECONDS), "x": tuple(METRES), "y": tuple(METRES)}
 

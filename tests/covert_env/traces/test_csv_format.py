@@ -111,6 +111,7 @@ def test_reading_stops_at_the_limit(tmp_path, monkeypatch):
 @each_kind
 @settings(max_examples=300)
 @given(seed=seeds)
+@pytest.mark.filterwarnings("ignore:.*the column .* is ignored")
 def test_a_damaged_file_gives_sound_numbers_or_a_clear_error(tmp_path_factory, kind, text, seed):
     data = damaged(text.encode(), np.random.default_rng(seed))
     file = saved(tmp_path_factory.getbasetemp() / "damaged.csv", data)
