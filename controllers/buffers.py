@@ -7,9 +7,10 @@ from covert_env.envs.interfaces import is_finite
 from covert_env.envs.state import Observation, empty_action, empty_observation
 from covert_env.jit import Compiled
 from covert_env.network import Network
+from covert_env.pickling import Part
 
 
-class Buffers:
+class Buffers(Part):
     """Bind kernels to `seen` and `action`; call `load` before them, and `unload` after.
 
     With a `violation_target`, the Willies' gains in `seen` carry the margin for it.

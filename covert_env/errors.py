@@ -4,6 +4,9 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from importlib.util import find_spec
 from numbers import Integral
+from typing import Any
+
+import numpy as np
 
 _MOST_CHOICES = 20
 
@@ -29,6 +32,11 @@ def suggest(name: str, choices: Iterable[str], plural: str) -> str:
     guess = f'Did you mean "{close[0]}"? ' if close else ""
     more = ", …" if len(known) > _MOST_CHOICES else "."
     return f"{guess}The {plural} are {', '.join(known[:_MOST_CHOICES])}{more}"
+
+
+def plain_scalar(value: Any) -> Any:
+    """A NumPy scalar as Python's own, which JSON and strict checks accept. All else is kept."""
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def whole_number(value: object, name: str, least: int = 1) -> int:

@@ -21,9 +21,10 @@ from covert_env.envs.state import Action, Observation
 from covert_env.errors import InputError
 from covert_env.jit import Compiled
 from covert_env.network import Network, NetworkArrays, network_arrays
+from covert_env.pickling import OwnsArrays
 
 
-class Learned:
+class Learned(OwnsArrays):
     """A controller that asks a policy: any function from flat observation to flat action.
 
     `level` is the action level that the policy was trained at. A `Policy` knows its own.

@@ -14,6 +14,7 @@ from covert_env.arrays import FloatArray, IntArray
 from covert_env.envs.state import Action, Observation
 from covert_env.jit import Compiled, kernel
 from covert_env.network import Network
+from covert_env.pickling import OwnsArrays
 from covert_env.scenario.values import Positive
 from covert_env.utility import UtilityArrays, best_rate, marginal_utility
 
@@ -36,7 +37,7 @@ class Queueing(NamedTuple):
 
 
 @with_settings
-class MaxWeight:
+class MaxWeight(OwnsArrays):
     """Central drift-plus-penalty control, which waits for the Willies' channels to fade."""
 
     hop_ms: Positive = 20.0

@@ -20,6 +20,7 @@ from covert_env.envs.state import Action, Observation
 from covert_env.errors import InputError, SolverError, whole_number
 from covert_env.jit import Compiled
 from covert_env.network import Network
+from covert_env.pickling import OwnsArrays
 from covert_env.scenario.values import Positive
 
 _MOST_ROUTING_VARIABLES = 20_000_000
@@ -33,7 +34,7 @@ def _explain_alpha(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
 
 
 @with_settings
-class PPADMM:
+class PPADMM(OwnsArrays):
     """The paper's distributed algorithm, at one iteration a slot."""
 
     alpha: Annotated[Positive | Literal["auto"], WrapValidator(_explain_alpha)] = "auto"

@@ -21,6 +21,7 @@ from covert_env.arrays import FloatArray
 from covert_env.envs.state import Action, Observation
 from covert_env.jit import Compiled
 from covert_env.network import Network, NetworkArrays, network_arrays
+from covert_env.pickling import OwnsArrays
 from covert_env.scenario.values import NonNegative, Positive
 
 # Draining faster than the iteration can follow would make the queues oscillate.
@@ -28,7 +29,7 @@ _SHORTEST_DRAIN_SLOTS = 50
 
 
 @with_settings
-class FastPPADMM:
+class FastPPADMM(OwnsArrays):
     """Our distributed variant of PP-ADMM: one iteration a slot, and no violation."""
 
     queue_ms: NonNegative = 30.0

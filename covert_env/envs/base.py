@@ -2,10 +2,13 @@
 
 from typing import Any, NamedTuple
 
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
+from covert_env.envs.spec import storable
 from covert_env.envs.worlds import Worlds, WorldState
 from covert_env.network import Network
+from covert_env.pickling import OwnsArrays
 from covert_env.scenario import Scenario
 
 
@@ -40,3 +43,18 @@ class HasWorlds:
         if not self._worlds.started:
             raise ResetNeeded("Call reset() first.")
         return self._worlds
+
+
+class EnvBase(HasWorlds, OwnsArrays):
+    """An environment that can be pickled, and rebuilt from the JSON of its spec."""
+
+    _spec: EnvSpec | None = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """How Gymnasium made the environment, if it did."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = storable(spec, self.scenario) if isinstance(spec, EnvSpec) else spec

@@ -31,6 +31,7 @@ from covert_env.envs.worlds import Worlds
 from covert_env.errors import InputError
 from covert_env.jit import Compiled, kernel
 from covert_env.network import NetworkArrays
+from covert_env.pickling import Part
 
 # Gains and backlogs have no natural limit, but tools that read a space expect finite bounds.
 _HUGE = 1e300
@@ -53,7 +54,7 @@ class Interface(Protocol):
         """A copy of what the worlds show now."""
 
 
-class PhysicalInterface:
+class PhysicalInterface(Part):
     """Dictionaries of float64 arrays, in physical units."""
 
     def __init__(self, worlds: Worlds) -> None:
@@ -103,7 +104,7 @@ class PhysicalInterface:
         }
 
 
-class FlatInterface:
+class FlatInterface(Part):
     """float32 vectors with finite bounds, for learning libraries."""
 
     def __init__(self, worlds: Worlds, level: str) -> None:

@@ -32,7 +32,8 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
     `action_names[agent]` names each entry. A node with no outgoing link has an empty action.
 
     ## Reward and info
-    Every agent gets the network's reward, and an info with the slot's `cost`.
+    Every agent gets the network's reward, and an info with the slot's `cost`, which is 0 after
+    a reset.
     """
 
     metadata = RENDER_METADATA | {"name": "covert_net_v0"}
@@ -63,9 +64,9 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ByAgent, ByAgent]:
         """Start the episode of a seed or, without one, the next episode. Options are ignored."""
-        state, _ = self._env.reset(seed=seed)
+        state, info = self._env.reset(seed=seed)
         self.agents = list(self.possible_agents)
-        return self._observe(state), {agent: {} for agent in self.agents}
+        return self._observe(state), {agent: {"cost": info["cost"]} for agent in self.agents}
 
     def step(
         self, actions: Mapping[str, Any]

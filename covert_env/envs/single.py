@@ -5,15 +5,15 @@ from typing import Any
 import gymnasium
 
 from covert_env.arrays import Frame
-from covert_env.envs.base import EnvState, HasWorlds
+from covert_env.envs.base import EnvBase, EnvState
 from covert_env.envs.interfaces import FlatInterface, Interface, PhysicalInterface
 from covert_env.envs.worlds import RewardFunction, Worlds
-from covert_env.errors import InputError
+from covert_env.errors import InputError, plain_scalar
 from covert_env.rendering import RENDER_METADATA, Renderer, checked_mode
 from covert_env.scenario import ScenarioLike
 
 
-class CovertEnv(HasWorlds, gymnasium.Env[Any, Any]):
+class CovertEnv(EnvBase, gymnasium.Env[Any, Any]):
     """A network that must carry traffic without being detected. One step is one slot.
 
     ## Reward
@@ -23,9 +23,10 @@ class CovertEnv(HasWorlds, gymnasium.Env[Any, Any]):
     ## Info
     After a step: `cost` (1.0 if some DEP is below its limit), `dep[W,M]`, `delivered[F]`,
     `admitted[F]` and `dropped[F]` in kbit/s, and the `power[L,M]` and `bandwidth[L,M]` applied.
+    After a reset: the same keys, as for a slot in which nothing was sent.
 
     ## Episode end
-    Truncation after `slots` slots, and never termination.
+    Truncation after `slots` slots, and never termination. A further step plays on, with a warning.
 
     ## Arguments
     - `scenario`: a built-in name, a path or a `Scenario`.
@@ -44,22 +45,25 @@ class CovertEnv(HasWorlds, gymnasium.Env[Any, Any]):
         self.action_space = interface.action_space
         self.render_mode = checked_mode(render_mode)
         self._renderer = Renderer(worlds)
+        self._warned_of_overrun = False
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         """Start the episode of a seed or, without one, the next episode. Options are ignored."""
-        super().reset(seed=seed)
+        super().reset(seed=plain_scalar(seed))
         self._worlds.begin(0, self.np_random)
         if self.render_mode == "human":
             self.render()
-        return self._interface.observe(0), {}
+        return self._interface.observe(0), self._worlds.info(0)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Play one slot."""
         worlds = self._started()
         self._interface.load(action, 0)
         truncated = worlds.advance() and bool(worlds.progress.slot[0] >= worlds.slots)
+        if truncated and worlds.progress.slot[0] > worlds.slots:
+            self._warn_of_overrun()
         reward = worlds.outcome.reward.item()
         if self.render_mode == "human":
             self.render()
@@ -85,6 +89,14 @@ class CovertEnv(HasWorlds, gymnasium.Env[Any, Any]):
         self._worlds.restore(0, state.world)
         self.np_random.bit_generator.state = state.random
         return self._interface.observe(0)
+
+    def _warn_of_overrun(self) -> None:
+        if not self._warned_of_overrun:
+            self._warned_of_overrun = True
+            gymnasium.logger.warn(
+                f"step() was called after the episode was truncated at {self.slots:,} slots. "
+                "It plays on. Call reset(), or make the environment with more slots."
+            )
 
 
 class PhysicalEnv(CovertEnv):

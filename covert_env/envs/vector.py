@@ -5,19 +5,24 @@ from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
-from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space, iterate
 
 from covert_env.arrays import BoolArray, FloatArray, Frame
-from covert_env.envs.base import EnvState, HasWorlds
+from covert_env.envs.base import EnvBase, EnvState
 from covert_env.envs.interfaces import FlatInterface, Interface, PhysicalInterface
+from covert_env.envs.world_view import WorldView
 from covert_env.envs.worlds import Worlds
 from covert_env.errors import InputError, checked_seed, suggest
 from covert_env.rendering import RENDER_METADATA, Renderer, checked_mode
 
+_PER_WORLD = {
+    "observation_space": "single_observation_space",
+    "action_space": "single_action_space",
+}
 
-class CovertVectorEnv(HasWorlds, VectorEnv[Any, Any, Any]):
+
+class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
     """Equals a `SyncVectorEnv` of single environments, in each of the three autoreset modes.
 
     It takes their arguments, and `autoreset_mode`. `max_episode_steps` can only shorten episodes.
@@ -42,10 +47,21 @@ class CovertVectorEnv(HasWorlds, VectorEnv[Any, Any, Any]):
         self.single_action_space = self._interface.action_space
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self._rngs: dict[int, np.random.Generator] = {}
+        parts = (worlds, self._interface, self._renderer, self.render_mode)
+        self._views = tuple(WorldView(b, *parts) for b in range(num_envs))
 
     def _make_interface(self, worlds: Worlds) -> Interface:
         raise NotImplementedError
+
+    @property  # type: ignore[misc]
+    def np_random(self) -> tuple[np.random.Generator, ...]:  # type: ignore[override]
+        """Each world's generator, which decides its episodes to come."""
+        return self.get_attr("np_random")
+
+    @property
+    def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
+        """The seed of each world's generator."""
+        return self.get_attr("np_random_seed")
 
     def reset(
         self,
@@ -66,12 +82,12 @@ class CovertVectorEnv(HasWorlds, VectorEnv[Any, Any, Any]):
         if not (mask.all() or self._worlds.started):
             raise ResetNeeded("Reset every world before you reset only some.")
         for b in np.flatnonzero(mask).tolist():
-            if seeds[b] is not None or b not in self._rngs:
-                self._rngs[b] = seeding.np_random(seeds[b])[0]
+            if seeds[b] is not None:
+                self._views[b].reseed(seeds[b])
         self._begin(mask)
         if self.render_mode == "human":
             self.render()
-        return self._interface.observe(), {}
+        return self._interface.observe(), self._info(mask)
 
     def step(self, actions: Any) -> tuple[Any, FloatArray, BoolArray, BoolArray, dict[str, Any]]:
         """Play one slot in every world."""
@@ -85,11 +101,11 @@ class CovertVectorEnv(HasWorlds, VectorEnv[Any, Any, Any]):
         rewards = np.where(played, worlds.outcome.reward, 0.0)
         self._begin(waiting)
         truncated = worlds.progress.slot >= worlds.slots
+        final = {}
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
-            info = self._info(~truncated) | self._final(truncated)
+            final = self._final(truncated)
             self._begin(truncated)
-        else:
-            info = self._info(played)
+        info = self._info(np.ones_like(played)) | final
         if self.render_mode == "human":
             self.render()
         return self._interface.observe(), rewards, np.zeros_like(truncated), truncated, info
@@ -108,9 +124,7 @@ class CovertVectorEnv(HasWorlds, VectorEnv[Any, Any, Any]):
 
     def get_state(self) -> list[EnvState]:
         """A snapshot of each world, which a single environment accepts too."""
-        worlds = self._started()
-        states = (self._rngs[b].bit_generator.state for b in range(self.num_envs))
-        return [EnvState(worlds.save(b), random) for b, random in enumerate(states)]
+        return [view.get_state() for view in self._views]
 
     def set_state(self, states: EnvState | Sequence[EnvState]) -> Any:
         """Give each world a snapshot, or all of them the same one. Returns the observations."""
@@ -120,12 +134,58 @@ class CovertVectorEnv(HasWorlds, VectorEnv[Any, Any, Any]):
             raise InputError(f"Expected one state from get_state, or {self.num_envs} of them.")
         for state in each:
             self._worlds.check(state.world)
-        for b, state in enumerate(each):
-            self._worlds.restore(b, state.world)
-            if b not in self._rngs:
-                self._rngs[b] = np.random.default_rng()
-            self._rngs[b].bit_generator.state = state.random
+        for view, state in zip(self._views, each, strict=True):
+            view.restore(state)
         return self._interface.observe()
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Call a single environment's method in each world, or read an attribute of each.
+
+        Args:
+            name: Such as `render`, `get_state` or `network`, but not `reset`, `step` or `close`.
+            *args: For the method.
+            **kwargs: For the method.
+
+        Returns:
+            One result for each world.
+
+        Example:
+            >>> FlatVectorEnv(2, slots=50).call("slots")
+            (50, 50)
+        """
+        if name in ("reset", "step", "close"):
+            raise InputError(f"The worlds {name} together: use {name}() itself, not call().")
+        found = [self.attribute_of_world(b, name) for b in range(self.num_envs)]
+        return tuple(each(*args, **kwargs) if callable(each) else each for each in found)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """An attribute of each world. As in `SyncVectorEnv`, it is `call` without arguments."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Give each world an attribute: its `np_random`, or one of your own.
+
+        Args:
+            name: The attribute.
+            values: A list or tuple with a value for each world, or one value for all.
+
+        Raises:
+            AttributeError: The worlds share the attribute, and it was fixed when they were made.
+        """
+        if not isinstance(values, list | tuple):
+            values = [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise InputError(f"There are {self.num_envs} worlds, but {len(values)} values.")
+        if name != "np_random" and hasattr(self, name):
+            raise AttributeError(f"{name} is fixed when the environment is made.")
+        for view, value in zip(self._views, values, strict=True):
+            setattr(view, name, value)
+
+    def attribute_of_world(self, b: int, name: str) -> Any:
+        """What a single environment in the place of world `b` would have under this name."""
+        if hasattr(self._views[b], name):
+            return getattr(self._views[b], name)
+        return getattr(self, _PER_WORLD.get(name, name))
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
         if seed is None:
@@ -138,7 +198,7 @@ class CovertVectorEnv(HasWorlds, VectorEnv[Any, Any, Any]):
 
     def _begin(self, mask: BoolArray) -> None:
         for b in mask.nonzero()[0].tolist():
-            self._worlds.begin(b, self._rngs[b])
+            self._worlds.begin(b, self._views[b].np_random)
 
     def _info(self, mask: BoolArray) -> dict[str, Any]:
         """The last slot's info for some worlds, with Gymnasium's `_key` masks."""

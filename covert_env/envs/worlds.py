@@ -12,9 +12,10 @@ from covert_env.arrays import FloatArray
 from covert_env.channels import Channels, block_slots, draw_key, links_vary
 from covert_env.envs.state import Outcome, Progress, Tape, empty_action, observation_of_world
 from covert_env.envs.step import Rules, Scratch, action_limits, step
-from covert_env.errors import InputError, whole_number
+from covert_env.errors import InputError, plain_scalar, whole_number
 from covert_env.network import Network, network_arrays
 from covert_env.physics.dep_table import dep_table
+from covert_env.pickling import Part
 from covert_env.scenario import Scenario, ScenarioLike, load_scenario
 from covert_env.scenario.limits import require_runnable
 from covert_env.scenario.schema import Knowledge
@@ -34,7 +35,7 @@ class WorldState:
     delivered_average: FloatArray
 
 
-class Worlds:
+class Worlds(Part):
     """Independent episodes of one scenario. Fill in `actions`, call `advance`, read `outcome`."""
 
     def __init__(
@@ -55,7 +56,7 @@ class Worlds:
             self.slots = min(self.slots, whole_number(max_episode_steps, "max_episode_steps"))
         _check_options(shield, shield_target, reward)
         require_runnable(scenario, self.slots, count)
-        self._shield_target, self._reward = shield_target, reward
+        self._shield_target, self._reward = plain_scalar(shield_target), reward
         self._custom_reward = reward is not None or network.utility.custom is not None
 
         nodes, flows = network.num_nodes, network.num_flows
@@ -104,10 +105,11 @@ class Worlds:
         return len(self._channels) == self.count
 
     def begin(self, b: int, rng: np.random.Generator) -> None:
-        """Start a new episode in one world."""
+        """Start a new episode in one world. Its `info` is then that of a silent slot."""
         self._channels[b] = Channels(self.scenario, self.network, draw_key(rng))
-        for array in self.progress:
+        for array in (*self.progress, *self.actions, *self.outcome):
             array[b] = 0
+        self.outcome.dep[b] = 1
         self._entered_at[b] = 0
         self._load_block(b)
 

@@ -9,6 +9,7 @@ from gymnasium import logger
 from covert_env.arrays import Frame
 from covert_env.envs.worlds import Worlds
 from covert_env.errors import InputError, suggest
+from covert_env.pickling import Part
 from covert_env.rendering.scene import scene_of
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ def checked_mode(mode: str | None) -> str | None:
     return mode
 
 
-class Renderer:
+class Renderer(Part):
     """Draws the worlds of one batch. A copy or a pickle starts without a figure or a window."""
 
     def __init__(self, worlds: Worlds) -> None:
@@ -45,7 +46,7 @@ class Renderer:
         if mode is None:
             logger.warn('To render, make the environment with render_mode="rgb_array" or "human".')
             return None
-        if self._window is None:
+        if self._window is None or self._window.is_wanted_again:
             from covert_env.rendering.window import Window
 
             self._window = Window()

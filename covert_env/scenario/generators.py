@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import Delaunay, KDTree
 
 from covert_env.arrays import FloatArray
-from covert_env.errors import InputError
+from covert_env.errors import InputError, plain_scalar
 from covert_env.scenario.limits import MAX_ENTRIES
 from covert_env.scenario.schema import Scenario
 
@@ -38,6 +38,9 @@ def random_network(
     not cross, which allows nearly 6. Willies with a speed roam by random waypoint, and their
     channels fade.
     """
+    # NumPy's small types would overflow or round in the arithmetic below.
+    nodes, flows, willies = map(plain_scalar, (nodes, flows, willies))
+    links_per_node, speed_mps = map(plain_scalar, (links_per_node, speed_mps))
     _require_within(nodes, "nodes", 2, MAX_ENTRIES["nodes"])
     _require_within(flows, "flows", 1, min(nodes * (nodes - 1), MAX_ENTRIES["flows"]))
     _require_within(willies, "willies", 1, MAX_ENTRIES["willies"])
@@ -73,7 +76,7 @@ def random_network(
 
 
 def _require_within(count: int, name: str, least: int, most: int) -> None:
-    if not isinstance(count, int | np.integer) or not least <= count <= most:
+    if not isinstance(count, int) or not least <= count <= most:
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {count!r}.")
 
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from covert_env.errors import InputError, suggest
 from covert_env.scenario.changes import apply, as_change
@@ -18,6 +18,19 @@ MAX_EXTENDS = 16
 _BUILTIN = Path(__file__).parent / "builtin"
 
 
+class ScenarioContent(dict[str, Any]):
+    """A scenario as JSON can hold it. Until it is stored or edited, it needs no data file."""
+
+    original: Scenario | None = None
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        """The content of a scenario that has no Python models."""
+        content = cls(scenario.to_dict())
+        content.original = scenario
+        return content
+
+
 def builtin_names() -> list[str]:
     """The names of the built-in scenarios."""
     return sorted(path.stem for path in _BUILTIN.glob("*.toml"))
@@ -29,6 +42,8 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
     `overrides` maps dotted keys, such as `slots`, `willies.w1.min_dep` or `flows.*.weight`, to new
     values. One `InputError` lists all the mistakes, a line each.
     """
+    if isinstance(source, ScenarioContent) and source.original is not None:
+        source = source.original if source == source.original.to_dict() else source
     if isinstance(source, Scenario) and not overrides:
         return source
     if not isinstance(source, str | os.PathLike | Mapping | Scenario):

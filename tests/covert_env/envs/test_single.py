@@ -107,9 +107,9 @@ def test_reset_without_a_seed_goes_on_to_a_new_episode(env_id):
 
 @both_ids
 def test_an_earlier_episode_leaves_no_trace(env_id):
-    (used, _), (fresh, first) = started(env_id, seed=1), started(env_id, seed=2)
+    (used, _), fresh = started(env_id, seed=1), gym.make(env_id)
     play(used, 20)
-    assert_identical(used.reset(seed=2, options={"unknown": 1}), (first, {}))
+    assert_identical(used.reset(seed=2, options={"unknown": 1}), fresh.reset(seed=2))
     assert_identical(play(used, 20), play(fresh, 20))
 
 
@@ -273,3 +273,13 @@ def test_memory_is_flat_over_100_000_steps():
         assert traced_bytes_after(50) - before < 50_000
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_a_step_after_truncation_warns_once_and_plays_on(env_id):
+    (short, _), (long, _) = started(env_id, slots=2), started(env_id, slots=9)
+    play(short, 2), play(long, 2)
+    with pytest.warns(UserWarning, match="after the episode was truncated") as caught:
+        beyond = play(short, 4)
+    assert len(caught) == 1
+    assert [step[1] for step in beyond] == pytest.approx([step[1] for step in play(long, 4)])

@@ -138,6 +138,23 @@ def test_an_episode_goes_on_after_the_user_closes_the_window():
     assert not pyplot.get_fignums()
 
 
+@pytest.mark.usefixtures("_display")
+def test_after_all_figures_are_closed_the_users_next_one_is_left_alone():
+    env, _ = started(render_mode="human")
+    pyplot.close("all")
+    own = pyplot.figure()
+    play(env, 1)
+    assert pyplot.gcf() is own
+    (window,) = set(pyplot.get_fignums()) - {own.number}
+    assert pyplot.figure(window).axes[0].images
+    pyplot.close(window)
+    play(env, 1)
+    env.close()
+    assert pyplot.get_fignums() == [own.number]
+    assert not own.axes
+    pyplot.close(own)
+
+
 def test_human_mode_says_once_that_there_is_no_display(caplog):
     play(started(render_mode="human")[0], 3)
     assert caplog.text.count("No window can be opened") == 1
