@@ -15,6 +15,7 @@ from controllers.learned.policy import Description, Policy
 from controllers.learned.shape import Shape
 from covert_env.arrays import FloatArray
 from covert_env.errors import InputError
+from training.wrappers import only_normaliser
 
 _OTHERS = "Wrap any other model's predict in controllers.learned.Learned."
 
@@ -23,17 +24,29 @@ def export(model: BaseAlgorithm) -> Policy:
     """The deterministic policy of a PPO, A2C or SAC `MlpPolicy`, with its `VecNormalize` if any.
 
     The model must have its `CovertNet-v0`, which says what the inputs and outputs mean.
+
+    Args:
+        model: A stable-baselines3 model.
+
+    Returns:
+        A policy that needs no torch. Its `save` makes a folder that is a controller.
+
+    Raises:
+        InputError: The model is of another kind, or a wrapper changes its observations or actions.
     """
     env = model.get_env()
     if env is None or not env.has_attr("level"):
         raise InputError("The model needs the CovertNet-v0 that it was trained on: call set_env.")
+    if len(levels := sorted(set(env.get_attr("level")))) > 1:
+        raise InputError(f"The model's environments differ in level: {', '.join(levels)}.")
+    normaliser = only_normaliser(env)
     if model.observation_space.shape != (len(env.get_attr("observation_names", 0)[0]),):
         raise InputError(f"The model does not take CovertNet-v0's own observations. {_OTHERS}")
     modules, squashed = actor_modules(model)
     activations = {type(module) for module in modules} - {nn.Linear}
     if not (activations <= {nn.Tanh} or activations <= {nn.ReLU}):
         raise InputError(f"Only linear layers with tanh or ReLU can be exported. {_OTHERS}")
-    mean, deviation, limit = _normaliser(model)
+    mean, deviation, limit = _scaling(model, normaliser)
     description = Description(
         level=env.get_attr("level", 0)[0],
         shape=Shape.of(env.get_attr("network", 0)[0]),
@@ -60,9 +73,10 @@ def actor_modules(model: BaseAlgorithm) -> tuple[list[nn.Module], bool]:
     )
 
 
-def _normaliser(model: BaseAlgorithm) -> tuple[FloatArray, FloatArray, float | None]:
-    env = model.get_vec_normalize_env()
-    if isinstance(env, VecNormalize) and env.norm_obs and not isinstance(env.obs_rms, dict):
+def _scaling(
+    model: BaseAlgorithm, env: VecNormalize | None
+) -> tuple[FloatArray, FloatArray, float | None]:
+    if env is not None and not isinstance(env.obs_rms, dict):
         return env.obs_rms.mean.copy(), np.sqrt(env.obs_rms.var + env.epsilon), env.clip_obs
     shape = model.observation_space.shape or ()
     return np.zeros(shape), np.ones(shape), None

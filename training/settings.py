@@ -7,7 +7,7 @@ from pydantic import Field, StrictBool, ValidationError
 
 from covert_env import Scenario
 from covert_env.envs.flat_action import Level
-from covert_env.errors import InputError, suggest
+from covert_env.errors import InputError, plain_scalar, suggest
 from covert_env.scenario import builtin_names, load_scenario
 from covert_env.scenario.values import Name, NonNegative, Positive, Real, Section
 from covert_env.shell import join_command
@@ -125,7 +125,7 @@ def make_settings(algorithm: str, changes: Mapping[str, Any]) -> Settings:
         raise InputError(f'There is no algorithm "{algorithm}". {hint}')
     kind = ALGORITHMS[algorithm]
     try:
-        return kind.model_validate(changes)
+        return kind.model_validate({key: plain_scalar(value) for key, value in changes.items()})
     except ValidationError as error:
         lines = describe(error, lambda _: list(kind.model_fields), "setting")
         raise InputError("\n".join(f"{algorithm}: {line}" for line in lines)) from None

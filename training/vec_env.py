@@ -1,7 +1,7 @@
 """The native vector environment, as stable-baselines3 expects one."""
 
-from time import process_time
-from typing import Any
+from time import perf_counter, process_time
+from typing import Any, cast
 
 import gymnasium
 import numpy as np
@@ -9,14 +9,25 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from covert_env.envs.vector import FlatVectorEnv
+from covert_env.arrays import Frame
+from covert_env.envs.vector import CovertVectorEnv, FlatVectorEnv
 from covert_env.errors import InputError
 
 
 def make_vec_env(num_envs: int, **options: Any) -> VecEnv:
     """`CovertNet-v0` for stable-baselines3, with every world in one compiled step.
 
-    `options` are the environment's. Each world's info holds `cost`.
+    Args:
+        num_envs: The number of worlds.
+        **options: The arguments of `CovertNet-v0`.
+
+    Returns:
+        A `VecEnv`. Each world's info holds `cost` and, in an episode's last slot, the `episode`
+        statistics of stable-baselines3's `Monitor`.
+
+    Example:
+        >>> make_vec_env(4, level="budget").reset().shape[0]
+        4
     """
     return NativeVecEnv(FlatVectorEnv(num_envs, autoreset_mode=AutoresetMode.DISABLED, **options))
 
@@ -30,6 +41,10 @@ class NativeVecEnv(VecEnv):
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         self.env = env
         self.cpu_seconds = 0.0
+        self._worlds = cast(CovertVectorEnv, env.unwrapped)
+        self._returns = np.zeros(env.num_envs)
+        self._lengths = np.zeros(env.num_envs, dtype=np.int64)
+        self._made_at = perf_counter()
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
     def reset(self) -> NDArray[np.float32]:
@@ -37,6 +52,7 @@ class NativeVecEnv(VecEnv):
         began = process_time()
         observations, _ = self.env.reset(seed=self._seeds)  # type: ignore[arg-type]
         self.cpu_seconds += process_time() - began
+        self._returns[:] = self._lengths[:] = 0
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -51,10 +67,14 @@ class NativeVecEnv(VecEnv):
         observations, rewards, _, ended, info = self.env.step(self._actions)
         # Splitting all of the info by world would cost as much as the slot itself.
         infos = [{"cost": cost, "TimeLimit.truncated": False} for cost in info["cost"].tolist()]
+        self._returns += rewards
+        self._lengths += 1
         if ended.any():
-            for b in np.flatnonzero(ended):
+            for b in np.flatnonzero(ended).tolist():
                 # Without both keys, the end of an episode would be valued as the end of the world.
                 infos[b] |= {"terminal_observation": observations[b], "TimeLimit.truncated": True}
+                infos[b]["episode"] = self._statistics(b)
+            self._returns[ended] = self._lengths[ended] = 0
             observations, _ = self.env.reset(options={"reset_mask": ended})
         self.cpu_seconds += process_time() - began
         return observations, rewards.astype(np.float32), ended, infos
@@ -63,17 +83,27 @@ class NativeVecEnv(VecEnv):
         """Close the environment."""
         self.env.close()
 
+    def get_images(self) -> list[Frame | None]:
+        """A frame of each world, where `render_mode` is `rgb_array`. `render` tiles them."""
+        return self.env_method("render")
+
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """An attribute that the worlds share, such as `network`, once for each."""
-        return [getattr(self.env.unwrapped, attr_name) for _ in self._get_indices(indices)]
+        """An attribute of each world, such as `network`."""
+        return [self._worlds.attribute_of_world(b, attr_name) for b in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Refused."""
         raise InputError(f"The worlds are not separate objects, so {attr_name} cannot be set.")
 
-    def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
-        """Refused."""
-        raise InputError(f"The worlds are not separate objects, so {method_name} cannot be called.")
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        """Call `render`, `get_state` or `set_state` in each world."""
+        if method_name not in ("render", "get_state", "set_state"):
+            raise InputError(
+                f"The worlds are not separate objects, so {method_name} cannot be called."
+            )
+        return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
 
     def env_is_wrapped(
         self,
@@ -82,3 +112,8 @@ class NativeVecEnv(VecEnv):
     ) -> list[bool]:
         """No world has a wrapper of its own."""
         return [False for _ in self._get_indices(indices)]
+
+    def _statistics(self, b: int) -> dict[str, float]:
+        """A world's return and length, and the seconds since the start, as `Monitor` names them."""
+        seconds = perf_counter() - self._made_at
+        return {"r": self._returns.item(b), "l": self._lengths.item(b), "t": seconds}

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 
 from covert_env import InputError
@@ -69,3 +70,17 @@ def test_what_cannot_be_tuned_is_refused(tmp_path, algorithm, changes):
     with pytest.raises(InputError):
         tune(algorithm, tmp_path / "study", **changes)
     assert not (tmp_path / "study").exists()
+
+
+@pytest.mark.parametrize("work", [train, tune])
+def test_numpy_scalars_give_the_record_that_pythons_own_give(work, tmp_path):
+    plain = SETTINGS | {"seed": 3, "gamma": 0.5, "shield": True}
+    plain |= {"trials": 1} if work is tune else {}
+    kinds = {int: np.int64, float: np.float32, bool: np.bool_}
+    numpy = {key: kinds.get(type(value), lambda x: x)(value) for key, value in plain.items()}
+    records = []
+    for name, settings in {"plain": plain, "numpy": numpy}.items():
+        work("ppo", tmp_path / name, **settings)
+        file = tmp_path / name / ("study.json" if work is tune else "run.json")
+        records.append(json.loads(file.read_text()) | {"seconds": None})
+    assert records[0] == records[1]

@@ -6,6 +6,7 @@ import pytest
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from covert_env import InputError
@@ -68,3 +69,27 @@ def test_attributes_can_be_read_but_not_set():
     assert not env.has_attr("action_masks")
     with pytest.raises(InputError, match="cannot be set"):
         env.set_attr("level", "physical")
+
+
+def test_episode_statistics_are_those_of_monitor_and_reach_the_model():
+    options = {"scenario": relay(), "slots": 3}
+    ours = make_vec_env(2, **options)
+    theirs = DummyVecEnv([lambda: Monitor(gymnasium.make("CovertNet-v0", **options))] * 2)
+    found = []
+    for env in (ours, theirs):
+        model = PPO("MlpPolicy", env, n_steps=4, batch_size=8, n_epochs=1, seed=0)
+        model.learn(8).learn(16)
+        found.append([(episode["r"], episode["l"]) for episode in model.ep_info_buffer])
+    assert len(found[0]) == 4
+    np.testing.assert_allclose(*found, atol=1e-5)
+
+
+def test_it_draws_each_world_and_tiles_them():
+    env = make_vec_env(2, scenario="mesh-10-mobile", render_mode="rgb_array")
+    env.seed(0)
+    env.reset()
+    alone = gymnasium.make("CovertNet-v0", scenario="mesh-10-mobile", render_mode="rgb_array")
+    alone.reset(seed=1)
+    first, second = env.get_images()
+    np.testing.assert_array_equal(second, alone.render())
+    np.testing.assert_array_equal(env.render(), np.concatenate([first, second]))
