@@ -1,18 +1,22 @@
 """Where a controller's code is: under a registered name, in a file, a module or a run's folder."""
 
 import importlib
+import os
 import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from controllers.user_code import OUR_PACKAGES, digest, expose, load_file
+from controllers.user_code import digest, forget_bytecode, load_file
+from controllers.workspace import Workspace
 from covert_env.errors import CovertEnvError, InputError, suggest
+from covert_env.installed import OUR_PACKAGES, is_installed, is_installed_file, version_of
 
 GROUP = "covert_env.controllers"
 
@@ -21,8 +25,10 @@ class Origin(NamedTuple):
     """What builds a controller, and what its behaviour depends on."""
 
     factory: Callable[..., Any]
-    digest: str  # changes whenever its code or its weights do
+    digest: str  # changes whenever its code or its weights do; empty for a built-in
     files: tuple[Path, ...] = ()  # those that are not part of a package
+    package: tuple[Path, ...] = ()  # those of a package that is not installed
+    workspace: Workspace | None = None  # None if all of its code is ours
 
 
 def names() -> list[str]:
@@ -33,18 +39,17 @@ def names() -> list[str]:
 def locate(source: str, folder: Path = Path()) -> Origin:
     """Find and load a controller's code. Paths start from `folder`."""
     folder = folder.absolute()
-    path = folder / source
+    path = _from(folder, source)
     place, _, attribute = source.rpartition(":")
     if source in _registered():
         entry = _registered()[source]
-        with _loading(source):
-            return Origin(entry.load(), package_digest(entry.module.partition(".")[0]))
+        return _in_package(source, entry.module, lambda _: entry.load(), folder)
     if source and path.is_dir():
         return _in_run(source, path)
     if source.lower().endswith(".py"):
         raise InputError(f'{source}: name the class too, as in "{source}:MyController".')
     if place.lower().endswith(".py"):
-        return _in_file(source, folder / place, attribute, folder)
+        return _in_file(source, _from(folder, place), attribute, folder)
     if all(part.isidentifier() for part in place.split(".")):
         return _in_module(source, place, attribute, folder)
     raise InputError(
@@ -53,14 +58,8 @@ def locate(source: str, folder: Path = Path()) -> Origin:
     )
 
 
-@cache
-def package_digest(name: str) -> str:
-    """A hash of a package's code and weights. It is cached, as the code that runs is."""
-    module = importlib.import_module(name)
-    folders = map(Path, getattr(module, "__path__", []))
-    files = [file for folder in folders for file in sorted(folder.rglob("*"))]
-    files = files or [Path(module.__file__ or sys.executable)]
-    return digest(file for file in files if file.suffix in (".py", ".npz", ".so", ".pyd"))
+def _from(folder: Path, name: str) -> Path:
+    return Path(os.path.normpath(folder / name))
 
 
 def _in_run(source: str, path: Path) -> Origin:
@@ -76,8 +75,8 @@ def _in_file(source: str, path: Path, attribute: str, folder: Path) -> Origin:
     if not path.is_file():
         raise InputError(f"{source}: there is no file {path}.")
     with _loading(source):
-        module, files = load_file(path, folder)
-    return Origin(_member(source, module, attribute), digest(files), files)
+        module, files, workspace = load_file(path, folder)
+    return Origin(_member(source, module, attribute), digest(files), files, workspace=workspace)
 
 
 def _in_module(source: str, name: str, attribute: str, folder: Path) -> Origin:
@@ -87,10 +86,45 @@ def _in_module(source: str, name: str, attribute: str, folder: Path) -> Origin:
     hidden = top in OUR_PACKAGES and not Path(__file__).is_relative_to(folder / top)
     if local.is_file() and (name == top or hidden):
         return _in_file(source, local, attribute, folder)
-    expose(folder)
-    with _loading(source):
-        module = importlib.import_module(name)
-    return Origin(_member(source, module, attribute), package_digest(top))
+    return _in_package(source, name, lambda module: _member(source, module, attribute), folder)
+
+
+def _in_package(
+    source: str, name: str, pick: Callable[[ModuleType], Callable[..., Any]], folder: Path
+) -> Origin:
+    top = name.partition(".")[0]
+    if top in ("controllers", "covert_env"):
+        with _loading(source):
+            return Origin(pick(importlib.import_module(name)), "")
+    workspace = Workspace.of(top, (folder,))
+    with _loading(source), workspace.entered():
+        if top not in sys.modules:
+            forget_bytecode(_files_of(top, installed_too=False))
+        factory = pick(importlib.import_module(name))
+        if is_installed(top):
+            return Origin(factory, _installed_digest(top), workspace=workspace)
+    files = _files_of(top, installed_too=False)
+    return Origin(factory, digest(files), package=files, workspace=workspace)
+
+
+@cache
+def _installed_digest(top: str) -> str:
+    """It is cached, as the code that runs is. A version alone would miss a reinstall."""
+    return digest(_files_of(top, installed_too=True)) + version_of(top)
+
+
+def _files_of(top: str, installed_too: bool) -> tuple[Path, ...]:
+    """A package's code. An installed one's data counts too, as nothing watches it being read."""
+    spec = find_spec(top)
+    if spec is None:
+        return ()
+    folders = [Path(folder) for folder in spec.submodule_search_locations or []]
+    files = [file for folder in folders for file in sorted(folder.rglob("*"))]
+    files = files or [Path(spec.origin or sys.executable)]
+    if installed_too:
+        return tuple(file for file in files if file.suffix != ".pyc" and file.is_file())
+    code = (file for file in files if file.suffix in (".py", ".so", ".pyd") and file.is_file())
+    return tuple(file for file in code if not is_installed_file(file))
 
 
 def _member(source: str, module: ModuleType, name: str) -> Callable[..., Any]:

@@ -3,6 +3,8 @@
 import inspect
 import os
 from collections.abc import Callable, Mapping
+from copy import deepcopy
+from functools import partial
 from typing import Any
 
 from pydantic import ValidationError
@@ -12,16 +14,54 @@ from covert_env.controller import Controller
 from covert_env.errors import InputError, suggest
 from covert_env.validation import describe
 
-__all__ = ["accepts", "build", "make", "names", "settings_of"]
+__all__ = ["ControllerLike", "accepts", "build", "make", "names", "settings_of"]
+
+ControllerLike = str | os.PathLike[str] | Callable[..., Any] | Controller
+"""A controller's name or path, its class, a function that builds it, or the controller itself."""
 
 
-def make(name: str | os.PathLike[str], /, **settings: Any) -> Controller:
+def make(name: ControllerLike, /, **settings: Any) -> Controller:
     """Build a controller.
 
-    `name` is a registered name, `file.py:Class`, `package.module:Class` or a training run's folder.
+    Args:
+        name: A registered name, `file.py:Class`, `package.module:Class` or a training run's folder.
+            Or a class, a function that returns a controller, or a controller, which is copied.
+        **settings: The arguments of the class or function.
+
+    Returns:
+        A new controller, to be reset before it acts.
+
+    Raises:
+        InputError: If there is no such controller, or a setting is unknown or out of range.
+
+    Example:
+        >>> make("pp-admm", rho=2.5).rho
+        2.5
     """
-    source = os.fspath(name)
-    return build(locate(source).factory, source, settings)
+    if isinstance(name, str | os.PathLike):
+        source = os.fspath(name)
+        return build(locate(source).factory, source, settings)
+    return build(factory_of(name), name_of(name), settings)
+
+
+def factory_of(controller: Any) -> Callable[..., Any]:
+    """What builds a controller that is given as a class, a function or an instance."""
+    if not isinstance(controller, type) and hasattr(controller, "act"):
+        return lambda: _copy(controller)
+    if not callable(controller):
+        raise InputError(
+            "A controller is a name, a class, a function that builds one, or an object with the "
+            f"methods reset and act, not {type(controller).__name__}."
+        )
+    factory: Callable[..., Any] = controller
+    return factory
+
+
+def name_of(controller: Any) -> str:
+    """What to call a controller that is given as a class, a function or an instance."""
+    if isinstance(controller, partial):
+        return name_of(controller.func)
+    return str(getattr(controller, "__name__", type(controller).__name__))
 
 
 def build(factory: Callable[..., Any], name: str, settings: Mapping[str, Any]) -> Controller:
@@ -48,6 +88,16 @@ def accepts(factory: Callable[..., Any], setting: str) -> bool:
     """Whether a factory names a setting, or takes any."""
     parameters = inspect.signature(factory).parameters.values()
     return setting in settings_of(factory) or any(p.kind is p.VAR_KEYWORD for p in parameters)
+
+
+def _copy(controller: Any) -> Any:
+    try:
+        return deepcopy(controller)
+    except TypeError as error:
+        raise InputError(
+            f"{name_of(controller)}: this controller cannot be copied ({error}). "
+            "Give its class, or a function that builds it."
+        ) from None
 
 
 def _wrong_names(factory: Callable[..., Any], settings: Mapping[str, Any]) -> list[str]:

@@ -2,67 +2,76 @@
 
 import ast
 import hashlib
-import importlib
 import sys
 import threading
 from collections.abc import Iterable, Iterator
-from functools import cache
+from contextlib import suppress
+from functools import lru_cache
+from importlib.util import cache_from_source
 from pathlib import Path
 from types import ModuleType
 
-OUR_PACKAGES = ("controllers", "covert_bench", "covert_env", "training")
+from controllers.reads import state_of
+from controllers.workspace import Workspace
+from covert_env.installed import OUR_PACKAGES, version_of
 
-_lock = threading.RLock()
-_claimed_names: set[str] = set()
-_added_roots: list[str] = []
+_loading = threading.RLock()
 
 
 def digest(files: Iterable[Path]) -> str:
-    """A hash of the files' contents, which does not depend on where they are."""
-    return hashlib.sha256(
-        b"".join(hashlib.sha256(file.read_bytes()).digest() for file in files)
-    ).hexdigest()
+    """A hash of the files, and of the libraries that they import. It is the same anywhere."""
+    files = list(files)
+    code = [file for file in files if file.suffix.lower() == ".py"]
+    imported = {name.partition(".")[0] for file in code for name in _imported_names("", file)}
+    versions = filter(None, map(version_of, sorted(imported - {""})))
+    return hashlib.sha256(" ".join([*map(state_of, files), *versions]).encode()).hexdigest()
 
 
-def load_file(path: Path, folder: Path) -> tuple[ModuleType, tuple[Path, ...]]:
-    """Run a file, unless this very code has run. Returns it, and all local files that it needs.
+def load_file(path: Path, folder: Path) -> tuple[ModuleType, tuple[Path, ...], Workspace]:
+    """Run a file, unless this very code has run, and all that it read is unchanged.
 
-    It may import what lies beside it or in `folder`, and relative imports work.
+    It may import what lies beside it or in `folder`, and relative imports work. Returns the module,
+    all local files that it needs, and its workspace.
     """
     roots = (path.parent, folder)
     name = f"_user_{hashlib.sha256(bytes(path.parent)).hexdigest()[:12]}.{path.stem}"
     modules = {name: path}
     _follow_imports(name.partition(".")[0], path, roots, modules)
     files = tuple(dict.fromkeys(modules.values()))
-    with _lock:
-        expose(*roots)
-        return _execute(name, path, tuple(modules), digest(files)), files
+    workspace = Workspace.of(name, roots, digest(files))
+    with _loading, workspace.entered(expected=modules):
+        if name not in sys.modules:
+            forget_bytecode(files)
+            _execute(name, path)
+        return sys.modules[name], files, workspace
 
 
-def expose(*roots: Path) -> None:
-    """Make these folders importable, after everything that is installed."""
-    sys.path[:] = [entry for entry in sys.path if entry not in _added_roots]
-    _added_roots[:] = [root for root in dict.fromkeys(map(str, roots)) if root not in sys.path]
-    sys.path.extend(_added_roots)
-    importlib.invalidate_caches()
+def forget_bytecode(files: Iterable[Path]) -> None:
+    """Have files compiled afresh, as their bytecode may be of an edit in the same second."""
+    for file in files:
+        with suppress(OSError):
+            Path(cache_from_source(str(file))).unlink()
 
 
-@cache
-def _execute(name: str, path: Path, local_names: tuple[str, ...], _digest: str) -> ModuleType:
-    # An earlier load may have left an older `helper`, or that of another folder.
-    for stale in _claimed_names.intersection(local_names):
-        sys.modules.pop(stale, None)
-    _claimed_names.update(set(local_names) - sys.modules.keys())
+def strings_in(files: Iterable[Path]) -> frozenset[str]:
+    """The string constants of those files that are Python."""
+    nodes = (node for file in files if file.suffix.lower() == ".py" for node in _nodes(file))
+    values = (node.value for node in nodes if isinstance(node, ast.Constant))
+    return frozenset(value for value in values if isinstance(value, str))
 
+
+def _execute(name: str, path: Path) -> None:
     # A made-up package stands for the folder, whose own name may be `controllers`.
     package = ModuleType(name.partition(".")[0])
     package.__path__ = [str(path.parent)]
     sys.modules[package.__name__] = package
     module = sys.modules[name] = ModuleType(name)
     module.__file__, module.__package__ = str(path), package.__name__
-    # Python's bytecode cache would miss an edit made within a second of the one before.
-    exec(compile(path.read_bytes(), path, "exec"), vars(module))
-    return module
+    try:
+        exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    except BaseException:
+        del sys.modules[name]
+        raise
 
 
 def _follow_imports(
@@ -86,7 +95,7 @@ def _follow_imports(
 
 def _imported_names(package: str, path: Path) -> Iterator[str]:
     """Every name that may be a module which the file imports, with the packages above it."""
-    for node in ast.walk(ast.parse(path.read_bytes(), path)):
+    for node in _nodes(path):
         if isinstance(node, ast.Import | ast.ImportFrom):
             base = []
             if isinstance(node, ast.ImportFrom):
@@ -95,3 +104,16 @@ def _imported_names(package: str, path: Path) -> Iterator[str]:
             for alias in node.names:
                 parts = ".".join([*base, alias.name]).split(".")
                 yield from (".".join(parts[:end]) for end in range(1, len(parts) + 1))
+
+
+def _nodes(path: Path) -> list[ast.AST]:
+    return _imports_and_constants(path.read_bytes())
+
+
+@lru_cache(maxsize=1024)
+def _imports_and_constants(source: bytes) -> list[ast.AST]:
+    try:
+        nodes = ast.walk(ast.parse(source))
+    except (SyntaxError, ValueError):
+        return []  # Python says where, if the file is ever run.
+    return [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom | ast.Constant)]

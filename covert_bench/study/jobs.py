@@ -2,15 +2,21 @@
 
 import sys
 import traceback
-from contextlib import redirect_stdout
+from collections.abc import Callable
+from contextlib import chdir, nullcontext, redirect_stdout
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
 import controllers
-from covert_bench.study.manifest import BOUND, OPTIMUM, Failure, Record, Run
-from covert_bench.study.provenance import code_digest
-from covert_bench.study.recipe import Recipe
+from controllers.reads import Reads
+from controllers.workspace import Workspace
+from covert_bench.study.inputs import Clues, suspects
+from covert_bench.study.manifest import BOUND, OPTIMUM, Failure, Inputs, Record, Run
+from covert_bench.study.provenance import code_digest, code_is_unchanged
+from covert_bench.study.recipe import Recipe, original_of
+from covert_bench.study.snapshot import Snapshot
 from covert_bench.study.timeline import episode_timeline, optimum_timeline
 from covert_env import CovertEnvError, Network, Scenario, evaluate
 from covert_env.metrics import OptimumTrack, geometric_mean
@@ -25,10 +31,12 @@ class Job(NamedTuple):
 
     run: Run
     code: str
-    scenario: Scenario
+    scenario: Snapshot[Scenario]
     recipe: Recipe | None  # None for a yardstick
     optimum: OptimumTrack | None
     optimum_stride: int | None
+    folder: Path  # where relative paths start
+    clues: Clues
 
 
 class Outcome(NamedTuple):
@@ -49,35 +57,60 @@ def perform(job: Job) -> Outcome:
     work = {OPTIMUM.key: _optimum, BOUND.key: _bound}.get(job.run.entry.key, _episode)
     try:
         # Standard output is for results, and a controller's prints would break their JSON.
-        with redirect_stdout(sys.stderr):
-            record, arrays = work(job)
-    except (Exception, SystemExit) as error:
+        with redirect_stdout(sys.stderr), chdir(job.folder if job.folder.is_dir() else Path.cwd()):
+            record, arrays, inputs = _watched(work, job)
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
         return Outcome(job.run, Record(failure=failure_of(error)), {})
     lacks = job.optimum is None and job.optimum_stride is not None and work is not _optimum
-    return Outcome(job.run, record.model_copy(update={"lacks_optimum": lacks}), arrays)
+    record = record.model_copy(update={"lacks_optimum": lacks, "inputs": inputs})
+    return Outcome(job.run, record, arrays)
 
 
 def failure_of(error: BaseException) -> Failure:
     """An error of ours explains itself. Any other needs its traceback."""
     if isinstance(error, CovertEnvError):
         return Failure(message=str(error))
+    try:
+        message = str(error)
+    except Exception:  # A controller's own exception may have a broken `__str__`.
+        message = "(it has no text)"
     trace = "".join(traceback.format_exception(error))
-    return Failure(message=f"{type(error).__name__}: {error}", traceback=trace)
+    return Failure(message=f"{type(error).__name__}: {message}", traceback=trace)
 
 
-def _episode(job: Job) -> tuple[Record, Arrays]:
+def _watched(
+    work: Callable[[Job, Scenario], tuple[Record, Arrays]], job: Job
+) -> tuple[Record, Arrays, Inputs]:
+    """Do the work, and find what the user's code in it took from outside the run's key."""
+    suspected = suspects(job.clues, job.folder)
+    workspace = job.recipe.workspace() if job.recipe else None
+    if workspace is None and job.scenario.clues != Clues():
+        workspace = Workspace.of(job.run.case.key, (*sorted(job.clues.homes), job.folder))
+    with workspace.entered() if workspace else nullcontext():
+        record, arrays = work(job, job.scenario.open())
+    reads = workspace.reads if workspace else Reads()
+    states = {original_of(path): state for path, state in reads.files.items()}
+    complete = reads.complete and suspected is not None and code_is_unchanged()
+    states = (suspected or {}) | states
+    folder = str(job.folder) if states else None
+    return record, arrays, Inputs(complete=complete, folder=folder, states=states)
+
+
+def _episode(job: Job, scenario: Scenario) -> tuple[Record, Arrays]:
     assert job.recipe is not None
     controller, options = job.recipe.build(), job.recipe.shield_options
-    episode = evaluate(controller, job.scenario, job.run.seed, optimum=job.optimum, **options)
+    episode = evaluate(controller, scenario, job.run.seed, optimum=job.optimum, **options)
     note = getattr(controller, "note", None)
     record = Record(metrics=episode.metrics, note=note if isinstance(note, str) else None)
-    timeline = episode_timeline(Network.from_scenario(job.scenario), episode.series)
+    timeline = episode_timeline(Network.from_scenario(scenario), episode.series)
     return record, timeline._asdict()
 
 
-def _optimum(job: Job) -> tuple[Record, Arrays]:
+def _optimum(job: Job, scenario: Scenario) -> tuple[Record, Arrays]:
     assert job.optimum_stride is not None
-    track = controllers.optimum_track(job.scenario, job.run.seed, stride=job.optimum_stride)
+    track = controllers.optimum_track(scenario, job.run.seed, stride=job.optimum_stride)
     rates = track.admit.mean(axis=0)
     metrics: dict[str, float | None] = {
         "throughput_kbps": float(rates.sum()),
@@ -85,13 +118,13 @@ def _optimum(job: Job) -> tuple[Record, Arrays]:
         "infeasible_slots": int(track.infeasible.sum()),
         "solved_slots": len(track.slot),
     }
-    timeline = optimum_timeline(Network.from_scenario(job.scenario), track, job.scenario.slots)
+    timeline = optimum_timeline(Network.from_scenario(scenario), track, scenario.slots)
     arrays = {TRACK_PREFIX + name: array for name, array in track._asdict().items()}
     return Record(metrics=metrics), arrays | timeline._asdict()
 
 
-def _bound(job: Job) -> tuple[Record, Arrays]:
-    bound = controllers.hindsight_bound(job.scenario, job.run.seed)
+def _bound(job: Job, scenario: Scenario) -> tuple[Record, Arrays]:
+    bound = controllers.hindsight_bound(scenario, job.run.seed)
     fair = float(bound.fair_throughput_kbps)
     yardstick = geometric_mean(job.optimum.admit.mean(axis=0)) if job.optimum else 0.0
     metrics = {

@@ -111,6 +111,14 @@ class Failure(_Stored):
     traceback: str | None = None  # None for an error of ours, whose message says it all
 
 
+class Inputs(_Stored):
+    """What a run took from outside its key."""
+
+    complete: bool = True  # False if that cannot be told, so the run is never reused
+    folder: str | None = None  # where relative paths started, if anything was read
+    states: dict[str, str] = {}  # a digest of each file, folder and `$VARIABLE`
+
+
 class Record(_Stored):
     """What one run gave."""
 
@@ -119,9 +127,10 @@ class Record(_Stored):
     note: str | None = None  # what the controller says must be shown with its results
     failure: Failure | None = None
     lacks_optimum: bool = False  # whether the optimum that it should be compared with failed
+    inputs: Inputs = Inputs()
 
 
 def short_hash(*values: Any) -> str:
-    """A name for some values."""
-    text = json.dumps(values, sort_keys=True, default=repr)
+    """A name for some values that JSON can hold. `identify` names any other."""
+    text = json.dumps(values, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]

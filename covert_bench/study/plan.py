@@ -2,25 +2,34 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import chdir
 from dataclasses import dataclass
-from itertools import product
+from itertools import chain, count, product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydantic_core import to_jsonable_python
 
-from covert_bench.study.manifest import Case, Entry, Manifest
+from controllers.registry import ControllerLike
+from covert_bench.study.inputs import Clues
+from covert_bench.study.manifest import Case, Entry, Manifest, Run, short_hash
 from covert_bench.study.provenance import code_digest, versions
 from covert_bench.study.recipe import SHIELD_OPTIONS, Recipe
-from covert_bench.syntax import format_value, with_settings
+from covert_bench.study.snapshot import Snapshot
+from covert_bench.syntax import with_settings
 from covert_env import CovertEnvError, InputError, Scenario
 from covert_env.envs.single import PhysicalEnv
 from covert_env.errors import checked_seed, suggest, whole_number
 from covert_env.scenario import ScenarioLike, fingerprint, load_scenario
+from covert_env.value_digest import identify
 
 Sweeps = Mapping[str, Sequence[Any]]
 
+Controllers = Sequence[ControllerLike] | Mapping[str, ControllerLike]
+
 _FOR_CONTROLLERS = "controller."
+_UNKNOWN = "cannot be fingerprinted"
 
 
 @dataclass(frozen=True)
@@ -30,11 +39,22 @@ class Study:
     manifest: Manifest
     scenarios: dict[str, Scenario]  # by the key of a case
     recipes: dict[str, Recipe]  # by the key of an entry
+    snapshots: dict[str, Snapshot[Scenario]]  # the scenarios, as workers get them
+    folder: Path  # where relative paths start
+
+    def is_known(self, run: Run) -> bool:
+        """Whether a run's scenario and controller could both be fingerprinted."""
+        return not any(part.key == _unknown_key(part.label) for part in (run.case, run.entry))
+
+    def clues(self, case: str, entry: str) -> Clues:
+        """What tells which files the runs of a case and an entry, given by key, may read."""
+        of_models = self.snapshots[case].clues
+        return of_models.merged(self.recipes[entry].clues) if entry in self.recipes else of_models
 
 
 def plan_study(
     scenarios: Sequence[ScenarioLike],
-    controllers: Sequence[str],
+    controllers: Controllers,
     *,
     seeds: Iterable[int] = range(5),
     overrides: Mapping[str, Any] | None = None,
@@ -47,12 +67,35 @@ def plan_study(
 ) -> Study:
     """Plan every controller on every scenario and seed, at every combination of swept values.
 
-    Controllers are typed as on the command line. `overrides` are dotted scenario keys, such as
-    `slots`. A swept key is a scenario's, or else a setting of each controller that takes it and
-    has not been given it. `optimum_stride=None` leaves the optimum out.
+    Args:
+        scenarios: Built-in names, files or `Scenario`s.
+        controllers: Each is typed as on the command line, or is a class, a function that builds a
+            controller, or an instance, of which each episode gets a copy. A dictionary's keys name
+            the rows. All are taken as they are now: a later change does not reach the study.
+        seeds: One for each episode.
+        overrides: Dotted scenario keys, such as `slots`, with their values.
+        sweeps: The values to try of each key. A key is a scenario's, or else a setting of each
+            controller that takes it and has not been given it.
+        shield: Whether to shield every controller that does not say otherwise.
+        optimum_stride: The optimum is solved in one slot in so many. None leaves it out.
+        bound: Whether to add the hindsight bound as a row.
+        reference: The row from which differences are taken. The default is the first.
+        command: What to record as the command that made the study.
+
+    Returns:
+        A plan for `run_study`.
+
+    Raises:
+        InputError: If a scenario, a controller, a setting or a sweep has a mistake.
+
+    Example:
+        >>> from controllers.heuristics import Random
+        >>> study = plan_study(["diamond"], {"mine": Random, "theirs": "pp-admm,alpha=40"})
+        >>> [entry.label for entry in study.manifest.entries]
+        ['mine', 'theirs']
     """
     for name, given in (("scenarios", scenarios), ("controllers", controllers)):
-        if isinstance(given, str) or not given:
+        if isinstance(given, str) or not isinstance(given, Iterable) or not given:
             raise InputError(f"{name} must be a list with at least one entry, not {given!r}.")
     if optimum_stride is not None:
         optimum_stride = whole_number(optimum_stride, "optimum_stride")
@@ -64,10 +107,13 @@ def plan_study(
     of_scenarios, of_controllers = _divide(sweeps or {})
     cases = list(_cases(scenarios, overrides, of_scenarios))
     entries = list(_entries(controllers, of_controllers, shield))
-    for _, scenario in cases:
-        PhysicalEnv(scenario)
+    folder = Path.cwd()
+    for _, snapshot in cases:
+        with chdir(folder):
+            PhysicalEnv(snapshot.peek())
     for _, recipe in entries:
-        _try_out(recipe, cases[0][1])
+        with chdir(folder):
+            _try_out(recipe, cases[0][1].peek())
     manifest = Manifest(
         cases=[case for case, _ in cases],
         entries=[entry for entry, _ in entries],
@@ -82,8 +128,10 @@ def plan_study(
     )
     return Study(
         manifest.with_reference(reference),
-        {case.key: scenario for case, scenario in cases},
+        {case.key: snapshot.peek() for case, snapshot in cases},
         {entry.key: recipe for entry, recipe in entries},
+        {case.key: snapshot for case, snapshot in cases},
+        folder,
     )
 
 
@@ -94,7 +142,7 @@ def _divide(sweeps: Sweeps) -> tuple[Sweeps, Sweeps]:
         if isinstance(values, str) or len(values) == 0:
             raise InputError(f"The sweep of {key} needs a list of values, not {values!r}.")
         native = (v.tolist() if isinstance(v, np.generic | np.ndarray) else v for v in values)
-        distinct = list({format_value(value): value for value in native}.values())
+        distinct = list({identify(value).digest or id(value): value for value in native}.values())
         if key.startswith(_FOR_CONTROLLERS):
             of_controllers[key.removeprefix(_FOR_CONTROLLERS)] = distinct
         elif key in Scenario.model_fields or "." in key or "[" in key:
@@ -110,24 +158,35 @@ def _points(sweeps: Sweeps) -> Iterator[dict[str, Any]]:
 
 def _cases(
     sources: Sequence[ScenarioLike], overrides: dict[str, Any], sweeps: Sweeps
-) -> Iterator[tuple[Case, Scenario]]:
+) -> Iterator[tuple[Case, Snapshot[Scenario]]]:
     for key in overrides.keys() & sweeps.keys():
         raise InputError(f"{key} is both set and swept. Choose one.")
-    sources = [source for n, source in enumerate(sources) if source not in sources[:n]]
+    sources = [source for n, source in enumerate(sources) if not _repeats(source, sources[:n])]
     points = list(_points(sweeps))
     loaded = [[load_scenario(source, overrides | point) for point in points] for source in sources]
     names = _names(sources, [variants[0].name for variants in loaded])
+    labels: set[str] = set()
     for name, variants in zip(names, loaded, strict=True):
         for point, scenario in zip(points, variants, strict=True):
+            snapshot = Snapshot(scenario, code=list(scenario.models.functions().values()))
+            label = _unused(with_settings(name, point), labels)
+            known = snapshot.digest is not None
             case = Case(
-                key=fingerprint(scenario)[:16],
-                label=with_settings(name, point),
+                key=fingerprint(scenario)[:16] if known else _unknown_key(label),
+                label=label,
                 name=name,
                 sweep=_plain(point),
                 slots=scenario.slots,
                 slot_ms=scenario.slot_ms,
             )
-            yield case, scenario
+            yield case, snapshot
+
+
+def _repeats(source: ScenarioLike, earlier: Sequence[ScenarioLike]) -> bool:
+    """Whether a scenario was given before. Models that compare equal may still differ."""
+    if isinstance(source, Scenario) and source.models.functions():
+        return any(source is other for other in earlier)
+    return source in earlier
 
 
 def _names(sources: Sequence[ScenarioLike], stated: list[str]) -> Iterator[str]:
@@ -139,26 +198,67 @@ def _names(sources: Sequence[ScenarioLike], stated: list[str]) -> Iterator[str]:
             yield str(source) if isinstance(source, str | os.PathLike) else f"{name} ({number})"
 
 
-def _entries(typed: Sequence[str], sweeps: Sweeps, shield: bool) -> Iterator[tuple[Entry, Recipe]]:
-    recipes = {name: Recipe.parse(name) for name in typed}
+def _recipes(controllers: Controllers) -> dict[str, Recipe]:
+    """Each controller, by the name of its row."""
+    if isinstance(controllers, Mapping):
+        for label in controllers:
+            if not (isinstance(label, str) and label.strip()):
+                raise InputError(f"A controller's label must be text, not {label!r}.")
+        return {label: _recipe(controller) for label, controller in controllers.items()}
+    recipes, names = {}, set[str]()
+    for given in {
+        each if isinstance(each, str) else id(each): each for each in controllers
+    }.values():
+        recipe = _recipe(given)
+        recipes[_unused(given if isinstance(given, str) else recipe.source, names)] = recipe
+    return recipes
+
+
+def _recipe(controller: ControllerLike) -> Recipe:
+    if isinstance(controller, str):
+        return Recipe.parse(controller)
+    if isinstance(controller, os.PathLike):
+        return Recipe.named(os.fspath(controller), {})
+    return Recipe.holding(controller)
+
+
+def _entries(given: Controllers, sweeps: Sweeps, shield: bool) -> Iterator[tuple[Entry, Recipe]]:
+    recipes = _recipes(given)
     for key in sweeps:
         if not any(recipe.is_open(key) for recipe in recipes.values()):
             raise InputError(_nothing_to_sweep(key, list(recipes.values())))
-    labels = set()
+    labels: set[str] = set()
+    planned = set()
     for name, base in recipes.items():
         for point in _points({key: values for key, values in sweeps.items() if base.is_open(key)}):
             recipe = base.given_also({"shield": shield} | point)
+            known, typed = recipe.key(), with_settings(name, point)
+            if known and (known, typed) in planned:
+                continue
+            planned.add((known, typed))
+            label = _unused(typed, labels)
             entry = Entry(
-                key=recipe.key(),
-                label=with_settings(name, point),
+                key=known or _unknown_key(label),
+                label=label,
                 name=name,
                 sweep=_plain(point),
                 settings=_plain(recipe.defaults() | recipe.given),
                 shield=recipe.given["shield"] is True,
             )
-            if entry.label not in labels:
-                labels.add(entry.label)
-                yield entry, recipe
+            yield entry, recipe
+
+
+def _unused(label: str, taken: set[str]) -> str:
+    """Take a label, with a number if it is taken. Two long arrays, for one, print alike."""
+    numbered = (f"{label} ({number})" for number in count(2))
+    free = next(each for each in chain([label], numbered) if each not in taken)
+    taken.add(free)
+    return free
+
+
+def _unknown_key(label: str) -> str:
+    """A key that no other row has, and that lets the next run take this one's place."""
+    return short_hash(_UNKNOWN, label)
 
 
 def _nothing_to_sweep(key: str, recipes: list[Recipe]) -> str:
@@ -179,9 +279,9 @@ def _try_out(recipe: Recipe, scenario: Scenario) -> None:
         raise InputError(f"{recipe.source}: {error}") from None
     try:
         recipe.build()
-    except CovertEnvError:
+    except (CovertEnvError, KeyboardInterrupt):
         raise
-    except (Exception, SystemExit):
+    except BaseException:
         return  # Its episodes will record this with a traceback, while the others run.
 
 

@@ -2,19 +2,25 @@
 
 import os
 import tempfile
-from copy import deepcopy
+from collections.abc import Callable
+from contextlib import chdir
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
 from controllers.origin import Origin, locate
-from controllers.registry import accepts, build, settings_of
-from controllers.user_code import digest
+from controllers.reads import state_of
+from controllers.registry import accepts, build, factory_of, name_of, settings_of
+from controllers.user_code import strings_in
+from controllers.workspace import Workspace
+from covert_bench.study.inputs import Clues
 from covert_bench.study.manifest import short_hash
+from covert_bench.study.snapshot import Snapshot
 from covert_bench.syntax import parse_controller
 from covert_env import Controller, CovertEnvError, InputError
 from covert_env.atomic import atomic_writer
+from covert_env.value_digest import identify
 
 SHIELD_OPTIONS = ("shield", "shield_target")
 """They are typed as a controller's settings, but belong to the environment."""
@@ -26,17 +32,47 @@ class Recipe:
 
     source: str
     folder: Path  # where relative paths start
-    digest: str
+    digest: str | None  # None if the code cannot be fingerprinted
     files: dict[Path, bytes]
-    given: dict[str, Any]
+    code_clues: Clues
+    # The class, function or instance if one was given, and the arguments. They are frozen as one,
+    # since an argument may be of a class that the controller knows.
+    frozen: Snapshot[tuple[Any, dict[str, Any]]]
+    is_named: bool = True
 
     @classmethod
     def parse(cls, text: str) -> Self:
         """Find a controller that is typed as `source,key=value,...`."""
-        source, given = parse_controller(text)
-        origin = locate(source)
+        return cls.named(*parse_controller(text))
+
+    @classmethod
+    def named(cls, source: str, given: dict[str, Any]) -> Self:
+        """Find a controller by its name or path."""
+        folder = Path.cwd()
+        with chdir(folder):  # Loading it may change the working folder.
+            origin = locate(source)
         files = {file: file.read_bytes() for file in origin.files}
-        return cls(source, Path.cwd(), origin.digest, files, given)
+        code = (*origin.files, *origin.package) if origin.workspace else ()
+        clues = Clues(texts=strings_in(code), homes=frozenset(file.parent for file in code))
+        return cls(source, folder, origin.digest, files, clues, Snapshot((None, given)))
+
+    @classmethod
+    def holding(cls, controller: Any) -> Self:
+        """Take a class, a function or an instance, as it is now."""
+        factory_of(controller)
+        frozen = Snapshot[tuple[Any, dict[str, Any]]]((controller, {}), code=controller)
+        name = name_of(controller)
+        return cls(name, Path.cwd(), frozen.digest, {}, frozen.clues, frozen, is_named=False)
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The arguments of both the controller and the environment."""
+        return self.frozen.peek()[1]
+
+    @property
+    def clues(self) -> Clues:
+        """What tells which files the controller may read."""
+        return self.code_clues._replace(settings=identify(list(self.settings.values())).texts)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -50,35 +86,65 @@ class Recipe:
 
     def defaults(self) -> dict[str, Any]:
         """The controller's settings, each with its default."""
-        return settings_of(self._origin().factory)
+        return settings_of(self._factory(self.frozen.peek()[0]))
 
     def is_open(self, setting: str) -> bool:
         """Whether the controller takes a setting, and has not been given it."""
-        takes = setting in SHIELD_OPTIONS or accepts(self._origin().factory, setting)
-        return takes and setting not in self.given
+        factory = self._factory(self.frozen.peek()[0])
+        return (
+            setting in SHIELD_OPTIONS or accepts(factory, setting)
+        ) and setting not in self.given
 
     def given_also(self, settings: dict[str, Any]) -> Self:
         """A copy with more settings. Those that it has already win."""
-        return replace(self, given=settings | self.given)
+        controller, given = self.frozen.peek()
+        frozen = Snapshot((controller, settings | given), code=controller)
+        return replace(self, frozen=frozen)
 
-    def key(self) -> str:
-        """A hash of the code, the settings, and any file that a setting names."""
-        texts = [value for value in self.settings.values() if isinstance(value, str)]
+    def key(self) -> str | None:
+        """A hash of the code, its place, the settings, and any file that a setting names.
+
+        It is None if one of them cannot be fingerprinted.
+        """
+        settings = identify(sorted(self.settings.items())).digest
+        if None in (self.digest, settings, self.frozen.digest):
+            return None
+        texts = [value for _, value in sorted(self.settings.items()) if isinstance(value, str)]
+        paths = [self.folder / text for text in texts]
         # Unlike Path.is_file, this tolerates text that is too long to be a path.
-        named = digest(Path(text) for text in texts if os.path.isfile(text))  # noqa: PTH113
-        member = self.source.rpartition(":")[2] if self.files else self.source
-        shield = [self.given.get(option) or None for option in SHIELD_OPTIONS]
-        return short_hash(self.digest, member, self.settings, shield, named)
+        named = [state_of(path) for path in paths if os.path.isfile(path)]  # noqa: PTH113
+        shield = [bool(self.given.get("shield")), repr(self.given.get("shield_target"))]
+        return short_hash(self.digest, self._place(), settings, shield, named)
 
     def build(self) -> Controller:
         """A new controller, which shares nothing with any before it."""
-        return build(self._origin().factory, self.source, deepcopy(self.settings))
+        controller, given = self.frozen.open()
+        settings = {key: value for key, value in given.items() if key not in SHIELD_OPTIONS}
+        return build(self._factory(controller), self.source, settings)
+
+    def workspace(self) -> Workspace | None:
+        """Where the controller's code runs, or None if all of it is ours."""
+        if self.is_named:
+            return self._origin().workspace
+        return Workspace.of(self.digest or self.source, (*sorted(self.clues.homes), self.folder))
+
+    def _place(self) -> list[str]:
+        """Two equal files may each read what lies beside them, so where they lie counts."""
+        if not self.files:
+            return [self.source]
+        file = next(iter(self.files))
+        place = file.relative_to(self.folder) if file.is_relative_to(self.folder) else file
+        return [place.as_posix(), self.source.rpartition(":")[2] if self.code_clues.homes else ""]
+
+    def _factory(self, controller: Any) -> Callable[..., Any]:
+        return self._origin().factory if self.is_named else factory_of(controller)
 
     def _origin(self) -> Origin:
         intact = all(
             file.is_file() and file.read_bytes() == self.files[file] for file in self.files
         )
-        origin = locate(self.source, self.folder) if intact else self._from_copies()
+        with chdir(Path.cwd()):
+            origin = locate(self.source, self.folder) if intact else self._from_copies()
         if origin.digest != self.digest:
             raise InputError(
                 f"{self.source}: this worker has another version of the controller's code than "
@@ -90,7 +156,7 @@ class Recipe:
         """For a worker with another disk, and for files that are edited while a study runs."""
 
         def copy_of(path: Path) -> Path:
-            return Path(_scratch().name, self.digest, *path.parts[1:])
+            return Path(_scratch().name, str(self.digest), *path.parts[1:])
 
         try:
             copy_of(self.folder).mkdir(parents=True, exist_ok=True)
@@ -102,6 +168,13 @@ class Recipe:
         typed = Path(self.source)
         source = str(copy_of(typed)) if typed.is_absolute() else self.source
         return locate(source, copy_of(self.folder))
+
+
+def original_of(path: str) -> str:
+    """The file that a copy stands for. Any other path stands for itself."""
+    if not Path(path).is_relative_to(_scratch().name):
+        return path
+    return str(Path(Path(path).anchor, *Path(path).relative_to(_scratch().name).parts[1:]))
 
 
 @cache

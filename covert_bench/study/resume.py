@@ -1,8 +1,11 @@
-"""Whether a study may go on in a folder: only if no stored result would be lost."""
+"""Going on with a study: no stored result may be lost unasked, and none reused wrongly."""
 
 from collections.abc import Iterator
+from functools import cache
 
+from covert_bench.study.inputs import state, suspects, unchanged
 from covert_bench.study.manifest import BOUND, OPTIMUM, Case, Entry, Manifest, Run
+from covert_bench.study.plan import Study
 from covert_bench.study.store import MANIFEST, Store, read_manifest, report_files, run_files
 from covert_env.errors import InputError
 
@@ -27,6 +30,20 @@ def require_nothing_lost(store: Store) -> None:
             + "".join(f"  {reason}\n" for reason in reasons[:_MOST_REASONS])
             + "Choose another --out, or add --overwrite to discard those results."
         )
+
+
+def discard_outdated(study: Study, store: Store) -> None:
+    """Remove each result that may differ if it is run again.
+
+    All go at once, so that a study which is stopped never shows old and new results side by side.
+    """
+    suspected = cache(lambda case, entry: suspects(study.clues(case, entry), study.folder))
+    state_now = cache(state)
+    for run in study.manifest.runs():
+        if record := store.record(run):
+            now = suspected(run.case.key, run.entry.key)
+            if not (study.is_known(run) and unchanged(record.inputs, now, study.folder, state_now)):
+                store.run_path(run).unlink()
 
 
 def _differences(run: Run, old: Manifest, new: Manifest) -> Iterator[str]:

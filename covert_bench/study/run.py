@@ -8,11 +8,12 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from controllers.workspace import Workspace
 from covert_bench.study.jobs import TRACK_PREFIX, Job
 from covert_bench.study.manifest import OPTIMUM, Entry, Run
 from covert_bench.study.plan import Study
 from covert_bench.study.results import Results
-from covert_bench.study.resume import require_nothing_lost
+from covert_bench.study.resume import discard_outdated, require_nothing_lost
 from covert_bench.study.store import Store
 from covert_bench.study.workers import start_workers
 from covert_env.atomic import write_text
@@ -36,15 +37,41 @@ def run_study(
 ) -> Results:
     """Run a study into a folder, going on from whatever part of it is stored there.
 
-    A folder with results of another study is refused, unless `overwrite` discards those or `fresh`
-    discards all. A run that fails raises nothing: see `Results.failures`.
+    A stored episode is run again if a file that it read has changed. A run that fails raises
+    nothing: see `Results.failures`.
+
+    Args:
+        study: A plan from `plan_study`.
+        out: The study's folder.
+        jobs: How many episodes run at a time, or -1 for one on every core.
+        scheduler: The address of a Dask cluster to run them on instead.
+        timeout: The seconds that a controller's episode may take before it fails.
+        overwrite: Whether to discard stored results that are not part of this study.
+        fresh: Whether to discard all stored results.
+        progress: Called with the number of runs that are done, and their total.
+
+    Returns:
+        What the folder then holds.
+
+    Raises:
+        InputError: If the folder holds results of another study, which would be lost.
+
+    Example:
+        >>> from tempfile import TemporaryDirectory
+        >>> from covert_bench.study import plan_study
+        >>> study = plan_study(["diamond"], ["random"], seeds=[7], overrides={"slots": 5})
+        >>> with TemporaryDirectory() as folder:
+        ...     [row.finished for row in run_study(study, folder).rows()]
+        [[7]]
     """
+    Workspace.withdraw_paths()
     manifest = study.manifest
     store = Store(Path(out), manifest)
     with start_workers(jobs, scheduler, timeout) as perform_all, exclusive(store.folder):
         if not (overwrite or fresh):
             require_nothing_lost(store)
         _prepare(study, store, fresh)
+        discard_outdated(study, store)
         # Episodes are measured against the optimum, so it goes first.
         stages = [_missing(store, entries) for entries in (manifest.yardsticks, manifest.compared)]
         total = len({manifest.name_of(run) for run in manifest.runs()})
@@ -105,8 +132,10 @@ def _job(study: Study, store: Store, run: Run) -> Job:
     return Job(
         run=run,
         code=study.manifest.code,
-        scenario=study.scenarios[run.case.key],
+        scenario=study.snapshots[run.case.key],
         recipe=study.recipes.get(run.entry.key),
         optimum=_track(store, run),
         optimum_stride=study.manifest.optimum_stride,
+        folder=study.folder,
+        clues=study.clues(run.case.key, run.entry.key),
     )

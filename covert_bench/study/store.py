@@ -34,7 +34,8 @@ class Store:
     """The files of one study."""
 
     def __init__(self, folder: Path, manifest: Manifest) -> None:
-        self.folder, self.manifest = folder, manifest
+        # Absolute, so that a change of the working folder cannot split a study in two.
+        self.folder, self.manifest = folder.absolute(), manifest
 
     def run_path(self, run: Run) -> Path:
         """Where a run is stored."""

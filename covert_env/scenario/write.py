@@ -3,12 +3,14 @@
 import hashlib
 import inspect
 import json
+import uuid
 from typing import Any
 
 import tomli_w
 
 from covert_env.scenario.schema import Scenario
 from covert_env.scenario.values import LISTS
+from covert_env.value_digest import identify
 
 
 def to_toml(scenario: Scenario) -> str:
@@ -27,13 +29,33 @@ def fingerprint(scenario: Scenario) -> str:
     """A SHA-256 digest of the name and of all that decides a scenario's results.
 
     Keys at their defaults are left out, so that a new optional key changes no fingerprint. A trace
-    counts by its numbers, not its path, and a Python model by its name and source text.
+    counts by its numbers, not its path. A Python model counts by its code, and by the values and
+    functions that it holds or uses, but not by the files that it opens.
+
+    Args:
+        scenario: The scenario, with any models.
+
+    Returns:
+        64 hexadecimal digits. If a model holds what cannot be looked into, such as an open file,
+        they differ on every call, so that nothing is ever taken for the same scenario.
+
+    Example:
+        >>> from covert_env import load_scenario
+        >>> diamond = load_scenario("diamond")
+        >>> def power(exponent):
+        ...     return diamond.with_models(utility=lambda rates: rates**exponent)
+        >>> fingerprint(power(0.5)) == fingerprint(power(0.5)) != fingerprint(power(0.9))
+        True
     """
-    content = scenario.model_dump(exclude={"description"}, exclude_defaults=True)
-    if custom := scenario.models.functions():
-        content["models"] = {name: _identity(function) for name, function in custom.items()}
-    text = json.dumps(content, sort_keys=True, default=lambda trace: trace.digest)
-    return hashlib.sha256(text.encode()).hexdigest()
+    models = scenario.models.functions()
+    digests = {name: identify(models[name]).digest or uuid.uuid4().hex for name in models}
+    return _digest(scenario, digests)
+
+
+def has_fingerprint(scenario: Scenario, stored: str) -> bool:
+    """Whether a stored fingerprint is this scenario's. The first ones held only models' source."""
+    sources = {name: _source(model) for name, model in scenario.models.functions().items()}
+    return stored in (fingerprint(scenario), _digest(scenario, sources))
 
 
 def json_schema() -> dict[str, Any]:
@@ -65,7 +87,15 @@ def _inline(value: Any) -> str:
     return tomli_w.dumps({"x": value}).removeprefix("x = ").removesuffix("\n")
 
 
-def _identity(function: Any) -> str:
+def _digest(scenario: Scenario, models: dict[str, str]) -> str:
+    content = scenario.model_dump(exclude={"description"}, exclude_defaults=True)
+    if models:
+        content["models"] = models
+    text = json.dumps(content, sort_keys=True, default=lambda trace: trace.digest)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _source(function: Any) -> str:
     named = function if hasattr(function, "__qualname__") else type(function)
     try:
         return inspect.getsource(named)

@@ -158,3 +158,13 @@ def test_the_example_is_covert_and_delivers_on_every_flow(scenario):
 def test_the_guide_shows_the_example_as_it_is():
     code = EXAMPLE.read_text().partition("\n\n")[2]
     assert code in (ROOT / "docs" / "own-controller.md").read_text()
+
+
+def test_a_controller_still_pickles_after_another_is_loaded(write):
+    write("a/parts.py", MINE)
+    write("a/mine.py", "import parts\nclass Mine(parts.Mine): ...")
+    write("b/mine.py", MINE)
+    first = controllers.make("a/mine.py:Mine")
+    first.part = type(first).__base__(gain=7)
+    controllers.make("b/mine.py:Mine")
+    assert pickle.loads(pickle.dumps(first)).part.gain == 7

@@ -102,7 +102,7 @@ def test_other_results_are_neither_mixed_in_nor_lost_unasked(change, options, ca
 
 def test_a_change_to_our_own_code_is_not_mixed_in(monkeypatch):
     run_study(plan("random"), "out")
-    monkeypatch.setattr("covert_bench.study.provenance.package_digest", lambda name: "edited")
+    monkeypatch.setattr("covert_bench.study.plan.code_digest", lambda: "edited")
     with pytest.raises(InputError, match="another version of covert-env"):
         run_study(plan("random"), "out")
 
