@@ -35,8 +35,8 @@ class Job(NamedTuple):
     recipe: Recipe | None  # None for a yardstick
     optimum: OptimumTrack | None
     optimum_stride: int | None
-    folder: Path  # where relative paths start
-    clues: Clues
+    folder: Path = Path()  # where relative paths start
+    clues: Clues = Clues()
 
 
 class Outcome(NamedTuple):

@@ -39,7 +39,8 @@ class Logged(Noisy):
             log.write(f"{seed}\n")
         # Its own place in the log, not the log's length, to which another worker may have added.
         late = Path("started.log").read_text().split().index(str(seed)) >= 3
-        while late and Path("hold").exists():
+        # A file that is named in full counts as an input, and removing it would repeat episodes.
+        while late and Path("HOLD".lower()).exists():
             time.sleep(0.05)
 
 
