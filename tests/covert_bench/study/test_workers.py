@@ -62,8 +62,7 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
 
 
 def test_a_worker_with_other_code_is_refused():
-    study = plan("random")
-    job = Job(next(study.manifest.runs()), "other", *study.scenarios.values(), None, None, 10)
+    job = Job(**dict.fromkeys(Job._fields) | {"code": "other"})
     with pytest.raises(CovertEnvError, match="another version of covert-env"):
         perform(job)
 
