@@ -14,6 +14,9 @@ _SOLVER_SLOTS = {"mesh-50": 1, "mesh-200": 0}
 
 def episode_slots(controller, scenario):
     """How long an episode the tests can afford. 0 leaves it out."""
+    if (controller, scenario) == ("static", "full-fading"):
+        # Plans that rounding cannot tell apart differ by 1% in one fade, but hardly over many.
+        return 10_000
     if controller in ("slot-optimum", "static"):
         return _SOLVER_SLOTS.get(scenario, 6 if controller == "slot-optimum" else 100)
     return {"mesh-50": 20, "mesh-200": 5}.get(scenario, 200)
