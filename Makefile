@@ -2,8 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+TORCH := torch==2.13.0
+LOWEST := $(VENV)/lowest
 
-.PHONY: bench test lint speed
+.PHONY: bench test test-lowest lint speed
 
 bench: $(VENV)/.base
 	$(BIN)/covert-env bench paper-mobile --seeds 5 --out results/bench --fresh \
@@ -12,6 +14,11 @@ bench: $(VENV)/.base
 # One thread each, as threads that wait for a busy core slow both workers down.
 test: $(VENV)/.dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal --durations 10
+
+# Old libraries call what their own newest dependencies have deprecated, which is no fault of ours.
+test-lowest: $(LOWEST)/.dev
+	OMP_NUM_THREADS=1 $(LOWEST)/bin/pytest --numprocesses 2 --dist worksteal \
+		-W ignore::DeprecationWarning
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check
@@ -29,10 +36,20 @@ $(VENV)/.base: pyproject.toml constraints.txt
 
 # torch goes first, so that stable-baselines3 does not choose a build of its own.
 $(VENV)/.dev: $(VENV)/.base
-	$(INSTALL) torch==2.13.0
+	$(INSTALL) $(TORCH)
 	$(INSTALL) --editable ".[dev]"
 	touch $@
 
 $(VENV)/.speed: $(VENV)/.base
 	$(INSTALL) --editable ".[speed]"
+	touch $@
+
+# Each "name>=version" becomes "name==version". A resolver that is asked for the lowest versions
+# would step past a bound that cannot be installed, and so hide it.
+$(LOWEST)/.dev: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -oE '"[][a-z0-9-]+>=[0-9.]+' pyproject.toml \
+		| sed -E 's/"//; s/\[.*\]//; s/>=/==/; s/^torch==.*/$(TORCH)/' > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt \
+		$(TORCH) --editable ".[dev]"
 	touch $@
