@@ -20,6 +20,8 @@ from covert_env.installed import OUR_PACKAGES, is_installed, is_installed_file, 
 
 GROUP = "covert_env.controllers"
 
+_first_digests: dict[tuple[Path, ...], str] = {}
+
 
 class Origin(NamedTuple):
     """What builds a controller, and what its behaviour depends on."""
@@ -104,7 +106,10 @@ def _in_package(
         if is_installed(top):
             return Origin(factory, _installed_digest(top), workspace=workspace)
     files = _files_of(top, installed_too=False)
-    return Origin(factory, digest(files), package=files, workspace=workspace)
+    # A package with compiled parts is never imported again, so what runs is what was first seen.
+    fixed = any(file.suffix != ".py" for file in files)
+    version = _first_digests.setdefault(files, digest(files)) if fixed else digest(files)
+    return Origin(factory, version, package=files, workspace=workspace)
 
 
 @cache

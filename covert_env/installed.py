@@ -58,4 +58,5 @@ def _version(top: str) -> str:
 def _folders() -> list[Path]:
     root = Path(__file__).parents[__name__.count(".")]
     python = Path(sysconfig.get_path("stdlib"))
-    return [python, python.with_name("DLLs"), *(root / name for name in OUR_PACKAGES)]
+    beside = ["DLLs", f"python{sys.version_info.major}{sys.version_info.minor}.zip"]
+    return [python, *map(python.with_name, beside), *(root / name for name in OUR_PACKAGES)]

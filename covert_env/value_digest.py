@@ -92,6 +92,9 @@ class _Walk:
         if kind is np.ndarray:
             content = value.tolist() if value.dtype.hasobject else value.tobytes()
             return [str(value.dtype), value.shape, content]
+        if kind.__module__.startswith("torch") and hasattr(kind, "detach"):
+            # A tensor's pickle holds its address in memory.
+            return [value.detach().cpu().numpy(), value.requires_grad]
         if isinstance(value, PurePath):
             return [str(value)]
         if isinstance(value, ModuleType):

@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Callable
-from contextlib import chdir
+from contextlib import chdir, suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -148,15 +148,17 @@ class Recipe:
         if origin.digest != self.digest:
             raise InputError(
                 f"{self.source}: this worker has another version of the controller's code than "
-                "the study began with. Install the same one everywhere, and restart the workers."
+                "the study began with. If you edited it, run the study again. On a cluster, "
+                "install the same one everywhere."
             )
         return origin
 
     def _from_copies(self) -> Origin:
         """For a worker with another disk, and for files that are edited while a study runs."""
+        name = short_hash(self.digest, str(self.folder), *map(str, self.files))
 
         def copy_of(path: Path) -> Path:
-            return Path(_scratch().name, str(self.digest), *path.parts[1:])
+            return Path(_scratch().name, name, *path.parts[1:])
 
         try:
             copy_of(self.folder).mkdir(parents=True, exist_ok=True)
@@ -165,6 +167,11 @@ class Recipe:
                     file.write(content)
         except OSError as error:
             raise CovertEnvError(f"{self.source}: cannot unpack its files: {error}") from None
+        # The code may open what lies beside it. Where that is on this disk, it is linked in.
+        for neighbour in (each for file in self.files for each in file.parent.glob("*")):
+            with suppress(OSError):
+                if neighbour.name != "__pycache__":
+                    copy_of(neighbour).symlink_to(neighbour)
         typed = Path(self.source)
         source = str(copy_of(typed)) if typed.is_absolute() else self.source
         return locate(source, copy_of(self.folder))

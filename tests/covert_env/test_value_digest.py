@@ -33,6 +33,7 @@ CELLS = {
     "long array": "import numpy\nk = numpy.zeros(9999)\nk[5000] = N\nf = lambda: k",
     "generator": "import numpy\nf = numpy.random.default_rng(N).normal",
     "library object": "from scipy.interpolate import CubicSpline\nf = CubicSpline([0, 1], [0, N])",
+    "path": "import pathlib\nk = pathlib.Path('N')\nf = lambda: k",
     "ufunc": "from scipy.special import j0\nf = lambda: j0(N)",
     "set": "f = lambda x: x in {'a', 'b', 'c', N}",
     "module": "import types\nm = types.ModuleType('m')\nm.k = N\nf = lambda: m.k",
@@ -48,6 +49,13 @@ def digest(cell, number=1):
 @pytest.mark.parametrize("cell", CELLS.values(), ids=CELLS)
 def test_a_value_counts_wherever_it_is_held(cell):
     assert digest(cell, 1) == digest("\n# moved down\n" + cell, 1) != digest(cell, 2)
+
+
+def test_a_tensor_counts_by_its_numbers():
+    torch = pytest.importorskip("torch")
+    tensors = [torch.tensor([value]) for value in (1.0, 1.0, 2.0)]
+    first, equal, other = (identify(tensor).digest for tensor in tensors)
+    assert first == equal != other
 
 
 def test_a_docstring_does_not_count():

@@ -205,6 +205,17 @@ def test_a_package_runs_as_it_is_on_disk():
         assert run(plan(["own_radios.mine:Mine"]), overwrite=True) == ([rate] * 2, runs)
 
 
+@posix
+@pytest.mark.usefixtures("one_process")
+def test_a_file_that_is_edited_in_mid_study_still_finds_its_data():
+    mine(top="RATE = 0.2 if (HERE / 'tuned').exists() else 0.1")
+    write("tuned", "")
+    study = plan(["mine.py:Mine"])
+    write("mine.py", "half an edit (")
+    assert run(study) == ([0.2, 0.2], 2)
+    assert Path("mine.py").read_text() == "half an edit ("
+
+
 def test_each_study_runs_the_file_of_the_folder_where_it_was_planned(folder, monkeypatch):
     studies = []
     for place, rate in (("a", 0.1), ("b", 0.2)):
