@@ -111,9 +111,9 @@ class Child:
             if not wait_on():
                 raise Cancelled
 
-    def holds_user_code(self) -> bool:
-        """Whether it has imported modules that may since have been edited."""
-        return self._executor.submit(inside.holds_user_code).result()
+    def is_outdated(self, moved: bool) -> bool:
+        """Whether it holds a user's module that may have changed. See `inside.is_outdated`."""
+        return self._executor.submit(inside.is_outdated, moved).result()
 
     def retire(self) -> None:
         """End an idle child, after its exit handlers have had a moment to tidy up."""

@@ -8,6 +8,7 @@ import pickle
 import signal
 import site
 import sys
+import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -22,6 +23,7 @@ OUTPUT, STACKS = "output", "stacks"
 """The files in a child's folder: all that it prints, and where it crashed or ran out of time."""
 
 _OUR_PACKAGES = ("controllers", "covert_bench", "covert_env", "training")
+_STARTED = time.time() - 0.05  # The clock that dates files may lag.
 
 _stacks = -1
 
@@ -91,16 +93,28 @@ def run(packed: bytes, surroundings: Surroundings, timeout: float | None) -> Any
         flush_output()
 
 
-def holds_user_code() -> bool:
-    """Whether a module was imported that is not installed, and may since have been edited."""
+def is_outdated(moved: bool) -> bool:
+    """Whether importing a user's module afresh might give other code than this child holds.
+
+    `moved` says that the working folder or `sys.path` differs from that of the last call.
+    """
     installed = (sys.prefix, sys.base_prefix, site.getusersitepackages())
     specs = (getattr(module, "__dict__", {}).get("__spec__") for module in [*sys.modules.values()])
     return any(
         spec.has_location
         and not spec.origin.startswith(tuple(place + os.sep for place in installed))
         and spec.name.partition(".")[0] not in _OUR_PACKAGES
+        and (moved or _touched(Path(spec.origin)))
         for spec in filter(None, specs)
     )
+
+
+def _touched(file: Path) -> bool:
+    try:
+        status = file.stat()
+    except OSError:
+        return True
+    return max(status.st_mtime, status.st_ctime) >= _STARTED
 
 
 def _limited(timeout: float | None) -> AbstractContextManager[None]:

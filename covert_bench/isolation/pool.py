@@ -7,6 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from covert_bench.isolation.child import Cancelled, Child, Lost
@@ -28,6 +29,7 @@ _READ_AT_START = ("PYTHON", "NUMBA_", "OMP_", "OPENBLAS_", "MKL_", "VECLIB_", "C
 class _Idle(NamedTuple):
     batch: str
     settings: dict[str, str]
+    places: tuple[Path, list[str]]
     expiry: threading.Timer
 
 
@@ -40,7 +42,7 @@ class Batch:
     Each runs in the working folder, `sys.path` and environment that the batch was made in.
 
     Args:
-        name: Batches of one name may share children that have imported a user's modules.
+        name: Batches of one name share children, even if a user's module has been edited.
         threads: How many threads a numerical library may use, unless the environment says.
     """
 
@@ -48,6 +50,7 @@ class Batch:
         self._name = name or uuid.uuid4().hex
         limits = dict.fromkeys(_THREAD_LIMITS, str(threads)) if threads else {}
         self._surroundings = Surroundings.here({} if "OMP_NUM_THREADS" in os.environ else limits)
+        self._places = self._surroundings.folder, self._surroundings.path
         variables = self._surroundings.environment.items()
         self._settings = {key: value for key, value in variables if key.startswith(_READ_AT_START)}
 
@@ -83,12 +86,12 @@ class Batch:
     def _suits(self, child: Child, idle: _Idle) -> bool:
         if not child.alive or idle.settings != self._settings:
             return False
-        return idle.batch == self._name or not child.holds_user_code()
+        return idle.batch == self._name or not child.is_outdated(idle.places != self._places)
 
     def _give_back(self, child: Child) -> None:
         expiry = threading.Timer(_IDLE_S, _retire, [child])
         expiry.daemon = True
-        _idle[child] = _Idle(self._name, self._settings, expiry)
+        _idle[child] = _Idle(self._name, self._settings, self._places, expiry)
         expiry.start()
 
 

@@ -38,11 +38,15 @@ def test_a_variable_that_is_read_at_the_start_gets_a_new_child(monkeypatch):
     assert call_alone(lambda: sys.flags.optimize) == 1
 
 
-def test_a_users_module_is_not_carried_into_the_next_batch(folder, monkeypatch):
+def test_an_edited_or_shadowed_module_is_not_carried_into_the_next_batch(folder, monkeypatch):
     monkeypatch.syspath_prepend(folder)
     for value in ("old", "edited"):
         Path("gains.py").write_text(f"value = {value!r}")
         assert call_alone(lambda: __import__("gains").value) == value
+    (other := folder / "other").mkdir()
+    (other / "gains.py").write_text("value = 'other'")
+    monkeypatch.syspath_prepend(other)
+    assert call_alone(lambda: __import__("gains").value) == "other"
 
 
 def test_a_child_that_has_grown_is_not_taken_for_dead():
