@@ -105,6 +105,7 @@ def bench(
             optimum_stride=None if no_optimum else optimum_stride,
             bound=bound,
             reference=reference,
+            timeout=timeout,
             command=join_command(["covert-env", *(context.obj or ())]),
         )
     folder = out or _own_folder(study.manifest)

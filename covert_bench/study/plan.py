@@ -16,9 +16,11 @@ from covert_bench.study.inputs import Clues
 from covert_bench.study.manifest import Case, Entry, Manifest, Run, short_hash
 from covert_bench.study.provenance import code_digest, versions
 from covert_bench.study.recipe import SHIELD_OPTIONS, Recipe
+from covert_bench.study.rehearsal import stand_in_for, try_building
 from covert_bench.study.snapshot import Snapshot
+from covert_bench.study.workers import checked_timeout
 from covert_bench.syntax import with_settings
-from covert_env import CovertEnvError, InputError, Scenario
+from covert_env import InputError, Scenario
 from covert_env.envs.single import PhysicalEnv
 from covert_env.errors import checked_seed, suggest, whole_number
 from covert_env.scenario import ScenarioLike, fingerprint, load_scenario
@@ -64,6 +66,7 @@ def plan_study(
     bound: bool = False,
     reference: str | None = None,
     command: str = "",
+    timeout: float | None = None,
 ) -> Study:
     """Plan every controller on every scenario and seed, at every combination of swept values.
 
@@ -81,6 +84,8 @@ def plan_study(
         bound: Whether to add the hindsight bound as a row.
         reference: The row from which differences are taken. The default is the first.
         command: What to record as the command that made the study.
+        timeout: The seconds that a controller may take to load, and to be built, when it is tried
+            here. Give `run_study` the same, to limit the episodes.
 
     Returns:
         A plan for `run_study`.
@@ -103,17 +108,18 @@ def plan_study(
     if not chosen:
         raise InputError("A study needs at least one seed.")
 
+    timeout = checked_timeout(timeout)
     overrides = dict(overrides or {})
     of_scenarios, of_controllers = _divide(sweeps or {})
     cases = list(_cases(scenarios, overrides, of_scenarios))
-    entries = list(_entries(controllers, of_controllers, shield))
+    entries = list(_entries(_recipes(controllers, timeout), of_controllers, shield))
     folder = Path.cwd()
     for _, snapshot in cases:
         with chdir(folder):
             PhysicalEnv(snapshot.peek())
     for _, recipe in entries:
         with chdir(folder):
-            _try_out(recipe, cases[0][1].peek())
+            _try_out(recipe, cases[0][1].peek(), timeout)
     manifest = Manifest(
         cases=[case for case, _ in cases],
         entries=[entry for entry, _ in entries],
@@ -198,32 +204,34 @@ def _names(sources: Sequence[ScenarioLike], stated: list[str]) -> Iterator[str]:
             yield str(source) if isinstance(source, str | os.PathLike) else f"{name} ({number})"
 
 
-def _recipes(controllers: Controllers) -> dict[str, Recipe]:
+def _recipes(controllers: Controllers, timeout: float | None) -> dict[str, Recipe]:
     """Each controller, by the name of its row."""
     if isinstance(controllers, Mapping):
         for label in controllers:
             if not (isinstance(label, str) and label.strip()):
                 raise InputError(f"A controller's label must be text, not {label!r}.")
-        return {label: _recipe(controller) for label, controller in controllers.items()}
+        return {label: _recipe(controller, timeout) for label, controller in controllers.items()}
     recipes, names = {}, set[str]()
     for given in {
         each if isinstance(each, str) else id(each): each for each in controllers
     }.values():
-        recipe = _recipe(given)
+        recipe = _recipe(given, timeout)
         recipes[_unused(given if isinstance(given, str) else recipe.source, names)] = recipe
     return recipes
 
 
-def _recipe(controller: ControllerLike) -> Recipe:
+def _recipe(controller: ControllerLike, timeout: float | None) -> Recipe:
     if isinstance(controller, str):
-        return Recipe.parse(controller)
+        stand_in = stand_in_for(controller, timeout)
+        return Recipe.holding(stand_in) if stand_in else Recipe.parse(controller)
     if isinstance(controller, os.PathLike):
         return Recipe.named(os.fspath(controller), {})
     return Recipe.holding(controller)
 
 
-def _entries(given: Controllers, sweeps: Sweeps, shield: bool) -> Iterator[tuple[Entry, Recipe]]:
-    recipes = _recipes(given)
+def _entries(
+    recipes: dict[str, Recipe], sweeps: Sweeps, shield: bool
+) -> Iterator[tuple[Entry, Recipe]]:
     for key in sweeps:
         if not any(recipe.is_open(key) for recipe in recipes.values()):
             raise InputError(_nothing_to_sweep(key, list(recipes.values())))
@@ -272,17 +280,12 @@ def _nothing_to_sweep(key: str, recipes: list[Recipe]) -> str:
     )
 
 
-def _try_out(recipe: Recipe, scenario: Scenario) -> None:
+def _try_out(recipe: Recipe, scenario: Scenario, timeout: float | None) -> None:
     try:
         PhysicalEnv(scenario, **recipe.shield_options)
     except InputError as error:
         raise InputError(f"{recipe.source}: {error}") from None
-    try:
-        recipe.build()
-    except (CovertEnvError, KeyboardInterrupt):
-        raise
-    except BaseException:
-        return  # Its episodes will record this with a traceback, while the others run.
+    try_building(recipe, timeout)
 
 
 def _plain(value: Any) -> Any:
