@@ -24,7 +24,8 @@ def settle(seed: int) -> list[float]:
     """Each controller's iterations, and its largest relative error at the end."""
     # Every other network of a size has three links a node. The rest are trees.
     scenario = random_network(*SIZES[seed % 3], seed=seed, links_per_node=3 * (seed // 3 % 2))
-    best, env, results = controllers.solve(scenario).admit, PhysicalEnv(scenario), []
+    best, results = controllers.solve(scenario).admit, []
+    env = PhysicalEnv(scenario, slots=max(MOST_ITERATIONS.values()))
     for name, stride in STRIDE.items():
         controller = controllers.make(
             name, **({"iterations_per_slot": stride} if stride > 1 else {})

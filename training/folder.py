@@ -14,6 +14,7 @@ from covert_env import Scenario, load_scenario
 from covert_env.atomic import write_text
 from covert_env.errors import InputError
 from covert_env.scenario import ScenarioLike, fingerprint, to_toml
+from covert_env.scenario.write import has_fingerprint
 from training.settings import Settings, make_settings
 
 FORMAT = 1
@@ -48,7 +49,7 @@ class Folder:
         scenario = load_scenario(self.path / "scenario.toml" if scenario is None else scenario)
         if algorithm != record["algorithm"]:
             raise self._differs(f"{record['algorithm']}, not {algorithm}")
-        if fingerprint(scenario) != record["scenario_fingerprint"]:
+        if not has_fingerprint(scenario, record["scenario_fingerprint"]):
             raise self._differs("another scenario")
         before = make_settings(algorithm, record["settings"])
         settings = make_settings(algorithm, {**record["settings"], **changes})

@@ -12,6 +12,7 @@ from covert_env.metrics import METRICS
 
 # Above this `backlog_growth`, a delay says more of the episode's length than of the controller.
 _GROWING = 0.02
+_MOST_SEEDS = 10
 
 
 def shown_name(entry: Entry) -> str:
@@ -151,6 +152,7 @@ def _notes(results: Results, case: Case) -> Iterator[str]:
             "so that delay would be longer in a longer episode."
         )
     for row in results.rows(case):
+        yield from _failure_notes(row)
         yield from (f"{row.entry.label}: {note.removesuffix('.')}." for note in row.notes)
         if row.entry == BOUND and (
             gaps := [g for g in row.values("gap").values() if g is not None]
@@ -159,6 +161,16 @@ def _notes(results: Results, case: Case) -> Iterator[str]:
                 "No covert controller can pass the hindsight bound. Its gap to a feasible "
                 f"solution is {sum(gaps) / len(gaps):.2%} on average, and at most {max(gaps):.2%}."
             )
+
+
+def _failure_notes(row: Row) -> Iterator[str]:
+    failed = {seed: record.failure for seed, record in row.records.items() if record.failure}
+    if failed:
+        seeds = ", ".join(map(str, list(failed)[:_MOST_SEEDS])) + ", …" * (
+            len(failed) > _MOST_SEEDS
+        )
+        cause = next(iter(failed.values())).message.partition("\n")[0]
+        yield f"{row.entry.label} failed on seed{'s' * (len(failed) > 1)} {seeds}: {cause}"
 
 
 def _optimum_notes(optimum: Row, stride: int) -> Iterator[str]:

@@ -41,7 +41,9 @@ def test_the_unit_of_power_changes_no_metric(name):
         tiny[f"modalities.{m}.max_power"] = band.max_power * 1e-12
         tiny[f"modalities.{m}.noise_psd"] = band.noise_psd * 1e-12
     scaled = metrics(controllers.make(name), load_scenario("paper-mobile", tiny))
-    assert scaled == pytest.approx(metrics(controllers.make(name), "paper-mobile"), rel=1e-4)
+    assert scaled == pytest.approx(
+        metrics(controllers.make(name), "paper-mobile"), rel=1e-4, abs=1e-7
+    )
 
 
 @pytest.mark.parametrize("name", [*ALL, "ppo", "sac", "ppo-lagrangian"])

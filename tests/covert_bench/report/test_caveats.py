@@ -71,3 +71,10 @@ def test_a_released_study_shows_the_metrics_that_it_lacks_as_missing(tmp_path):
     assert {row[name] for row in rows for name in NEW_METRICS} == {""}
     assert all(float(row["throughput_kbps"]) > 0 for row in rows)
     assert "Mean DEP" not in page
+
+
+def test_a_table_names_the_episodes_that_failed(tmp_path):
+    short = {"overrides": {"slots": 5}, "optimum_stride": None}
+    results = run_study(plan_study(["diamond"], ["ppo"], seeds=[3, 4], **short), tmp_path)
+    notes = table(results, "diamond").notes
+    assert any(n.startswith("ppo failed on seeds 3, 4: The policy was trained") for n in notes)
