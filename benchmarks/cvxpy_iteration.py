@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import gammainc, gammaincc
 
 from covert_env import Network
-from covert_env.arrays import FloatArray
+from covert_env._support.arrays import FloatArray
 
 
 class CvxpyIteration:

@@ -18,7 +18,7 @@ from rich.table import Table
 import controllers
 from benchmarks.workloads import Round, acting, cvxpy_iterating, stepping, vector_stepping
 from covert_env import Scenario
-from covert_env.arrays import FloatArray
+from covert_env._support.arrays import FloatArray
 from covert_env.scenario.generators import random_network
 
 ROUNDS = 7

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from covert_env.arrays import FloatArray, copy_checked, require_finite
+from covert_env._support.arrays import FloatArray, copy_checked, require_finite
+from covert_env._support.jit import Compiled
+from covert_env._support.pickling import Part
 from covert_env.envs.interfaces import is_finite
-from covert_env.envs.state import Observation, empty_action, empty_observation
-from covert_env.jit import Compiled
-from covert_env.network import Network
-from covert_env.pickling import Part
+from covert_env.world.network import Network
+from covert_env.world.state import Observation, empty_action, empty_observation
 
 
 class Buffers(Part):

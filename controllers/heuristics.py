@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from controllers.settings import with_settings
-from covert_env.arrays import BoolArray, FloatArray
-from covert_env.network import Network
+from covert_env._support.arrays import BoolArray, FloatArray
 from covert_env.physics.capacity import capacities
 from covert_env.scenario.values import Positive
+from covert_env.world.network import Network
 
 
 @with_settings

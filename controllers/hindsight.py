@@ -19,13 +19,13 @@ from controllers.maxweight.allocation import allocate, build_allocator
 from controllers.optimum.conic import Program
 from controllers.optimum.constraints import add_traffic
 from controllers.optimum.yardstick import open_episode
-from covert_env.arrays import FloatArray
-from covert_env.channels import Channels
+from covert_env._support.arrays import FloatArray
 from covert_env.errors import SolverError
-from covert_env.metrics import geometric_mean
-from covert_env.network import Network
-from covert_env.physics.detection import VIOLATION_TOLERANCE, snr_at_dep
 from covert_env.scenario import ScenarioLike
+from covert_env.scoring.metrics import geometric_mean
+from covert_env.wardens.energy import VIOLATION_TOLERANCE, snr_at_dep
+from covert_env.world.channels import Channels
+from covert_env.world.network import Network
 
 _TARGET_GAP = 0.005
 _SLOT_GAP = 0.001

@@ -17,7 +17,7 @@ from typing import Any
 
 import platformdirs
 
-from covert_env.installed import is_installed_file
+from covert_env._support.installed import is_installed_file
 
 LOG = "log"
 """In place of a digest, for a file that the code appended to before it ever read it."""

@@ -10,9 +10,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from controllers.origin import locate, names
-from covert_env.controller import Controller
+from covert_env._support.validation import describe
 from covert_env.errors import InputError, suggest
-from covert_env.validation import describe
+from covert_env.scoring.controller import Controller
 
 __all__ = ["ControllerLike", "accepts", "build", "make", "names", "settings_of"]
 

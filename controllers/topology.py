@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from covert_env.arrays import BoolArray, FloatArray
-from covert_env.network import Network
+from covert_env._support.arrays import BoolArray, FloatArray
+from covert_env.world.network import Network
 
 
 def detours(network: Network) -> FloatArray:

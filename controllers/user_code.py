@@ -13,7 +13,7 @@ from types import ModuleType
 
 from controllers.reads import state_of
 from controllers.workspace import Workspace
-from covert_env.installed import OUR_PACKAGES, version_of
+from covert_env._support.installed import OUR_PACKAGES, version_of
 
 _loading = threading.RLock()
 

@@ -14,7 +14,7 @@ from types import ModuleType
 from typing import ClassVar
 
 from controllers.reads import Reads
-from covert_env.installed import is_installed
+from covert_env._support.installed import is_installed
 
 _lock = threading.RLock()
 

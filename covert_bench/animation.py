@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from covert_env import Controller, Scenario
-from covert_env.arrays import Frame
+from covert_env._support.arrays import Frame
 from covert_env.envs.single import PhysicalEnv
-from covert_env.episode import controller_seed
 from covert_env.rendering.gif import write_gif
+from covert_env.scoring.episode import controller_seed
 
 # With it, 200 frames of the paper's 10 s play in real time.
 _FRAME_MS = 50

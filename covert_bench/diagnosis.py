@@ -16,7 +16,7 @@ from covert_bench.study.recipe import Recipe
 from covert_bench.study.workers import failure_of_loss
 from covert_bench.text import counted
 from covert_env import Controller, Network, Scenario, evaluate
-from covert_env.arrays import FloatArray
+from covert_env._support.arrays import FloatArray
 
 _SEED, _OTHER_SEED = 0, 1
 _USE_THE_SEED = "Draw from np.random.default_rng(seed), made anew in reset(network, seed)."

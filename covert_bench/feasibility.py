@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from covert_bench.isolation import Cancelled, Lost, call_alone
 from covert_env import Network, Scenario
-from covert_env.arrays import FloatArray
-from covert_env.channels import Channels
+from covert_env._support.arrays import FloatArray
+from covert_env.world.channels import Channels
 
 
 def is_plainly_feasible(scenario: Scenario) -> bool:

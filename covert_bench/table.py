@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from covert_bench.text import for_csv, for_latex, for_markdown
-from covert_env.atomic import atomic_writer, write_text
+from covert_env._support.atomic import atomic_writer, write_text
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ import gymnasium
 from covert_env.errors import CovertEnvError, InputError, SolverError
 
 if TYPE_CHECKING:
-    from covert_env.controller import Controller
-    from covert_env.episode import Episode, evaluate
-    from covert_env.network import Network
-    from covert_env.parallel import parallel_env
-    from covert_env.physics.detection import dep, log_dep, log_dep_bound
+    from covert_env.envs.parallel import parallel_env
     from covert_env.scenario import Scenario, from_networkx, load_scenario
-    from covert_env.traces.export import export_channels
+    from covert_env.scoring.controller import Controller
+    from covert_env.scoring.episode import Episode, evaluate
+    from covert_env.wardens.energy import dep, log_dep, log_dep_bound
+    from covert_env.world.export import export_channels
+    from covert_env.world.network import Network
 
 __all__ = [
     "Controller",
@@ -39,18 +39,18 @@ __all__ = [
 
 # These load on first use, so that registering the ids does not wait for numba.
 _HOMES = {
-    "Controller": "controller",
-    "Episode": "episode",
-    "Network": "network",
+    "Controller": "scoring.controller",
+    "Episode": "scoring.episode",
+    "Network": "world.network",
     "Scenario": "scenario",
-    "dep": "physics.detection",
-    "evaluate": "episode",
-    "export_channels": "traces.export",
+    "dep": "wardens.energy",
+    "evaluate": "scoring.episode",
+    "export_channels": "world.export",
     "from_networkx": "scenario",
     "load_scenario": "scenario",
-    "log_dep": "physics.detection",
-    "log_dep_bound": "physics.detection",
-    "parallel_env": "parallel",
+    "log_dep": "wardens.energy",
+    "log_dep_bound": "wardens.energy",
+    "parallel_env": "envs.parallel",
 }
 
 

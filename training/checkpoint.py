@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import torch
 
-from covert_env.atomic import atomic_writer
+from covert_env._support.atomic import atomic_writer
 from covert_env.errors import InputError
 from training.folder import FORMAT, require_format
 from training.scoring import Score

@@ -13,7 +13,7 @@ from stable_baselines3.common.logger import Logger
 from controllers.learned.policy import Description, Policy
 from controllers.learned.shape import Shape
 from covert_env import Scenario
-from covert_env.arrays import FloatArray
+from covert_env._support.arrays import FloatArray
 from covert_env.envs.vector import FlatVectorEnv
 from training.episodes import draw_starts
 from training.settings import ConstantSettings

@@ -8,7 +8,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from covert_env.atomic import atomic_writer, write_text
+from covert_env._support.atomic import atomic_writer, write_text
 from training.scoring import Score
 
 _LABELS = ("Fair throughput (kbit/s)", "Violation rate", "Delay (ms)")

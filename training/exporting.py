@@ -13,7 +13,7 @@ from torch import Tensor, nn
 
 from controllers.learned.policy import Description, Policy
 from controllers.learned.shape import Shape
-from covert_env.arrays import FloatArray
+from covert_env._support.arrays import FloatArray
 from covert_env.errors import InputError
 from training.wrappers import only_normaliser
 

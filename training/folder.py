@@ -11,7 +11,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from covert_env import Scenario, load_scenario
-from covert_env.atomic import write_text
+from covert_env._support.atomic import write_text
 from covert_env.errors import InputError
 from covert_env.scenario import ScenarioLike, fingerprint, to_toml
 from covert_env.scenario.write import has_fingerprint

@@ -9,9 +9,9 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from numpy.typing import NDArray
 
 from covert_env import Network
-from covert_env.arrays import FloatArray
+from covert_env._support.arrays import FloatArray
 from covert_env.envs.flat_observation import observation_names, observation_scales
-from covert_env.utility import marginal_utility
+from covert_env.world.utility import marginal_utility
 
 Step = tuple[Any, FloatArray, Any, Any, dict[str, Any]]
 

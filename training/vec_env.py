@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from covert_env.arrays import Frame
+from covert_env._support.arrays import Frame
 from covert_env.envs.vector import CovertVectorEnv, FlatVectorEnv
 from covert_env.errors import InputError
 

@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from controllers.buffers import Buffers
 from controllers.learned.policy import Policy
-from covert_env.arrays import FloatArray, copy_checked, require_finite
+from covert_env._support.arrays import FloatArray, copy_checked, require_finite
+from covert_env._support.jit import Compiled
+from covert_env._support.pickling import OwnsArrays
 from covert_env.envs.flat_action import Decoder, action_decoder, action_names, check_level, decode
 from covert_env.envs.flat_observation import (
     Scales,
@@ -17,11 +19,9 @@ from covert_env.envs.flat_observation import (
     write_ratios,
 )
 from covert_env.envs.interfaces import is_finite
-from covert_env.envs.state import Action, Observation
 from covert_env.errors import InputError
-from covert_env.jit import Compiled
-from covert_env.network import Network, NetworkArrays, network_arrays
-from covert_env.pickling import OwnsArrays
+from covert_env.world.network import Network, NetworkArrays, network_arrays
+from covert_env.world.state import Action, Observation
 
 
 class Learned(OwnsArrays):

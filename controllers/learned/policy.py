@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from pydantic import PositiveFloat
 
 from controllers.learned.shape import Shape
-from covert_env.arrays import FloatArray
-from covert_env.atomic import atomic_writer
+from covert_env._support.arrays import FloatArray
+from covert_env._support.atomic import atomic_writer
 from covert_env.envs.flat_action import Level
 from covert_env.errors import InputError
 from covert_env.scenario.values import Section

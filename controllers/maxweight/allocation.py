@@ -9,11 +9,11 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from controllers.maxweight.interior import Band, Point, Work, maximise
 from controllers.maxweight.skyline import empty_skyline
-from covert_env.arrays import FloatArray
-from covert_env.envs.shield import power_budget
-from covert_env.jit import Compiled, kernel
-from covert_env.network import Network, NetworkArrays, network_arrays
+from covert_env._support.arrays import FloatArray
+from covert_env._support.jit import Compiled, kernel
 from covert_env.physics.capacity import capacity
+from covert_env.wardens.budget import power_budget
+from covert_env.world.network import Network, NetworkArrays, network_arrays
 
 
 class Allocator(NamedTuple):

@@ -10,13 +10,13 @@ from controllers.buffers import Buffers
 from controllers.maxweight.allocation import Allocator, allocate, build_allocator
 from controllers.settings import ViolationTarget, with_settings
 from controllers.topology import detours
-from covert_env.arrays import FloatArray, IntArray
-from covert_env.envs.state import Action, Observation
-from covert_env.jit import Compiled, kernel
-from covert_env.network import Network
-from covert_env.pickling import OwnsArrays
+from covert_env._support.arrays import FloatArray, IntArray
+from covert_env._support.jit import Compiled, kernel
+from covert_env._support.pickling import OwnsArrays
 from covert_env.scenario.values import Positive
-from covert_env.utility import UtilityArrays, best_rate, marginal_utility
+from covert_env.world.network import Network
+from covert_env.world.state import Action, Observation
+from covert_env.world.utility import UtilityArrays, best_rate, marginal_utility
 
 _GAP = 0.005
 # V must change much more slowly than the queues, so its memory is this many times their delay.

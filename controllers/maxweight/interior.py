@@ -11,8 +11,8 @@ import math
 from typing import NamedTuple
 
 from controllers.maxweight.skyline import Skyline, add_entry, solve_in_place
-from covert_env.arrays import FloatArray, IntArray
-from covert_env.jit import kernel
+from covert_env._support.arrays import FloatArray, IntArray
+from covert_env._support.jit import kernel
 
 _MOST_ITERATIONS = 100
 _CENTRING = 0.2

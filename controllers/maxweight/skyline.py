@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covert_env.arrays import FloatArray, IntArray
-from covert_env.jit import kernel
+from covert_env._support.arrays import FloatArray, IntArray
+from covert_env._support.jit import kernel
 
 
 class Skyline(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from covert_env.arrays import FloatArray, IntArray
+from covert_env._support.arrays import FloatArray, IntArray
 from covert_env.errors import SolverError
 
 Term = tuple[ArrayLike, IntArray, ArrayLike]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.optimum.conic import Program
-from covert_env.arrays import FloatArray, IntArray
-from covert_env.network import Network
+from covert_env._support.arrays import FloatArray, IntArray
+from covert_env.world.network import Network
 
 # Keeps a utility finite when a flow can get nothing, in the program's unit of rate.
 _RATE_SHIFT = 1e-7

@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from covert_env.arrays import FloatArray
+from covert_env._support.arrays import FloatArray
 from covert_env.errors import SolverError
-from covert_env.network import Network
+from covert_env.world.network import Network
 
 _FEASIBILITY_TOLERANCE = 1e-5
 

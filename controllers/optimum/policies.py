@@ -7,8 +7,8 @@ import numpy as np
 from controllers.optimum.plan import Plan
 from controllers.optimum.slot import SlotSolver
 from controllers.settings import with_settings
-from covert_env.arrays import FloatArray
-from covert_env.network import Network
+from covert_env._support.arrays import FloatArray
+from covert_env.world.network import Network
 
 
 @with_settings

@@ -12,12 +12,12 @@ import numpy as np
 from controllers.optimum.conic import Program
 from controllers.optimum.constraints import Traffic, add_alpha_fair, add_capacity, add_traffic
 from controllers.optimum.plan import Plan, Solution, verify
-from covert_env.arrays import FloatArray, IntArray
+from covert_env._support.arrays import FloatArray, IntArray
 from covert_env.errors import SolverError
-from covert_env.network import Network
 from covert_env.physics.capacity import capacities
-from covert_env.physics.dep_table import covert_utility, dep_table
-from covert_env.physics.detection import dep
+from covert_env.wardens.dep_table import covert_utility, dep_table
+from covert_env.wardens.energy import dep
+from covert_env.world.network import Network
 
 _SLOPE_TOLERANCE = 3e-5
 _CUT_TOLERANCE = 1e-7

@@ -4,13 +4,13 @@ import numpy as np
 
 from controllers.optimum.plan import Solution
 from controllers.optimum.slot import SlotSolver
-from covert_env.channels import Channels
 from covert_env.errors import whole_number
-from covert_env.identity import episode_identity
-from covert_env.network import Network
-from covert_env.physics.detection import dep
 from covert_env.scenario import ScenarioLike, load_scenario
-from covert_env.series import OptimumTrack
+from covert_env.scoring.identity import episode_identity
+from covert_env.scoring.series import OptimumTrack
+from covert_env.wardens.energy import dep
+from covert_env.world.channels import Channels
+from covert_env.world.network import Network
 
 
 def solve(scenario: ScenarioLike, seed: int = 0) -> Solution:

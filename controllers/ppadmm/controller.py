@@ -15,13 +15,13 @@ from controllers.ppadmm.slot import has_diverged, read_channels, write_action
 from controllers.ppadmm.state import Iterate, Problem, State, build_problem, initial_state
 from controllers.ppadmm.step_size import MARGIN, fixed_bound, power_bound, quick_power_bound
 from controllers.settings import Count, with_settings
-from covert_env.arrays import FloatArray, IntArray
-from covert_env.envs.state import Action, Observation
+from covert_env._support.arrays import FloatArray, IntArray
+from covert_env._support.jit import Compiled
+from covert_env._support.pickling import OwnsArrays
 from covert_env.errors import InputError, SolverError, whole_number
-from covert_env.jit import Compiled
-from covert_env.network import Network
-from covert_env.pickling import OwnsArrays
 from covert_env.scenario.values import Positive
+from covert_env.world.network import Network
+from covert_env.world.state import Action, Observation
 
 _MOST_ROUTING_VARIABLES = 20_000_000
 

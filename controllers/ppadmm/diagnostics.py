@@ -9,10 +9,10 @@ from controllers.ppadmm.iteration import Steps, compute_prices, pose_node
 from controllers.ppadmm.link import Triple
 from controllers.ppadmm.node import Radios, WarmStart, solve_node
 from controllers.ppadmm.state import Iterate, Problem, State
-from covert_env.arrays import FloatArray
-from covert_env.jit import Compiled, kernel
-from covert_env.physics.dep_table import covert_utility
-from covert_env.utility import marginal_utility
+from covert_env._support.arrays import FloatArray
+from covert_env._support.jit import Compiled, kernel
+from covert_env.wardens.dep_table import covert_utility
+from covert_env.world.utility import marginal_utility
 
 
 class Diagnostics(NamedTuple):

@@ -7,8 +7,8 @@ from controllers.ppadmm.node import Node, links_at, solve_node
 from controllers.ppadmm.residuals import add_scaled, snr_residuals, traffic_residuals
 from controllers.ppadmm.snr import best_snr
 from controllers.ppadmm.state import Multipliers, Problem, State
-from covert_env.jit import kernel
-from covert_env.utility import best_rate
+from covert_env._support.jit import kernel
+from covert_env.world.utility import best_rate
 
 
 class Steps(NamedTuple):

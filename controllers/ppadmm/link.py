@@ -13,7 +13,7 @@ import math
 from typing import NamedTuple
 
 from controllers.ppadmm.newton import safeguard
-from covert_env.jit import kernel
+from covert_env._support.jit import kernel
 
 # Beyond this efficiency the share is below 1e-30 g p, and is taken to be 0.
 _MAX_EFFICIENCY = 69.0

@@ -2,7 +2,7 @@
 
 import math
 
-from covert_env.jit import kernel
+from covert_env._support.jit import kernel
 
 _TRUSTED_ATTEMPTS = 8
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from controllers.ppadmm.link import Channel, Give, Triple, project
 from controllers.ppadmm.newton import safeguard
-from covert_env.arrays import FloatArray, IntArray
-from covert_env.jit import kernel
-from covert_env.network import Network
+from covert_env._support.arrays import FloatArray, IntArray
+from covert_env._support.jit import kernel
+from covert_env.world.network import Network
 
 _TOLERANCE = 1e-11
 # From a warm start, Newton steps in both prices at once nearly always finish within this many.

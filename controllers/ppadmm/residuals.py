@@ -1,8 +1,8 @@
 """The four equalities that couple the blocks."""
 
 from controllers.ppadmm.state import Multipliers, Primal, Problem
-from covert_env.arrays import FloatArray
-from covert_env.jit import kernel
+from covert_env._support.arrays import FloatArray
+from covert_env._support.jit import kernel
 
 
 @kernel

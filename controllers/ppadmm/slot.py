@@ -3,8 +3,8 @@
 import math
 
 from controllers.ppadmm.state import Problem, State
-from covert_env.envs.state import Action, Observation
-from covert_env.jit import kernel
+from covert_env._support.jit import kernel
+from covert_env.world.state import Action, Observation
 
 # No converging run comes near this residual, in units of what the flows can admit together.
 _DIVERGED = 1e4

@@ -2,8 +2,8 @@
 
 from controllers.ppadmm.newton import safeguard
 from controllers.ppadmm.state import Problem
-from covert_env.jit import kernel
-from covert_env.physics.dep_table import covert_utility
+from covert_env._support.jit import kernel
+from covert_env.wardens.dep_table import covert_utility
 
 
 @kernel

@@ -12,10 +12,10 @@ from controllers.ppadmm.node import (
     empty_radios,
     links_by_node,
 )
-from covert_env.arrays import FloatArray, IntArray
-from covert_env.network import Network
-from covert_env.physics.dep_table import DepTable, dep_table
-from covert_env.utility import UtilityArrays
+from covert_env._support.arrays import FloatArray, IntArray
+from covert_env.wardens.dep_table import DepTable, dep_table
+from covert_env.world.network import Network
+from covert_env.world.utility import UtilityArrays
 
 
 class Problem(NamedTuple):

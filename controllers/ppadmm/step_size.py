@@ -10,8 +10,8 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from controllers.ppadmm.node import links_at
 from controllers.ppadmm.state import Problem
-from covert_env.arrays import FloatArray
-from covert_env.jit import kernel
+from covert_env._support.arrays import FloatArray
+from covert_env._support.jit import kernel
 
 MARGIN = 1.01
 """`alpha="auto"` is this much above the bound."""

@@ -17,12 +17,12 @@ from controllers.ppadmm_fast.slot import (
 )
 from controllers.ppadmm_fast.steps import Steps, build_steps
 from controllers.settings import ViolationTarget, with_settings
-from covert_env.arrays import FloatArray
-from covert_env.envs.state import Action, Observation
-from covert_env.jit import Compiled
-from covert_env.network import Network, NetworkArrays, network_arrays
-from covert_env.pickling import OwnsArrays
+from covert_env._support.arrays import FloatArray
+from covert_env._support.jit import Compiled
+from covert_env._support.pickling import OwnsArrays
 from covert_env.scenario.values import NonNegative, Positive
+from covert_env.world.network import Network, NetworkArrays, network_arrays
+from covert_env.world.state import Action, Observation
 
 # Draining faster than the iteration can follow would make the queues oscillate.
 _SHORTEST_DRAIN_SLOTS = 50

@@ -13,9 +13,9 @@ from controllers.ppadmm_fast.steps import (
     size_steps,
     snr_weight,
 )
-from covert_env.arrays import FloatArray
-from covert_env.jit import kernel
-from covert_env.utility import best_rate
+from covert_env._support.arrays import FloatArray
+from covert_env._support.jit import kernel
+from covert_env.world.utility import best_rate
 
 
 @kernel

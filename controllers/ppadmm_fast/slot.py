@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from controllers.ppadmm.state import Problem, State
-from covert_env.arrays import FloatArray
-from covert_env.envs.shield import budget_used
-from covert_env.envs.state import Action, Observation
-from covert_env.jit import kernel
-from covert_env.network import NetworkArrays
+from covert_env._support.arrays import FloatArray
+from covert_env._support.jit import kernel
+from covert_env.wardens.budget import budget_used
+from covert_env.world.network import NetworkArrays
+from covert_env.world.state import Action, Observation
 
 # As a part of what a node sends, demand can always be met by admitting less. A fixed demand at a
 # node with no cheap way out would wind its price up, and push the data to and fro.

@@ -20,9 +20,9 @@ from controllers.ppadmm.link import Triple
 from controllers.ppadmm.node import links_at
 from controllers.ppadmm.state import Multipliers, Problem, State, zero_multipliers
 from controllers.topology import usable_links
-from covert_env.arrays import BoolArray, FloatArray
-from covert_env.jit import kernel
-from covert_env.network import Network
+from covert_env._support.arrays import BoolArray, FloatArray
+from covert_env._support.jit import kernel
+from covert_env.world.network import Network
 
 # Rates are in the iteration's unit, power in the node's budget, and SNR in s_max.
 _RATE_SIZE, _SHARE_SIZE, _POWER_SIZE, _SNR_SIZE = 0.5, 0.5, 0.3, 0.3

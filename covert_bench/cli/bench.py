@@ -13,8 +13,8 @@ from covert_bench.cli.options import JsonOption, ReferenceOption, SetOption, ove
 from covert_bench.cli.report import present
 from covert_bench.cli.terminal import progress_bar, say
 from covert_bench.streams import output_to_stderr
+from covert_env._support.shell import join_command
 from covert_env.errors import InputError
-from covert_env.shell import join_command
 
 if TYPE_CHECKING:
     from covert_bench.study.manifest import Manifest

@@ -7,7 +7,7 @@ import typer
 from typer import Option
 
 from covert_bench.cli.terminal import print_table, progress_bar, say
-from covert_env.shell import join_command
+from covert_env._support.shell import join_command
 
 
 def reproduce(

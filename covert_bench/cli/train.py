@@ -9,8 +9,8 @@ from covert_bench.cli.options import SetOption, read_scenario
 from covert_bench.cli.terminal import print_table, progress_bar, say
 from covert_bench.streams import output_to_stderr
 from covert_bench.table import Table
+from covert_env._support.shell import join_command
 from covert_env.errors import InputError
-from covert_env.shell import join_command
 
 if TYPE_CHECKING:
     from covert_env import Controller, Scenario

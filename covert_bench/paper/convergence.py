@@ -8,7 +8,7 @@ from matplotlib.ticker import StrMethodFormatter
 from covert_bench.paper.chart import Chart, rows_of
 from covert_bench.paper.static_run import StaticRun, optimal_rates
 from covert_bench.report.plotting import new_figure
-from covert_env.arrays import FloatArray, IntArray
+from covert_env._support.arrays import FloatArray, IntArray
 from covert_env.scenario.generators import random_network
 
 SCENARIO = "paper-static"

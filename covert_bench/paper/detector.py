@@ -5,7 +5,7 @@ import numpy as np
 from covert_bench.paper.chart import Chart, rows_of
 from covert_bench.report.plotting import COLOURS, new_figure
 from covert_env import log_dep, log_dep_bound
-from covert_env.physics.detection import inflection_snr
+from covert_env.wardens.energy import inflection_snr
 
 _DOFS = (15, 20)
 

@@ -18,8 +18,8 @@ from covert_bench.report.page import Block, Section, write_page
 from covert_bench.report.plotting import plot_style
 from covert_bench.table import Table, write_csv, write_tables
 from covert_bench.text import counted
-from covert_env.formulas import TRACKED_SHARE
 from covert_env.scenario.generators import SPACING_M, WILLIE_CLEARANCE_M
+from covert_env.scoring.formulas import TRACKED_SHARE
 
 
 @plot_style()

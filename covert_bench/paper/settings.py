@@ -10,7 +10,7 @@ from covert_bench.report.page import Listing
 from covert_bench.study.provenance import code_digest, versions
 from covert_bench.table import Table
 from covert_env import InputError, load_scenario
-from covert_env.atomic import write_text
+from covert_env._support.atomic import write_text
 from covert_env.scenario import to_toml
 
 _RECORD = "reproduction.json"

@@ -5,7 +5,7 @@ from typing import Any
 import controllers
 from controllers.ppadmm import PPADMM
 from covert_env import SolverError, load_scenario
-from covert_env.arrays import FloatArray
+from covert_env._support.arrays import FloatArray
 from covert_env.envs.single import PhysicalEnv
 from covert_env.scenario import ScenarioLike
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from covert_bench.paper.effort import Effort
 from covert_bench.paper.settling import CHECK_EVERY, SIZES, Settling
 from covert_bench.table import Table
-from covert_env.arrays import FloatArray
+from covert_env._support.arrays import FloatArray
 
 # What the paper prints, by the number of nodes.
 _PAPER_ITERATIONS = {5: 1204, 10: 1936, 20: 4339}

@@ -8,7 +8,7 @@ import controllers
 from covert_bench.paper.chart import Chart, rows_of
 from covert_bench.report.plotting import GREY, new_figure
 from covert_env import Network, evaluate, load_scenario
-from covert_env.arrays import FloatArray
+from covert_env._support.arrays import FloatArray
 
 SCENARIO = "paper-mobile"
 

@@ -10,7 +10,7 @@ import jinja2
 from covert_bench.report.plotting import Picture
 from covert_bench.table import Table
 from covert_bench.text import printable
-from covert_env.atomic import write_text
+from covert_env._support.atomic import write_text
 
 
 @dataclass(frozen=True)

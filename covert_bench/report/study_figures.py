@@ -16,7 +16,7 @@ from covert_bench.study import Results, Row
 from covert_bench.study.manifest import BOUND, Case
 from covert_bench.syntax import format_value, with_settings
 from covert_bench.text import for_plot
-from covert_env.metrics import METRICS
+from covert_env.scoring.metrics import METRICS
 
 MOST_TIMELINES = 10
 MOST_SERIES = 24

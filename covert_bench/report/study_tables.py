@@ -8,7 +8,7 @@ from covert_bench.study.manifest import BOUND, Case, Entry
 from covert_bench.syntax import with_settings
 from covert_bench.table import Table
 from covert_bench.text import counted
-from covert_env.metrics import METRICS
+from covert_env.scoring.metrics import METRICS
 
 # Above this `backlog_growth`, a delay says more of the episode's length than of the controller.
 _GROWING = 0.02

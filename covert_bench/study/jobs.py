@@ -19,7 +19,7 @@ from covert_bench.study.recipe import Recipe, original_of
 from covert_bench.study.snapshot import Snapshot
 from covert_bench.study.timeline import episode_timeline, optimum_timeline
 from covert_env import CovertEnvError, Network, Scenario, evaluate
-from covert_env.metrics import OptimumTrack, geometric_mean
+from covert_env.scoring.metrics import OptimumTrack, geometric_mean
 
 Arrays = dict[str, NDArray[Any]]
 

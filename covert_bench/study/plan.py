@@ -21,10 +21,10 @@ from covert_bench.study.snapshot import Snapshot
 from covert_bench.study.workers import checked_timeout
 from covert_bench.syntax import with_settings
 from covert_env import InputError, Scenario
+from covert_env._support.value_digest import identify
 from covert_env.envs.single import PhysicalEnv
 from covert_env.errors import checked_seed, suggest, whole_number
 from covert_env.scenario import ScenarioLike, fingerprint, load_scenario
-from covert_env.value_digest import identify
 
 Sweeps = Mapping[str, Sequence[Any]]
 

@@ -19,8 +19,8 @@ from covert_bench.study.manifest import short_hash
 from covert_bench.study.snapshot import Snapshot
 from covert_bench.syntax import parse_controller
 from covert_env import Controller, CovertEnvError, InputError
-from covert_env.atomic import atomic_writer
-from covert_env.value_digest import identify
+from covert_env._support.atomic import atomic_writer
+from covert_env._support.value_digest import identify
 
 SHIELD_OPTIONS = ("shield", "shield_target")
 """They are typed as a controller's settings, but belong to the environment."""

@@ -12,7 +12,7 @@ from covert_bench.study.manifest import OPTIMUM, Case, Entry, Failure, Record, R
 from covert_bench.study.store import MANIFEST, Store, read_manifest
 from covert_bench.study.timeline import Timeline
 from covert_env.errors import InputError
-from covert_env.metrics import METRICS
+from covert_env.scoring.metrics import METRICS
 
 
 @dataclass(frozen=True)

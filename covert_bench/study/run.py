@@ -16,10 +16,10 @@ from covert_bench.study.results import Results
 from covert_bench.study.resume import discard_outdated, require_nothing_lost
 from covert_bench.study.store import Store
 from covert_bench.study.workers import start_workers
-from covert_env.atomic import write_text
+from covert_env._support.atomic import write_text
 from covert_env.errors import InputError
-from covert_env.metrics import OptimumTrack
 from covert_env.scenario import to_toml
+from covert_env.scoring.metrics import OptimumTrack
 
 _TRACK = [TRACK_PREFIX + name for name in OptimumTrack._fields]
 

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 import cloudpickle
 
 from covert_bench.study.inputs import Clues
-from covert_env.value_digest import identify
+from covert_env._support.value_digest import identify
 
 T = TypeVar("T")
 

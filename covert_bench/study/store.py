@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from covert_bench.study.manifest import FORMAT, Case, Manifest, Record, Run
-from covert_env.atomic import atomic_writer, write_text
+from covert_env._support.atomic import atomic_writer, write_text
 from covert_env.errors import InputError
 
 MANIFEST = "study.json"

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from covert_env import Network
-from covert_env.arrays import FloatArray, IntArray
-from covert_env.metrics import OptimumTrack, Series
+from covert_env._support.arrays import FloatArray, IntArray
+from covert_env.scoring.metrics import OptimumTrack, Series
 
 POINTS = 400
 

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
+from covert_env._support.pickling import OwnsArrays
 from covert_env.envs.spec import storable
-from covert_env.envs.worlds import Worlds, WorldState
-from covert_env.network import Network
-from covert_env.pickling import OwnsArrays
 from covert_env.scenario import Scenario
+from covert_env.world.network import Network
+from covert_env.world.worlds import Worlds, WorldState
 
 
 class EnvState(NamedTuple):

@@ -11,15 +11,15 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from covert_env.arrays import FloatArray
+from covert_env._support.arrays import FloatArray
+from covert_env._support.jit import kernel
 from covert_env.envs.flat_observation import link_names
-from covert_env.envs.shield import budget_used, power_budget
-from covert_env.envs.state import Action, Observation
-from covert_env.envs.step import MAX_BITS_PER_HZ
 from covert_env.errors import InputError, suggest
-from covert_env.jit import kernel
-from covert_env.network import Network, NetworkArrays
 from covert_env.physics.capacity import capacities
+from covert_env.wardens.budget import budget_used, power_budget
+from covert_env.world.network import Network, NetworkArrays
+from covert_env.world.state import Action, Observation
+from covert_env.world.step import MAX_BITS_PER_HZ
 
 Level = Literal["physical", "backpressure", "budget"]
 LEVELS: tuple[Level, ...] = get_args(Level)

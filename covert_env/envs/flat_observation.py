@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from covert_env.arrays import FloatArray
-from covert_env.envs.state import Observation
-from covert_env.jit import kernel
-from covert_env.network import Network
+from covert_env._support.arrays import FloatArray
+from covert_env._support.jit import kernel
+from covert_env.world.network import Network
+from covert_env.world.state import Observation
 
 BOUND = 12.0
 """Every entry is within ±BOUND: twelve decades for those that are logarithms."""

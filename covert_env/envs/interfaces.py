@@ -9,7 +9,9 @@ from gymnasium import Space
 from gymnasium.spaces import Box, Dict
 from numpy.typing import NDArray
 
-from covert_env.arrays import FloatArray, copy_checked, require_finite
+from covert_env._support.arrays import FloatArray, copy_checked, require_finite
+from covert_env._support.jit import Compiled, kernel
+from covert_env._support.pickling import Part
 from covert_env.envs.flat_action import Decoder, action_decoder, action_names, decode
 from covert_env.envs.flat_observation import (
     BOUND,
@@ -18,7 +20,9 @@ from covert_env.envs.flat_observation import (
     observation_scales,
     write_ratios,
 )
-from covert_env.envs.state import (
+from covert_env.errors import InputError
+from covert_env.world.network import NetworkArrays
+from covert_env.world.state import (
     Action,
     Progress,
     Tape,
@@ -26,12 +30,8 @@ from covert_env.envs.state import (
     observation_of_world,
     of_world,
 )
-from covert_env.envs.step import MAX_BITS_PER_HZ
-from covert_env.envs.worlds import Worlds
-from covert_env.errors import InputError
-from covert_env.jit import Compiled, kernel
-from covert_env.network import NetworkArrays
-from covert_env.pickling import Part
+from covert_env.world.step import MAX_BITS_PER_HZ
+from covert_env.world.worlds import Worlds
 
 # Gains and backlogs have no natural limit, but tools that read a space expect finite bounds.
 _HUGE = 1e300

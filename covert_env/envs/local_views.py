@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from covert_env.arrays import IntArray
+from covert_env._support.arrays import IntArray
 from covert_env.envs.flat_action import action_names
 from covert_env.envs.flat_observation import observation_names
-from covert_env.network import Network
+from covert_env.world.network import Network
 
 
 def observed_entries(network: Network) -> list[IntArray]:

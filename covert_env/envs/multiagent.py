@@ -9,7 +9,7 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
-from covert_env.arrays import Frame, IntArray, copy_checked, require_finite
+from covert_env._support.arrays import Frame, IntArray, copy_checked, require_finite
 from covert_env.envs.local_views import controlled_entries, observed_entries
 from covert_env.envs.single import FlatEnv
 from covert_env.errors import InputError, suggest

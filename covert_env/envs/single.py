@@ -4,13 +4,13 @@ from typing import Any
 
 import gymnasium
 
-from covert_env.arrays import Frame
+from covert_env._support.arrays import Frame
 from covert_env.envs.base import EnvBase, EnvState
 from covert_env.envs.interfaces import FlatInterface, Interface, PhysicalInterface
-from covert_env.envs.worlds import RewardFunction, Worlds
 from covert_env.errors import InputError, plain_scalar
 from covert_env.rendering import RENDER_METADATA, Renderer, checked_mode
 from covert_env.scenario import ScenarioLike
+from covert_env.world.worlds import RewardFunction, Worlds
 
 
 class CovertEnv(EnvBase, gymnasium.Env[Any, Any]):

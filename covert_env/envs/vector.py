@@ -8,13 +8,13 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space, iterate
 
-from covert_env.arrays import BoolArray, FloatArray, Frame
+from covert_env._support.arrays import BoolArray, FloatArray, Frame
 from covert_env.envs.base import EnvBase, EnvState
 from covert_env.envs.interfaces import FlatInterface, Interface, PhysicalInterface
 from covert_env.envs.world_view import WorldView
-from covert_env.envs.worlds import Worlds
 from covert_env.errors import InputError, checked_seed, suggest
 from covert_env.rendering import RENDER_METADATA, Renderer, checked_mode
+from covert_env.world.worlds import Worlds
 
 _PER_WORLD = {
     "observation_space": "single_observation_space",

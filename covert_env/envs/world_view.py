@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from gymnasium.utils import seeding
 
-from covert_env.arrays import Frame
+from covert_env._support.arrays import Frame
+from covert_env._support.pickling import Part
 from covert_env.envs.base import EnvState, HasWorlds
 from covert_env.envs.interfaces import Interface
-from covert_env.envs.worlds import Worlds
 from covert_env.errors import InputError
-from covert_env.pickling import Part
 from covert_env.rendering import Renderer
+from covert_env.world.worlds import Worlds
 
 
 class WorldView(HasWorlds, Part):

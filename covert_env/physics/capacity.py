@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from covert_env.arrays import FloatArray
-from covert_env.jit import kernel
+from covert_env._support.arrays import FloatArray
+from covert_env._support.jit import kernel
 from covert_env.physics.logarithm import log1p
 
 # A smaller share carries next to nothing, and dividing by it could overflow.

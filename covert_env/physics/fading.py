@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from covert_env.arrays import FloatArray
-from covert_env.jit import Compiled
+from covert_env._support.arrays import FloatArray
+from covert_env._support.jit import Compiled
 
 RAYS = 16
 SPEED_OF_LIGHT_MPS = 299_792_458.0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from covert_env.jit import kernel
+from covert_env._support.jit import kernel
 
 _MANTISSA_BITS = 52
 _BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from covert_env.arrays import FloatArray
+from covert_env._support.arrays import FloatArray
 from covert_env.scenario.models import Process
 from covert_env.scenario.motion import Circle, RandomWaypoint, Waypoints
 from covert_env.scenario.schema import Scenario, Willie

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covert_env.arrays import FloatArray
+from covert_env._support.arrays import FloatArray
 from covert_env.scenario.models import checked
 from covert_env.scenario.schema import Scenario
 from covert_env.scenario.values import on_modality

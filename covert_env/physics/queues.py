@@ -1,8 +1,8 @@
 """Fluid queues, one for each node and flow. A rate in kbit/s moves that many bits in 1 ms."""
 
-from covert_env.arrays import FloatArray
-from covert_env.jit import kernel
-from covert_env.network import NetworkArrays
+from covert_env._support.arrays import FloatArray
+from covert_env._support.jit import kernel
+from covert_env.world.network import NetworkArrays
 
 
 @kernel

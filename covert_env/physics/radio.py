@@ -1,9 +1,9 @@
 """What the radios can do at once, and what the Willies hear of it."""
 
-from covert_env.arrays import FloatArray
-from covert_env.jit import kernel
-from covert_env.network import NetworkArrays
+from covert_env._support.arrays import FloatArray
+from covert_env._support.jit import kernel
 from covert_env.physics.capacity import capacity
+from covert_env.world.network import NetworkArrays
 
 
 @kernel

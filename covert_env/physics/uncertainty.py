@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import j0, ndtri
 
-from covert_env.arrays import FloatArray
+from covert_env._support.arrays import FloatArray
 
 
 @dataclass(frozen=True)

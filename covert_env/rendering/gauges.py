@@ -7,10 +7,10 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
-from covert_env.arrays import FloatArray
-from covert_env.network import Network
+from covert_env._support.arrays import FloatArray
 from covert_env.rendering.scene import Scene
 from covert_env.rendering.style import ALARM, INK, MUTED, label, modality_colours
+from covert_env.world.network import Network
 
 _ROW_PIXELS = 9.0
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 from PIL import Image, ImageColor
 
-from covert_env.arrays import Frame
-from covert_env.atomic import atomic_writer
+from covert_env._support.arrays import Frame
+from covert_env._support.atomic import atomic_writer
 from covert_env.rendering.style import ALARM, MODALITY_COLOURS
 
 

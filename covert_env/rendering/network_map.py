@@ -9,10 +9,10 @@ from matplotlib.patheffects import withStroke
 from matplotlib.text import Text
 from matplotlib.transforms import IdentityTransform
 
-from covert_env.arrays import FloatArray
-from covert_env.network import Network
+from covert_env._support.arrays import FloatArray
 from covert_env.rendering.scene import Scene
 from covert_env.rendering.style import ALARM, FAINT, INK, MUTED, label, modality_colours
+from covert_env.world.network import Network
 
 ARROW_SHAFT = 0.7
 """The part of its lane that the shaft of the widest arrow fills."""

@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
-from covert_env.arrays import FloatArray, Frame
-from covert_env.network import Network
+from covert_env._support.arrays import FloatArray, Frame
 from covert_env.rendering.gauges import DepGauge, RateGauge
 from covert_env.rendering.network_map import ARROW_SHAFT, NetworkMap
 from covert_env.rendering.scene import Scene
 from covert_env.rendering.style import ALARM, INK, MUTED, STYLE, label, modality_colours
+from covert_env.world.network import Network
 
 # Video encoders want multiples of 16.
 _WIDTH, _HEIGHT, _DPI = 960, 640, 100

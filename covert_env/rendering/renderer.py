@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from gymnasium import logger
 
-from covert_env.arrays import Frame
-from covert_env.envs.worlds import Worlds
+from covert_env._support.arrays import Frame
+from covert_env._support.pickling import Part
 from covert_env.errors import InputError, suggest
-from covert_env.pickling import Part
 from covert_env.rendering.scene import scene_of
+from covert_env.world.worlds import Worlds
 
 if TYPE_CHECKING:
     from covert_env.rendering.picture import Picture

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covert_env.arrays import BoolArray, FloatArray
-from covert_env.envs.worlds import Worlds
-from covert_env.physics.detection import VIOLATION_TOLERANCE
+from covert_env._support.arrays import BoolArray, FloatArray
+from covert_env.wardens.energy import VIOLATION_TOLERANCE
+from covert_env.world.worlds import Worlds
 
 # An episode may be all but endless, so the Willies' paths are drawn a stretch at a time.
 _STRETCH_SLOTS = 100_000

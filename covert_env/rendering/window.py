@@ -6,7 +6,7 @@ from matplotlib import pyplot
 from matplotlib._pylab_helpers import Gcf
 from matplotlib.image import AxesImage
 
-from covert_env.arrays import Frame
+from covert_env._support.arrays import Frame
 
 
 class Window:

@@ -8,11 +8,11 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from covert_env._support.validation import Location, path
 from covert_env.errors import InputError, suggest
 from covert_env.scenario.document import Document
 from covert_env.scenario.motion import MOTIONS
 from covert_env.scenario.values import DECIBEL_KEYS
-from covert_env.validation import Location, path
 
 _PER_MODALITY = ("min_dep", "window_ms", "utilization", "doppler_hz")
 _FADING_KEYS = {"none": (), "jakes": ("speed_mps", "doppler_hz")}

@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, Any
 from covert_env.errors import suggest
 from covert_env.scenario import limits
 from covert_env.scenario.routes import Routes
+from covert_env.scenario.traces.replay import mismatches
 from covert_env.scenario.values import DECIBEL_KEYS, LISTS, SMALLEST
-from covert_env.traces.replay import mismatches
 
 if TYPE_CHECKING:
     from covert_env.scenario.schema import FadingModel, Flow, Link, Modality, Scenario, Willie

@@ -8,11 +8,11 @@ from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import TypeAdapter, ValidationError
 
+from covert_env._support.validation import Location, describe
 from covert_env.errors import InputError
 from covert_env.scenario.checks import mistakes
 from covert_env.scenario.motion import MOTIONS
 from covert_env.scenario.values import LISTS, Section
-from covert_env.validation import Location, describe
 
 Part = TypeVar("Part", bound=Section)
 

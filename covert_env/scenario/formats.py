@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from covert_env._support.files import decode, read_bytes
 from covert_env.errors import InputError
-from covert_env.files import decode, read_bytes
 from covert_env.scenario.document import MAX_DEPTH, TOO_DEEP, Document, plain
 from covert_env.scenario.yaml_format import parse_yaml, scalar
 

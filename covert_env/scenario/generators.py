@@ -7,7 +7,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import Delaunay, KDTree
 
-from covert_env.arrays import FloatArray
+from covert_env._support.arrays import FloatArray
 from covert_env.errors import InputError, plain_scalar
 from covert_env.scenario.limits import MAX_ENTRIES
 from covert_env.scenario.schema import Scenario

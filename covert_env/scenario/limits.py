@@ -10,7 +10,7 @@ from covert_env.errors import InputError
 
 if TYPE_CHECKING:
     from covert_env.scenario.schema import Scenario
-    from covert_env.traces.trace import Trace
+    from covert_env.scenario.traces.trace import Trace
 
 MAX_ENTRIES = {
     "modalities": 64,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from covert_env.arrays import FloatArray
+from covert_env._support.arrays import FloatArray
 from covert_env.errors import InputError, suggest
 
 Process = Callable[[FloatArray], FloatArray]

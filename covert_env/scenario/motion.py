@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Tag
 
+from covert_env.scenario.traces.trace import Track
 from covert_env.scenario.values import Point, Section, SizeOrZero
-from covert_env.traces.trace import Track
 
 
 class Standing(Section):

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError
 
-from covert_env.arrays import FloatArray
+from covert_env._support.arrays import FloatArray
 from covert_env.errors import InputError, suggest
 from covert_env.scenario.checks import mistakes
 from covert_env.scenario.diagnosis import diagnose, report
@@ -15,6 +15,7 @@ from covert_env.scenario.document import plain
 from covert_env.scenario.limits import MAX_SLOTS, too_many_entries
 from covert_env.scenario.models import Models
 from covert_env.scenario.motion import Mobility, RandomWaypoint, Standing
+from covert_env.scenario.traces.trace import Recording
 from covert_env.scenario.values import (
     Decibels,
     FrozenDict,
@@ -32,7 +33,6 @@ from covert_env.scenario.values import (
     SizeOrZero,
     on_modality,
 )
-from covert_env.traces.trace import Recording
 
 FORMAT = 1
 

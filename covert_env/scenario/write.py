@@ -8,9 +8,9 @@ from typing import Any
 
 import tomli_w
 
+from covert_env._support.value_digest import identify
 from covert_env.scenario.schema import Scenario
 from covert_env.scenario.values import LISTS
-from covert_env.value_digest import identify
 
 
 def to_toml(scenario: Scenario) -> str:

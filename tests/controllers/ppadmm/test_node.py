@@ -5,7 +5,7 @@ from hypothesis import given, settings
 
 from controllers.ppadmm.link import Triple
 from controllers.ppadmm.node import Links, Node, Radios, WarmStart, solve_node
-from covert_env.jit import Compiled
+from covert_env._support.jit import Compiled
 from tests import convex
 from tests.strategies import seeds
 

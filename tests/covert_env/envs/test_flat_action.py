@@ -7,8 +7,8 @@ from hypothesis import given
 from covert_env import InputError
 from covert_env.envs.flat_action import LEVELS, action_decoder, action_names, decode, nearest_vector
 from covert_env.envs.single import FlatEnv, PhysicalEnv
-from covert_env.envs.state import Observation, empty_action
-from covert_env.network import network_arrays
+from covert_env.world.network import network_arrays
+from covert_env.world.state import Observation, empty_action
 from tests.learning import relay
 from tests.strategies import random_scenario, seeds
 

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from covert_env.jit import Compiled
+from covert_env._support.jit import Compiled
 from covert_env.physics.logarithm import log1p
 
 

@@ -1,0 +1,1 @@
+"""Tools that know nothing of networks: arrays, files, messages, and compilation."""

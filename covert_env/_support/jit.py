@@ -1,0 +1,74 @@
+"""How kernels are compiled, cached and called.
+
+Kernels never allocate: they work in place, on named tuples of arrays that their caller owns. That
+lets numba leave out reference counting, which would cost more than the arithmetic of a small
+network.
+"""
+
+import inspect
+from collections.abc import Callable
+from functools import cached_property, partial, update_wrapper
+from typing import Any, Generic, ParamSpec, TypeVar
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+
+from covert_env._support.kernel_cache import KernelCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+# Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+
+
+def kernel(function: Function) -> Function:
+    """Mark a function that compiled code may call. From Python it runs uncompiled."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+class Compiled(Generic[Arguments, Result]):
+    """A kernel that Python calls. It is compiled on first use, and cached on disk."""
+
+    def __init__(self, function: Callable[Arguments, Result]) -> None:
+        self._function = function
+        update_wrapper(self, function)
+
+    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        return self._dispatcher(*args, **kwargs)
+
+    def __reduce__(self) -> str:
+        return self._function.__qualname__
+
+    def bind(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> "Bound[Result]":
+        """Fix the arguments, so that each call skips numba's search for their types."""
+        return Bound(self, inspect.signature(self._function).bind(*args, **kwargs).args)
+
+    def specialise(self, args: tuple[Any, ...]) -> Callable[..., Result]:
+        """The machine code for arguments of exactly these types."""
+        if numba.config.DISABLE_JIT:
+            return self._dispatcher
+        return self._dispatcher.compile(tuple(numba.typeof(arg) for arg in args))
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        if numba.config.DISABLE_JIT:
+            # Compiled code overflows and divides by zero in silence.
+            return np.errstate(all="ignore")(self._function)
+        options = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
+        dispatcher = numba.njit(**options)(self._function)
+        dispatcher._cache = KernelCache(self._function, options)
+        return dispatcher
+
+
+class Bound(Generic[Result]):
+    """A compiled kernel and its arguments. A copy or a pickle is bound to the copied arrays."""
+
+    def __init__(self, compiled: Compiled[..., Result], args: tuple[Any, ...]) -> None:
+        self._recipe = (compiled, args)
+        self.run: Callable[[], Result] = partial(compiled.specialise(args), *args)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Bound, self._recipe

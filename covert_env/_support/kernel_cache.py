@@ -1,0 +1,62 @@
+"""Machine code on disk. Whatever happens to it, the worst that follows is a compilation.
+
+Numba's own cache would not do. It watches only the file that defines a function, and so keeps stale
+code after a change to a kernel, constant or named tuple in another file. It also aborts the process
+on a damaged entry.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+
+from covert_env._support.atomic import atomic_writer
+from covert_env._support.kernel_digest import kernel_digest
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+class KernelCache(NullCache):  # type: ignore[misc]
+    """A cache for a numba dispatcher, with one checksummed file for each signature."""
+
+    _wait_explained = False
+
+    def __init__(self, function: Callable[..., Any], options: object) -> None:
+        self._function, self._options = function, options
+
+    def load_overload(self, signature: tuple[Any, ...], context: Any) -> Any:
+        """The compiled kernel, or None if it must be compiled."""
+        context.refresh()
+        # An entry that cannot be used, for whatever reason, is as good as none.
+        with suppress(Exception):
+            content = self._path(signature, context.codegen()).read_bytes()
+            checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+            if checksum == hashlib.sha256(payload).digest():
+                return CompileResult._rebuild(context, *pickle.loads(payload))
+        if not KernelCache._wait_explained:
+            KernelCache._wait_explained = True
+            print("covert-env: compiling kernels, which later runs will reuse…", file=sys.stderr)
+        return None
+
+    def save_overload(self, signature: tuple[Any, ...], compiled: Any) -> None:
+        """Store a compiled kernel, if the disk has room and lets us."""
+        # Such code holds addresses in this process.
+        if compiled.library.has_dynamic_globals:
+            return
+        payload = serialize.dumps(compiled._reduce())
+        with suppress(OSError), atomic_writer(self._path(signature, compiled.codegen)) as file:
+            file.write(hashlib.sha256(payload).digest() + payload)
+
+    def _path(self, signature: tuple[Any, ...], codegen: Any) -> Path:
+        digest = kernel_digest(self._function, signature, (self._options, codegen.magic_tuple()))
+        root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("covert-env")
+        return Path(root, f"{self._function.__name__.strip('_')}-{digest[:32]}.kernel")

@@ -1,0 +1,1 @@
+"""Playing an episode with a controller, and the metrics that score it."""

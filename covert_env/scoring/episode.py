@@ -1,0 +1,76 @@
+"""Running a controller for one episode."""
+
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from covert_env.envs.single import PhysicalEnv
+from covert_env.errors import InputError, checked_seed
+from covert_env.scenario import ScenarioLike
+from covert_env.scenario.limits import require_memory
+from covert_env.scoring.controller import Controller
+from covert_env.scoring.formulas import Played
+from covert_env.scoring.identity import require_same_episode
+from covert_env.scoring.metrics import episode_metrics
+from covert_env.scoring.series import OptimumTrack, Series
+
+
+@dataclass(frozen=True)
+class Episode:
+    """The result of `evaluate`."""
+
+    metrics: dict[str, float | None]
+    series: Series
+
+
+def evaluate(
+    controller: Controller,
+    scenario: ScenarioLike,
+    seed: int = 0,
+    *,
+    slots: int | None = None,
+    shield: bool = False,
+    shield_target: float | None = None,
+    optimum: OptimumTrack | None = None,
+) -> Episode:
+    """Run one episode, and return its metrics and time series.
+
+    The metrics that compare with the optimum are None unless `optimum` is given. Get it from
+    `controllers.optimum_track`, for the same scenario, seed and slots.
+    """
+    if not isinstance(controller, Controller) or isinstance(controller, type):
+        raise InputError(
+            "A controller is an object with reset(network, seed) and act(observation), "
+            f"such as controllers.make('pp-admm'), not {controller!r}."
+        )
+    env = PhysicalEnv(scenario, slots=slots, shield=shield, shield_target=shield_target)
+    network, count = env.network, env.slots
+    if optimum is not None:
+        require_same_episode(optimum, env.scenario, network, seed, count)
+    require_memory(count * (3 * network.num_flows + network.dof.size + 3), f"{count:,} slots")
+    rates = (count, network.num_flows)
+    shapes = (rates, rates, rates, count, (count, *network.dof.shape), count)
+    series = Series(*(np.zeros(shape) for shape in shapes))
+    seconds = np.zeros(count)
+
+    controller.reset(network, controller_seed(seed))
+    observation, _ = env.reset(seed=int(seed))
+    for t in range(count):
+        start = perf_counter()
+        action = controller.act(observation)
+        seconds[t] = perf_counter() - start
+        observation, _, _, _, info = env.step(action)
+        series.admitted[t] = info["admitted"]
+        series.delivered[t] = info["delivered"]
+        series.dropped[t] = info["dropped"]
+        series.backlog[t] = observation["backlog"].sum()
+        series.dep[t] = info["dep"]
+        series.cost[t] = info["cost"]
+
+    return Episode(episode_metrics(Played(network, series, optimum, seconds)), series)
+
+
+def controller_seed(seed: int) -> int:
+    """A seed whose random numbers are independent of the world's."""
+    return int(np.random.SeedSequence(checked_seed(seed), spawn_key=(1,)).generate_state(1)[0])

@@ -1,0 +1,146 @@
+"""How each metric follows from an episode. One that is undefined is None, and never NaN."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from covert_env._support.arrays import FloatArray, IntArray
+from covert_env.scoring.series import OptimumTrack, Series
+from covert_env.wardens.dep_table import LOWEST_LOG_DEP
+from covert_env.world.network import Network
+
+TRACKED_SHARE = 0.8
+"""Tracking errors leave out the start of an episode, where every controller is still cold."""
+DELIVERY_WINDOW_MS = 100.0
+"""Delivery comes in bursts, so it is tracked on a moving average of this length."""
+
+
+class Played(NamedTuple):
+    """All that a metric may read."""
+
+    network: Network
+    series: Series
+    optimum: OptimumTrack | None = None
+    act_seconds: FloatArray | None = None  # [T]
+
+    @property
+    def rates(self) -> FloatArray:
+        """Each flow's mean delivered rate [F], in kbit/s."""
+        return self.series.delivered.mean(axis=0)
+
+    @property
+    def monitored_dep(self) -> FloatArray:
+        """The DEP [T, pair] of each Willie on each modality that it listens to."""
+        return self.series.dep[:, self.network.monitored]
+
+
+def geometric_mean(rates: FloatArray) -> float:
+    """Log utility, as a rate. It is 0 if any flow gets nothing."""
+    return float(np.exp(np.log(rates).mean())) if (rates > 0).all() else 0.0
+
+
+def objective(network: Network, rates: FloatArray, dep: FloatArray) -> float | None:
+    """Σ U of mean rates [F], plus the mean over slots of Σ G = −Σ 1 / DEP [T, W, M]."""
+    utility = network.utility
+    if utility.custom is not None:
+        rates = np.clip(rates, network.min_rate, network.max_rate)
+    with np.errstate(divide="ignore", over="ignore"):
+        worth = float(utility(rates).sum())
+    # The step reports 0 for a DEP below its table, which would make G infinite.
+    heard = np.maximum(dep[:, network.monitored], math.exp(LOWEST_LOG_DEP))
+    total = worth - network.covert_weight * float((1 / heard).sum(axis=1).mean())
+    return total if math.isfinite(total) else None
+
+
+def violation_depth(played: Played) -> float:
+    """How far below its limit the worst DEP of a violating slot is, on average."""
+    limits = played.network.min_dep[played.network.monitored]
+    depths = (limits - played.monitored_dep).max(axis=1)[played.series.cost > 0]
+    return float(depths.mean()) if len(depths) else 0.0
+
+
+def delay_ms(played: Played) -> float | None:
+    """Little's law. A kbit/s is a bit in each ms."""
+    return _ratio(played.series.backlog.mean(), played.rates.sum())
+
+
+def drop_rate(played: Played) -> float | None:
+    """Dropped over admitted data."""
+    return _ratio(played.series.dropped.sum(), played.series.admitted.sum())
+
+
+def backlog_growth(played: Played) -> float | None:
+    """The rise of the queues in the second half, over the bits that were admitted in it."""
+    series, half = played.series, len(played.series.backlog) // 2
+    rise = series.backlog[-1] - (series.backlog[half - 1] if half else 0.0)
+    return _ratio(max(rise, 0.0), series.admitted[half:].sum() * played.network.slot_ms)
+
+
+def step_us(played: Played) -> float | None:
+    """The first slot is left out: it is where a controller compiles its code, or warms up."""
+    if (seconds := played.act_seconds) is None:
+        return None
+    return float(seconds[min(1, len(seconds) - 1) :].mean() * 1e6)
+
+
+def optimum_ratio(played: Played) -> float | None:
+    """Fair throughput over the optimum's."""
+    if played.optimum is None:
+        return None
+    return _ratio(geometric_mean(played.rates), geometric_mean(played.optimum.admit.mean(axis=0)))
+
+
+def infeasible_slots(played: Played) -> int | None:
+    """How many of the solved slots could not carry the minimum rates."""
+    return None if played.optimum is None else int(played.optimum.infeasible.sum())
+
+
+def tracking_error(played: Played) -> float | None:
+    """Of the total admitted rate."""
+    if (best := _tracked(played)) is None:
+        return None
+    return _relative_miss(played.series.admitted[best.slot].sum(axis=1), best.admit.sum(axis=1))
+
+
+def delivery_tracking_error(played: Played) -> float | None:
+    """Of the total delivered rate. The optimum is averaged alike, so that it can be matched."""
+    if played.optimum is None or (best := _tracked(played)) is None:
+        return None
+    window = max(round(DELIVERY_WINDOW_MS / played.network.slot_ms), 1)
+    delivered, solved = played.series.delivered.sum(axis=1), played.optimum
+    return _relative_miss(
+        _trailing_mean(np.arange(len(delivered)), delivered, best.slot, window),
+        _trailing_mean(solved.slot, solved.admit.sum(axis=1), best.slot, window),
+    )
+
+
+def dep_tracking_error(played: Played) -> float | None:
+    """Of each monitored DEP."""
+    if (best := _tracked(played)) is None:
+        return None
+    miss = played.monitored_dep[best.slot] - best.dep[:, played.network.monitored]
+    return float(np.abs(miss).mean())
+
+
+def _tracked(played: Played) -> OptimumTrack | None:
+    """The solved slots that tracking is judged on, if there are any."""
+    if played.optimum is None:
+        return None
+    late = played.optimum.slot >= round((1 - TRACKED_SHARE) * len(played.series.cost))
+    return OptimumTrack._make(array[late] for array in played.optimum) if late.any() else None
+
+
+def _trailing_mean(slots: IntArray, values: FloatArray, ends: IntArray, window: int) -> FloatArray:
+    """The mean of the values in the `window` slots up to each of `ends`, which are among them."""
+    first, last = (slots.searchsorted(edge, side="right") for edge in (ends - window, ends))
+    totals = np.append(0.0, np.cumsum(values))
+    return (totals[last] - totals[first]) / (last - first)
+
+
+def _relative_miss(values: FloatArray, targets: FloatArray) -> float | None:
+    return _ratio(np.abs(values - targets).mean(), targets.mean())
+
+
+def _ratio(numerator: float, denominator: float) -> float | None:
+    return float(numerator / denominator) if denominator > 0 else None

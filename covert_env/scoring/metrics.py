@@ -1,0 +1,180 @@
+"""The one table of metrics. Results, tables, files, plots and the manual's list follow from it."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+from covert_env.scoring import formulas
+from covert_env.scoring.formulas import Played, geometric_mean
+from covert_env.scoring.series import OptimumTrack, Series
+
+__all__ = ["METRICS", "Metric", "OptimumTrack", "Series", "episode_metrics", "geometric_mean"]
+
+
+@dataclass(frozen=True)
+class Metric:
+    """One figure of an episode."""
+
+    name: str
+    title: str
+    definition: str
+    compute: Callable[[Played], float | None]
+    _: KW_ONLY
+    unit: str = ""
+    format: str = ".3g"  # of one value. A mean takes its digits from its interval.
+    better: Literal["higher", "lower"] | None = "lower"
+    table: Literal["main", "details"] | None = "details"
+
+    @property
+    def heading(self) -> str:
+        """The title with the unit, for a column or an axis."""
+        return f"{self.title} ({self.unit})" if self.unit else self.title
+
+    def show(self, value: float) -> str:
+        """One value with its unit, for a sentence."""
+        return f"{value:{self.format}} {self.unit}".rstrip()
+
+
+_ROWS = (
+    Metric(
+        "fair_throughput_kbps",
+        "Fair throughput",
+        "The geometric mean of the flows' mean delivered rates. It is 0 if any flow gets nothing.",
+        lambda played: geometric_mean(played.rates),
+        unit="kbit/s",
+        better="higher",
+        table="main",
+    ),
+    Metric(
+        "throughput_kbps",
+        "Throughput",
+        "The sum of the flows' mean delivered rates.",
+        lambda played: float(played.rates.sum()),
+        unit="kbit/s",
+        better="higher",
+        table="main",
+    ),
+    Metric(
+        "optimum_ratio",
+        "Optimum ratio",
+        "Fair throughput, over the geometric mean of the per-slot optimum's mean rates.",
+        formulas.optimum_ratio,
+        better="higher",
+        table="main",
+    ),
+    Metric(
+        "violation_rate",
+        "Violation rate",
+        "The share of slots in which some DEP is below its limit.",
+        lambda played: float(played.series.cost.mean()),
+        format=".1%",
+        table="main",
+    ),
+    Metric(
+        "delay_ms",
+        "Delay",
+        "The mean of the bits queued after a slot, over the throughput (Little's law).",
+        formulas.delay_ms,
+        unit="ms",
+        format=",.0f",
+        table="main",
+    ),
+    Metric(
+        "step_us",
+        "Step",
+        "The mean time of the controller's `act`, without the first slot.",
+        formulas.step_us,
+        unit="µs",
+        format=",.0f",
+        table="main",
+    ),
+    Metric(
+        "admitted_kbps",
+        "Admitted",
+        "The sum of the flows' mean admitted rates. The paper calls this throughput.",
+        lambda played: float(played.series.admitted.sum(axis=1).mean()),
+        unit="kbit/s",
+        better=None,
+    ),
+    Metric(
+        "violation_depth",
+        "Violation depth",
+        "How far the worst DEP of a violating slot is below its limit, averaged over those slots. "
+        "It is 0 if there are none.",
+        formulas.violation_depth,
+    ),
+    Metric(
+        "min_dep",
+        "Lowest DEP",
+        "The lowest monitored DEP of the episode.",
+        lambda played: float(played.monitored_dep.min()),
+        better="higher",
+    ),
+    Metric(
+        "tracking_error",
+        "Tracking error",
+        "The mean distance between the total admitted rate and the optimum's, over the mean of the "
+        "latter. It leaves out the first 20% of the episode, and does not ask what is delivered.",
+        formulas.tracking_error,
+    ),
+    Metric(
+        "dep_tracking_error",
+        "DEP tracking error",
+        "The mean distance between a monitored DEP and the optimum's, in the same slots.",
+        formulas.dep_tracking_error,
+    ),
+    Metric(
+        "infeasible_slots",
+        "Infeasible slots",
+        "How many of the slots that the optimum was solved in could not carry the minimum rates.",
+        formulas.infeasible_slots,
+        format=",.0f",
+        better=None,
+        table=None,
+    ),
+    Metric(
+        "objective",
+        "Objective",
+        "The scenario's objective: the utility of each flow's mean delivered rate, plus the mean "
+        "over slots of the covertness utility of the true DEPs, if the objective has one. It is "
+        "undefined if a flow that gets nothing makes it minus infinity.",
+        lambda played: formulas.objective(played.network, played.rates, played.series.dep),
+        better="higher",
+    ),
+    Metric(
+        "mean_dep",
+        "Mean DEP",
+        "The mean DEP, over slots and over each Willie's monitored modalities.",
+        lambda played: float(played.monitored_dep.mean()),
+        better="higher",
+    ),
+    Metric(
+        "drop_rate",
+        "Drop rate",
+        "The share of admitted data that a full queue dropped.",
+        formulas.drop_rate,
+        format=".1%",
+    ),
+    Metric(
+        "backlog_growth",
+        "Backlog growth",
+        "The share of the data admitted in the episode's second half that piled up in the queues. "
+        "It is 0 if they shrank.",
+        formulas.backlog_growth,
+        format=".1%",
+    ),
+    Metric(
+        "delivery_tracking_error",
+        "Delivery tracking error",
+        "As `tracking_error`, but for the total delivered rate. It and the optimum's are each "
+        "averaged over the last 100 ms.",
+        formulas.delivery_tracking_error,
+    ),
+)
+
+METRICS = {metric.name: metric for metric in _ROWS}
+
+
+def episode_metrics(played: Played) -> dict[str, float | None]:
+    """Every metric. One that is undefined, or needs an optimum that is missing, is None."""
+    return {metric.name: metric.compute(played) for metric in _ROWS}

@@ -1,0 +1,1 @@
+"""A scenario brought to life: its network, its channels, and the one compiled slot."""

@@ -1,0 +1,63 @@
+"""Writing an episode's channels to a file that a scenario can replay."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from covert_env._support.atomic import atomic_writer
+from covert_env.errors import InputError
+from covert_env.scenario import Scenario, ScenarioLike, load_scenario
+from covert_env.scenario.schema import Knowledge
+from covert_env.scenario.traces.csv_format import write_csv
+from covert_env.scenario.traces.npz_format import write_npz
+from covert_env.scenario.traces.replay import layout
+from covert_env.scenario.traces.table import MAX_FILE_BYTES, Series
+from covert_env.world.channels import Block, Channels
+from covert_env.world.network import Network
+
+# With each writer, the most bytes that it spends on a number.
+_FORMATS = {".csv": (write_csv, 25), ".npz": (write_npz, 8)}
+
+
+def export_channels(
+    scenario: ScenarioLike, seed: int, path: str | os.PathLike[str], slots: int | None = None
+) -> None:
+    """Write the gains and positions of the episode of `seed`, as CSV or NPZ.
+
+    The same scenario with `channels.file` set to this path replays them, digit for digit.
+    """
+    scenario = load_scenario(scenario, None if slots is None else {"slots": slots})
+    if (suffix := Path(path).suffix.lower()) not in _FORMATS:
+        raise InputError(f"{path}: the name must end in {' or '.join(_FORMATS)}.")
+    write, bytes_each = _FORMATS[suffix]
+    series = _record(scenario, seed, bytes_each)
+    try:
+        with atomic_writer(path) as file:
+            write(file, series)
+    except OSError as error:
+        raise InputError(f"{path}: it cannot be written: {error.strerror}.") from None
+
+
+def _record(scenario: Scenario, seed: int, bytes_each: int) -> dict[str, Series]:
+    slots, exact = scenario.slots, scenario.knowledge == Knowledge()
+    layouts = {q: layout(scenario, q) for q in Block._fields if not (exact and "shown" in q)}
+    labels = [label for each in layouts.values() for label in each.labels]
+    header_bytes = 4096 + len(labels) * (32 + 4 * max(map(len, labels)))
+    if slots > (most := (MAX_FILE_BYTES - header_bytes) // (bytes_each * (len(labels) + 1))):
+        raise InputError(
+            f"{slots:,} slots could pass the {MAX_FILE_BYTES >> 20:,} MiB that a trace may have. "
+            f"In this format, export at most {max(most, 0):,}."
+        )
+    series = {"time": Series(np.arange(slots, dtype=float) * scenario.slot_ms, "ms", ())}
+    for quantity, each in layouts.items():
+        # Gains stay in the observation's unit, as a change of unit would round them.
+        unit = "snr" if quantity.endswith("gain") else "m"
+        series[quantity] = Series(np.empty((slots, *each.noise.shape)), unit, each.labels)
+    start = 0
+    for block in Channels.for_seed(scenario, Network.from_scenario(scenario), seed).blocks(slots):
+        end = start + len(block.link_gain)
+        for quantity in layouts:
+            series[quantity].values[start:end] = getattr(block, quantity)
+        start = end
+    return series

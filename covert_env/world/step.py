@@ -1,0 +1,125 @@
+"""One slot of a batch of worlds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from covert_env._support.arrays import BoolArray, FloatArray
+from covert_env._support.jit import Compiled, kernel
+from covert_env.physics.queues import admit_data, deliver_data, drop_excess, move_data
+from covert_env.physics.radio import bits_per_hz, fit_to_capacity, share_bands, willie_snr
+from covert_env.wardens.budget import shield
+from covert_env.wardens.dep_table import DepTable, tabulated_dep
+from covert_env.wardens.energy import VIOLATION_TOLERANCE
+from covert_env.world.network import Network, NetworkArrays
+from covert_env.world.state import Action, Outcome, Progress, Tape, observation_of_world, of_world
+from covert_env.world.utility import UtilityArrays, alpha_fair
+
+MAX_BITS_PER_HZ = 64.0
+"""Bounds `route`. No link reaches it: that would take an SNR of 190 dB."""
+
+
+class Rules(NamedTuple):
+    """What all the worlds of a batch have in common."""
+
+    net: NetworkArrays
+    limits: Action
+    detectors: DepTable
+    utility: UtilityArrays
+    shielded: bool
+    penalty: float
+    smoothing: float  # the newest slot's weight in the moving average
+    slots: int
+
+
+class Scratch(NamedTuple):
+    """Working space, reused from world to world."""
+
+    share_total: FloatArray  # [node, modality]
+    efficiency: FloatArray  # [link, modality]
+    served: FloatArray  # [node, flow]
+
+
+@Compiled
+def step(
+    rules: Rules,
+    tape: Tape,
+    progress: Progress,
+    actions: Action,
+    outcome: Outcome,
+    scratch: Scratch,
+    playing: BoolArray,
+) -> bool:
+    """Play a slot in each world that is `playing`, and turn its action into the one applied.
+
+    Returns whether some world has come to the end of its block of channels, or of its episode.
+    """
+    net, at_an_end = rules.net, False
+    for b in range(len(playing)):
+        if not playing[b]:
+            continue
+        row = progress.slot[b] % len(tape.willie_gain)
+        action, seen = of_world(actions, b), observation_of_world(tape, progress, b)
+
+        _clip(rules, action)
+        share_bands(net, action.bandwidth, scratch.share_total)
+        if rules.shielded:
+            shield(net, tape.shield_gain[row, b], action.power)
+        bits_per_hz(seen.link_gain, action.power, action.bandwidth, scratch.efficiency)
+        fit_to_capacity(net, scratch.efficiency, action.route)
+        admit_data(net, action.admit, seen.backlog)
+        move_data(net, action.route, seen.backlog, scratch.served, outcome.carried[b])
+        deliver_data(net, seen.backlog, outcome.delivered[b])
+        drop_excess(net, seen.backlog, outcome.dropped[b])
+        outcome.cost[b] = _listen(rules, tape.willie_gain[row, b], action.power, outcome.dep[b])
+        utility = _average_utility(rules, outcome.delivered[b], seen.delivered_average)
+        outcome.reward[b] = utility - rules.penalty * outcome.cost[b]
+
+        progress.slot[b] += 1
+        at_an_end |= row + 1 == len(tape.willie_gain) or progress.slot[b] >= rules.slots
+    return at_an_end
+
+
+def action_limits(network: Network) -> Action:
+    """The most that each entry can be. It is 0 where a link does not support a modality."""
+    share = network.supported.astype(float)
+    rate = MAX_BITS_PER_HZ * network.bandwidth_khz * share
+    route = np.repeat(rate[:, :, None], network.num_flows, axis=2)
+    return Action(network.max_rate.copy(), network.max_power.copy(), share, route)
+
+
+@kernel
+def _clip(rules: Rules, action: Action) -> None:
+    for f in range(len(action.admit)):
+        action.admit[f] = min(max(action.admit[f], rules.net.min_rate[f]), rules.limits.admit[f])
+    _clip_to(action.power, rules.limits.power)
+    _clip_to(action.bandwidth, rules.limits.bandwidth)
+    _clip_to(action.route, rules.limits.route)
+
+
+@kernel
+def _clip_to(values: FloatArray, limits: FloatArray) -> None:
+    for k in range(values.size):
+        values.flat[k] = min(max(values.flat[k], 0.0), limits.flat[k])
+
+
+@kernel
+def _listen(rules: Rules, gain: FloatArray, power: FloatArray, dep: FloatArray) -> float:
+    """Fill in each Willie's DEP. Returns the cost: 1 if the slot violates, and 0 otherwise."""
+    violated = False
+    for w in range(dep.shape[0]):
+        for m in range(dep.shape[1]):
+            snr = willie_snr(rules.net, gain, power, w, m)
+            dep[w, m] = tabulated_dep(rules.detectors, w, m, snr)
+            violated |= dep[w, m] < rules.net.min_dep[w, m] - VIOLATION_TOLERANCE
+    return 1.0 if violated else 0.0
+
+
+@kernel
+def _average_utility(rules: Rules, delivered: FloatArray, average: FloatArray) -> float:
+    """Update the moving averages, and return Σ U of them, each floored at its minimum rate."""
+    total = 0.0
+    for f in range(len(average)):
+        average[f] += rules.smoothing * (delivered[f] - average[f])
+        total += alpha_fair(rules.utility, f, max(average[f], rules.net.min_rate[f]))
+    return total

@@ -1,0 +1,231 @@
+"""A batch of worlds, and the channel tape that feeds their compiled step."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from covert_env._support.arrays import FloatArray
+from covert_env._support.pickling import Part
+from covert_env.errors import InputError, plain_scalar, whole_number
+from covert_env.scenario import Scenario, ScenarioLike, load_scenario
+from covert_env.scenario.limits import require_runnable
+from covert_env.scenario.schema import Knowledge
+from covert_env.wardens.dep_table import dep_table
+from covert_env.world.channels import Channels, block_slots, draw_key, links_vary
+from covert_env.world.network import Network, network_arrays
+from covert_env.world.state import Outcome, Progress, Tape, empty_action, observation_of_world
+from covert_env.world.step import Rules, Scratch, action_limits, step
+
+RewardFunction = Callable[[dict[str, FloatArray], dict[str, Any]], float]
+"""`reward(observation, info)`, from the physical observation after a slot and that slot's info."""
+
+
+@dataclass(frozen=True, eq=False)
+class WorldState:
+    """One world at one moment. Its channels follow from its seed, so they need no copy."""
+
+    scenario: Scenario
+    channels: Channels
+    slot: int
+    backlog: FloatArray
+    delivered_average: FloatArray
+
+
+class Worlds(Part):
+    """Independent episodes of one scenario. Fill in `actions`, call `advance`, read `outcome`."""
+
+    def __init__(
+        self,
+        count: int,
+        scenario: ScenarioLike = "paper-mobile",
+        slots: int | None = None,
+        shield: bool = False,
+        shield_target: float | None = None,
+        reward: RewardFunction | None = None,
+        max_episode_steps: int | None = None,
+    ) -> None:
+        self.scenario = scenario = load_scenario(scenario)
+        self.network = network = Network.from_scenario(scenario)
+        self.count = count = whole_number(count, "num_envs")
+        self.slots = whole_number(scenario.slots if slots is None else slots, "slots")
+        if max_episode_steps is not None:
+            self.slots = min(self.slots, whole_number(max_episode_steps, "max_episode_steps"))
+        _check_options(shield, shield_target, reward)
+        require_runnable(scenario, self.slots, count)
+        self._shield_target, self._reward = plain_scalar(shield_target), reward
+        self._custom_reward = reward is not None or network.utility.custom is not None
+
+        nodes, flows = network.num_nodes, network.num_flows
+        self.net = network_arrays(network)
+        self.tape = self._empty_tape()
+        self.progress = Progress(
+            np.zeros(count, dtype=np.int64),
+            np.zeros((count, nodes, flows)),
+            np.zeros((count, flows)),
+        )
+        self.actions = empty_action(network, count)
+        self.outcome = Outcome(
+            reward=np.zeros(count),
+            cost=np.zeros(count),
+            dep=np.ones((count, *network.dof.shape)),
+            delivered=np.zeros((count, flows)),
+            dropped=np.zeros((count, flows)),
+            carried=np.zeros((count, *network.max_power.shape)),
+        )
+        self.playing = np.ones(count, dtype=bool)
+        self._channels: dict[int, Channels] = {}
+        self._entered_at = [0] * count
+        self._recent: dict[tuple[Channels, int], Tape] = {}
+        rules = Rules(
+            self.net,
+            action_limits(network),
+            dep_table(network.dof),
+            network.utility.arrays(),
+            shielded=bool(shield),
+            penalty=scenario.reward.penalty,
+            smoothing=-math.expm1(-scenario.slot_ms / scenario.reward.average_ms),
+            slots=self.slots,
+        )
+        scratch = Scratch(
+            np.zeros((nodes, network.num_modalities)),
+            np.zeros(network.supported.shape),
+            np.zeros((nodes, flows)),
+        )
+        self._step = step.bind(
+            rules, self.tape, self.progress, self.actions, self.outcome, scratch, self.playing
+        )
+
+    @property
+    def started(self) -> bool:
+        """Whether every world has an episode."""
+        return len(self._channels) == self.count
+
+    def begin(self, b: int, rng: np.random.Generator) -> None:
+        """Start a new episode in one world. Its `info` is then that of a silent slot."""
+        self._channels[b] = Channels(self.scenario, self.network, draw_key(rng))
+        for array in (*self.progress, *self.actions, *self.outcome):
+            array[b] = 0
+        self.outcome.dep[b] = 1
+        self._entered_at[b] = 0
+        self._load_block(b)
+
+    def advance(self) -> bool:
+        """Play one slot. Returns False if it is certain that no episode has ended."""
+        at_an_end = self._step.run()
+        if at_an_end:
+            run_out = self.progress.slot % len(self.tape.willie_gain) == 0
+            for b in np.flatnonzero(run_out & self.playing).tolist():
+                self._load_block(b)
+        if self._custom_reward:
+            for b in np.flatnonzero(self.playing).tolist():
+                self.outcome.reward[b] = self._reward_of(b)
+        return at_an_end
+
+    def observation(self, b: int) -> dict[str, FloatArray]:
+        """A copy of what one world shows now."""
+        seen = observation_of_world(self.tape, self.progress, b)
+        return {
+            "link_gain": seen.link_gain.copy(),
+            "willie_gain": seen.willie_gain.copy(),
+            "willie_position": seen.willie_position.copy(),
+            "backlog": seen.backlog.copy(),
+            "delivered_average": seen.delivered_average.copy(),
+        }
+
+    def info(self, b: int | slice) -> dict[str, Any]:
+        """A copy of what the last slot brought one world, or a slice of them."""
+        outcome, actions = self.outcome, self.actions
+        return {
+            "cost": outcome.cost.item(b) if isinstance(b, int) else outcome.cost[b].copy(),
+            "dep": outcome.dep[b].copy(),
+            "delivered": outcome.delivered[b].copy(),
+            "admitted": actions.admit[b].copy(),
+            "dropped": outcome.dropped[b].copy(),
+            "power": actions.power[b].copy(),
+            "bandwidth": actions.bandwidth[b].copy(),
+        }
+
+    def has_played(self, b: int) -> bool:
+        """Whether `outcome` is this world's last slot, and not from before `begin` or `restore`."""
+        return bool(self.progress.slot[b] != self._entered_at[b])
+
+    def save(self, b: int) -> WorldState:
+        """One world, as it is now."""
+        slot, backlog, average = (array[b] for array in self.progress)
+        return WorldState(
+            self.scenario, self._channels[b], int(slot), backlog.copy(), average.copy()
+        )
+
+    def check(self, state: WorldState) -> None:
+        """Refuse a state that `restore` cannot take."""
+        if state.scenario is not self.scenario and state.scenario != self.scenario:
+            raise InputError(f'This state is of another scenario, "{state.scenario.name}".')
+
+    def restore(self, b: int, state: WorldState) -> None:
+        """Put one world back as it was."""
+        self.check(state)
+        rows = len(self.tape.willie_gain)
+        loaded = (self._channels.get(b), self.progress.slot[b] // rows)
+        self._channels[b] = state.channels
+        self.progress.slot[b] = self._entered_at[b] = state.slot
+        self.progress.backlog[b] = state.backlog
+        self.progress.delivered_average[b] = state.delivered_average
+        if loaded != (state.channels, state.slot // rows):
+            self._load_block(b)
+
+    def _empty_tape(self) -> Tape:
+        network = self.network
+        rows = min(block_slots(network), self.slots + 1)
+        link_rows = rows if links_vary(self.scenario) else 1
+        link_gain = np.zeros((link_rows, self.count, *network.max_power.shape))
+        willies = (rows, self.count, network.num_willies)
+        truth = np.zeros((*willies, network.num_nodes, network.num_modalities))
+        exact = self.scenario.knowledge == Knowledge()
+        shown = truth if exact else np.zeros_like(truth)
+        shielding = shown if exact or self._shield_target is None else np.zeros_like(truth)
+        return Tape(link_gain, truth, shown, shielding, np.zeros((*willies, 2)))
+
+    def _load_block(self, b: int) -> None:
+        rows = len(self.tape.willie_gain)
+        key = (self._channels[b], int(self.progress.slot[b]) // rows * rows)
+        # A look-ahead goes back and forth over one boundary, so the last two blocks are kept.
+        block = self._recent.pop(key, None) or self._make_block(*key, rows)
+        self._recent = dict([*list(self._recent.items())[-1:], (key, block)])
+        written = set()
+        for target, values in zip(self.tape, block, strict=True):
+            if id(target) not in written:
+                written.add(id(target))
+                target[:, b] = values[: len(target)]
+
+    def _make_block(self, channels: Channels, start: int, rows: int) -> Tape:
+        block = channels.block(start, rows)
+        shown = (block.shown_gain, block.shown_position)
+        shielding = self.network.cautious_willie_gain(*shown, self._shield_target)
+        return Tape(block.link_gain, block.willie_gain, shown[0], shielding, shown[1])
+
+    def _reward_of(self, b: int) -> float:
+        if self._reward is None:
+            rates = np.maximum(self.progress.delivered_average[b], self.network.min_rate)
+            penalty = self.scenario.reward.penalty * self.outcome.cost[b]
+            return self.network.utility(rates).sum() - penalty
+        reward = np.asarray(self._reward(self.observation(b), self.info(b)))
+        if reward.shape or reward.dtype.kind not in "fiub" or not np.isfinite(reward):
+            raise InputError(f"The reward function returned {reward}, not one finite number.")
+        return float(reward)
+
+
+def _check_options(shield: Any, shield_target: Any, reward: Any) -> None:
+    if not isinstance(shield, bool | np.bool_):
+        raise InputError(f"shield must be True or False, not {shield!r}.")
+    if shield_target is not None and not shield:
+        raise InputError("shield_target sets the shield's margin, so the shield must be on too.")
+    if shield_target is not None and not (
+        isinstance(shield_target, Real) and 0 < float(shield_target) < 1
+    ):
+        raise InputError(f"shield_target must be between 0 and 1, not {shield_target!r}.")
+    if reward is not None and not callable(reward):
+        raise InputError(f"reward must be a function of (observation, info), not {reward!r}.")
