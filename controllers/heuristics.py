@@ -1,14 +1,22 @@
 """Baselines that optimise nothing."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
 from controllers.settings import with_settings
-from covert_env._support.arrays import BoolArray, FloatArray
+from covert_env._support.arrays import BoolArray, FloatArray, copy_checked
+from covert_env._support.jit import Compiled
+from covert_env._support.pickling import OwnsArrays
 from covert_env.physics.capacity import capacities
+from covert_env.physics.layout import NetworkArrays
+from covert_env.physics.radio import willie_snr
 from covert_env.scenario.values import Positive
-from covert_env.world.network import Network
+from covert_env.wardens.budget import power_alone, scale_to_budget
+from covert_env.world.network import Network, network_arrays
+
+_UNLIMITED = 1e30  # times a link's power limit
 
 
 @with_settings
@@ -36,7 +44,7 @@ class Random:
 
 
 @with_settings
-class ShortestPath:
+class ShortestPath(OwnsArrays):
     """Fewest hops, equal shares, and the covert budget split equally in each slot."""
 
     window_ms: Positive = 50.0
@@ -50,11 +58,21 @@ class ShortestPath:
         self._share = _equal_shares(network, self._active)
         self._flows_on_link = np.maximum(self._uses.sum(axis=1), 1)
         self._mean_capacity, self._slots = np.zeros(network.num_links), 0
+        self._willie_gain = np.zeros(
+            (network.num_willies, network.num_nodes, network.num_modalities)
+        )
+        self._power = np.zeros(network.supported.shape)
+        net, left = network_arrays(network), network_arrays(network)
+        self._split_budget = _split_budget.bind(
+            net, left, self._willie_gain, self._active, np.zeros_like(self._active), self._power
+        )
 
     def act(self, observation: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
         """Spend the whole budget, and admit what the paths have been carrying."""
         network = self._network
-        power = self._power(observation["willie_gain"])
+        copy_checked(self._willie_gain, observation["willie_gain"], "willie_gain")
+        self._split_budget.run()
+        power = self._power.copy()
         capacity = capacities(network.bandwidth_khz, observation["link_gain"], power, self._share)
         admit = self._admit(capacity.sum(axis=1), observation["backlog"])
         data = observation["backlog"] + 1e-200
@@ -63,24 +81,6 @@ class ShortestPath:
         parts = waiting / (waiting.sum(axis=1, keepdims=True) + 1e-300)
         route = capacity[:, :, None] * parts[:, None, :]
         return {"admit": admit, "power": power, "bandwidth": self._share.copy(), "route": route}
-
-    def _power(self, willie_gain: FloatArray) -> FloatArray:
-        """Raise each link's part of what it could use alone, until a Willie's budget is spent.
-
-        A link that reaches its power limit stops there, and leaves the rest to the others.
-        """
-        network = self._network
-        exposure = willie_gain[:, network.transmitter] / network.max_snr[:, None]
-        alone = 1 / np.maximum(exposure.max(axis=0), 1e-30 / network.max_power.max())
-        capped = np.zeros_like(self._active)
-        while True:
-            fixed, free = network.max_power * capped, alone * (self._active & ~capped)
-            room = 1 - (exposure * fixed).sum(axis=1)
-            part = (room / np.maximum((exposure * free).sum(axis=1), 1e-30)).min(axis=0)
-            over = part * free > network.max_power
-            if not over.any():
-                return fixed + part * free
-            capped |= over
 
     def _admit(self, capacity: FloatArray, backlog: FloatArray) -> FloatArray:
         """A flow's part of its narrowest link: more while its queues are short, and less after."""
@@ -93,6 +93,39 @@ class ShortestPath:
         queue = backlog.sum(axis=0) / self._uses.sum(axis=0)
         rate = 2 * narrowest - queue / max(self.window_ms, network.slot_ms)
         return np.clip(rate, network.min_rate, network.max_rate)
+
+
+@Compiled
+def _split_budget(
+    net: NetworkArrays,
+    left: NetworkArrays,
+    gain: FloatArray,
+    active: BoolArray,
+    at_limit: BoolArray,
+    power: FloatArray,
+) -> None:
+    """Raise each link's part of what it could use alone, until a Willie's budget is spent.
+
+    A link that reaches its power limit stops there. The others share what it has `left`.
+    """
+    at_limit.fill(False)
+    for m in range(power.shape[1]):
+        settled = False
+        while not settled:
+            for l in range(len(power)):
+                power[l, m] = net.max_power[l, m] * at_limit[l, m]
+            for w in range(len(gain)):
+                left.max_snr[w, m] = net.max_snr[w, m] - willie_snr(net, gain, power, w, m)
+            for l in range(len(power)):
+                unlimited = _UNLIMITED * net.max_power[l, m] * (active[l, m] and not at_limit[l, m])
+                power[l, m] = power_alone(net, gain, net.transmitter[l], m, unlimited)
+            scale_to_budget(left, gain, power, m, part=1.0, most=math.inf)
+            settled = True
+            for l in range(len(power)):
+                if at_limit[l, m]:
+                    power[l, m] = net.max_power[l, m]
+                elif active[l, m] and power[l, m] == net.max_power[l, m]:
+                    at_limit[l, m], settled = True, False
 
 
 def _paths(network: Network) -> BoolArray:

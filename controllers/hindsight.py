@@ -23,7 +23,6 @@ from covert_env._support.arrays import FloatArray
 from covert_env.errors import SolverError
 from covert_env.scenario import ScenarioLike
 from covert_env.scoring.metrics import geometric_mean
-from covert_env.wardens.energy import VIOLATION_TOLERANCE, snr_at_dep
 from covert_env.world.channels import Channels
 from covert_env.world.network import Network
 
@@ -74,10 +73,11 @@ class _Episode:
         self.network, self._channels, self._slots = network, channels, slots
         self._allocator = allocator = build_allocator(network, _SLOT_GAP)
         # Scoring uses the true DEP, which can allow more than the optimisers' concave bound does.
-        lowest = np.maximum(network.min_dep - VIOLATION_TOLERANCE, 1e-300)
-        allocator.net.max_snr[:] = np.vectorize(snr_at_dep)(lowest, network.dof)
+        allocator.net.max_snr[:] = network.wardens.scored_ceiling()
         self._link_gain = np.zeros(network.supported.shape)
-        self._willie_gain = np.zeros((network.num_willies, network.num_nodes, lowest.shape[1]))
+        self._willie_gain = np.zeros(
+            (network.num_willies, network.num_nodes, network.num_modalities)
+        )
         self._allocate = allocate.bind(allocator, self._link_gain, self._willie_gain)
 
     def first_prices(self) -> FloatArray:

@@ -12,6 +12,7 @@ from covert_bench.isolation import Cancelled, Lost, call_alone
 from covert_env import Network, Scenario
 from covert_env._support.arrays import FloatArray
 from covert_env.world.channels import Channels
+from covert_env.world.network import link_budgets
 
 
 def is_plainly_feasible(scenario: Scenario) -> bool:
@@ -21,7 +22,7 @@ def is_plainly_feasible(scenario: Scenario) -> bool:
     link_gain = block.link_gain[0] * network.supported  # [link, modality]
     # What a unit of power uses of each Willie's allowance [willie, link, modality].
     exposure = block.willie_gain[0][:, network.transmitter] / network.max_snr[:, None]
-    budget = network.max_power / np.maximum(exposure.max(axis=0) * network.max_power, 1)
+    budget = link_budgets(network, block.willie_gain[0])
     # At a low SNR, this is in proportion to the rate that a link could carry alone.
     worth = budget * link_gain * network.bandwidth_khz
     load = _along_cheapest_paths(network, worth.sum(axis=1))

@@ -12,7 +12,7 @@ import pytest
 
 from covert_bench.cli import main
 from covert_bench.syntax import parse_controller
-from covert_env import atomic, shell
+from covert_env._support import atomic, shell
 from tests.command_line import ROOT, split_command
 
 WINDOWS = SimpleNamespace(platform="win32")

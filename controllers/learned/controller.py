@@ -20,7 +20,8 @@ from covert_env.envs.flat_observation import (
 )
 from covert_env.envs.interfaces import is_finite
 from covert_env.errors import InputError
-from covert_env.world.network import Network, NetworkArrays, network_arrays
+from covert_env.physics.layout import NetworkArrays
+from covert_env.world.network import Network, network_arrays
 from covert_env.world.state import Action, Observation
 
 

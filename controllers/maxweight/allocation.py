@@ -12,8 +12,9 @@ from controllers.maxweight.skyline import empty_skyline
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import Compiled, kernel
 from covert_env.physics.capacity import capacity
-from covert_env.wardens.budget import power_budget
-from covert_env.world.network import Network, NetworkArrays, network_arrays
+from covert_env.physics.layout import NetworkArrays
+from covert_env.wardens.budget import link_budget
+from covert_env.world.network import Network, network_arrays
 
 
 class Allocator(NamedTuple):
@@ -64,7 +65,7 @@ def allocate(allocator: Allocator, link_gain: FloatArray, willie_gain: FloatArra
             bound += scale * maximise(band, point, allocator.work, allocator.tolerance)
         for l in range(len(band.weight)):
             used = 1.0 if band.weight[l] > 0 else 0.0
-            power = used * point.power[l] * power_budget(net, willie_gain, l, m)
+            power = used * point.power[l] * link_budget(net, willie_gain, l, m)
             share = used * point.share[l]
             allocator.power[l, m], allocator.share[l, m] = power, share
             allocator.capacity[l, m] = capacity(net.bandwidth_khz[m], link_gain[l, m], power, share)
@@ -78,7 +79,7 @@ def _scale_band(
     """Measure power in each link's budget, and value in the best link's. Returns that value."""
     net, band, unit = allocator.net, allocator.band, 0.0
     for l in range(len(band.weight)):
-        budget = power_budget(net, willie_gain, l, m)
+        budget = link_budget(net, willie_gain, l, m)
         band.gain[l] = link_gain[l, m] * budget
         for w in range(len(willie_gain)):
             band.exposure[l, w] = willie_gain[w, net.transmitter[l], m] * budget / net.max_snr[w, m]

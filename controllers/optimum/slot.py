@@ -15,9 +15,8 @@ from controllers.optimum.plan import Plan, Solution, verify
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env.errors import SolverError
 from covert_env.physics.capacity import capacities
-from covert_env.wardens.dep_table import covert_utility, dep_table
-from covert_env.wardens.energy import dep
-from covert_env.world.network import Network
+from covert_env.wardens.dep_table import covert_utility
+from covert_env.world.network import Network, link_budgets
 
 _SLOPE_TOLERANCE = 3e-5
 _CUT_TOLERANCE = 1e-7
@@ -43,7 +42,7 @@ class SlotSolver:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._detectors = dep_table(network.dof)
+        self._detectors = network.wardens.table()
         self._covert_weight = network.covert_weight * network.monitored
         network.utility.arrays()  # refuses a custom utility that is not concave
 
@@ -62,7 +61,7 @@ class SlotSolver:
         network = self._network
         admit = np.clip(plan.admit, network.min_rate, network.max_rate)
         objective = network.utility(admit).sum() + self._covertness(plan.snr)[0].sum()
-        deps = dep(plan.snr, network.dof)
+        deps = network.wardens.dep(plan.snr)
         return Solution("optimal", float(objective), admit, plan.power, plan.bandwidth, deps)
 
     def _solve(self, link_gain: FloatArray, willie_gain: FloatArray, shrink: float) -> Plan:
@@ -84,7 +83,7 @@ class SlotSolver:
         network, program = self._network, Program()
         link, band = np.nonzero(network.supported)
         exposure = willie_gain[:, network.transmitter] / network.max_snr[:, None]
-        budget = network.max_power / np.maximum(exposure.max(axis=0) * network.max_power, 1)
+        budget = link_budgets(network, willie_gain)
         best = capacities(network.bandwidth_khz, link_gain, budget, np.ones(1)).sum(axis=1)
         rate_unit = float(np.median(best[best > 0])) if best.any() else 1.0
         rate_unit = shrink * min(rate_unit, float(network.max_rate.max()))
@@ -123,14 +122,17 @@ class SlotSolver:
         linear[model.traffic.worth] = -weight / scale
         linear[model.traffic.route] = _ROUTING_COST
         load = np.minimum(1, -0.4 / np.log(network.min_dep))
-        _, slope, bend = self._covertness(load * network.max_snr)
+        _, slope, curvature = self._covertness(load * network.max_snr)
         for refinement in range(_MOST_REFINEMENTS):
-            linear[model.load], quadratic[model.load] = (bend * load - slope) / scale, -bend / scale
+            linear[model.load], quadratic[model.load] = (
+                (curvature * load - slope) / scale,
+                -curvature / scale,
+            )
             if (answer := program.minimise(linear, quadratic)) is None:
                 return None
             new_load = np.clip(answer.values[model.load], 0, 1)
-            predicted, load = slope + bend * (new_load - load), new_load
-            _, slope, bend = self._covertness(load * network.max_snr)
+            predicted, load = slope + curvature * (new_load - load), new_load
+            _, slope, curvature = self._covertness(load * network.max_snr)
             exact = np.abs(slope - predicted) <= _SLOPE_TOLERANCE * (scale + np.abs(slope))
             if self._utility_is_exact(model, answer.values, refinement) and exact.all():
                 return answer.values

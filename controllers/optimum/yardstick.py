@@ -8,7 +8,6 @@ from covert_env.errors import whole_number
 from covert_env.scenario import ScenarioLike, load_scenario
 from covert_env.scoring.identity import episode_identity
 from covert_env.scoring.series import OptimumTrack
-from covert_env.wardens.energy import dep
 from covert_env.world.channels import Channels
 from covert_env.world.network import Network
 
@@ -35,7 +34,7 @@ def optimum_track(
         snr.append(plan.snr)
         infeasible.append(not plan.feasible)
     sampled = np.arange(0, slots, stride)
-    track = OptimumTrack(sampled, np.array(admit), dep(snr, network.dof), np.array(infeasible))
+    track = OptimumTrack(sampled, np.array(admit), network.wardens.dep(snr), np.array(infeasible))
     track.episode = episode_identity(scenario, network, seed, slots)
     return track
 

@@ -13,7 +13,7 @@ from controllers.ppadmm.node import (
     links_by_node,
 )
 from covert_env._support.arrays import FloatArray, IntArray
-from covert_env.wardens.dep_table import DepTable, dep_table
+from covert_env.wardens.dep_table import DepTable
 from covert_env.world.network import Network
 from covert_env.world.utility import UtilityArrays
 
@@ -89,7 +89,7 @@ def build_problem(
         willie_gain=np.zeros((network.num_willies, network.num_nodes, network.num_modalities)),
         max_snr=network.max_snr.copy(),
         covert_weight=np.where(network.monitored, network.covert_weight, 0.0),
-        detectors=dep_table(network.dof),
+        detectors=network.wardens.table(),
         utility=network.utility.arrays(rate_unit),
         power_unit=power_unit,
         rate_unit=rate_unit,

@@ -1,12 +1,13 @@
 """Between a slot and the iteration: budgets and backlogs in, a covert action out."""
 
+import math
 from typing import NamedTuple
 
 from controllers.ppadmm.state import Problem, State
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import kernel
-from covert_env.wardens.budget import budget_used
-from covert_env.world.network import NetworkArrays
+from covert_env.physics.layout import NetworkArrays
+from covert_env.wardens.budget import power_alone, scale_to_budget
 from covert_env.world.state import Action, Observation
 
 # As a part of what a node sends, demand can always be met by admitting less. A fixed demand at a
@@ -37,9 +38,8 @@ def read_channels(problem: Problem, net: NetworkArrays, nodes: Nodes, seen: Obse
     for n in range(gain.shape[1]):
         for m in range(gain.shape[2]):
             budget = nodes.power_limit[n, m]
-            for w in range(len(gain) if nodes.budget_units else 0):
-                if gain[w, n, m] * budget > net.max_snr[w, m]:
-                    budget = net.max_snr[w, m] / gain[w, n, m]
+            if nodes.budget_units:
+                budget = power_alone(net, gain, n, m, budget)
             nodes.budget[n, m] = budget
             for w in range(len(gain)):
                 problem.willie_gain[w, n, m] = gain[w, n, m] * budget
@@ -115,7 +115,4 @@ def write_radios(
         planned = 0.0
         for w in range(len(snr)):
             planned = max(planned, snr[w, m] / net.max_snr[w, m])
-        used = budget_used(net, willie_gain, action.power, m)
-        scale = planned / used if used > 1e-12 else 1.0
-        for l in range(len(action.power)):
-            action.power[l, m] = min(scale * action.power[l, m], net.max_power[l, m])
+        scale_to_budget(net, willie_gain, action.power, m, part=planned, most=math.inf)

@@ -11,7 +11,7 @@ from covert_bench.study import Row
 from covert_bench.table import Table
 from covert_bench.text import counted
 from covert_env import Network, load_scenario
-from covert_env.wardens.energy import VIOLATION_TOLERANCE
+from covert_env.wardens.listening import VIOLATION_TOLERANCE
 
 # A slight overshoot is a violation at any speed, so two criteria forgive some.
 _SHORTFALLS = (VIOLATION_TOLERANCE, 0.01, 0.05)

@@ -16,8 +16,9 @@ from covert_env._support.jit import kernel
 from covert_env.envs.flat_observation import link_names
 from covert_env.errors import InputError, suggest
 from covert_env.physics.capacity import capacities
-from covert_env.wardens.budget import budget_used, power_budget
-from covert_env.world.network import Network, NetworkArrays
+from covert_env.physics.layout import NetworkArrays
+from covert_env.wardens.budget import link_budget, scale_to_budget
+from covert_env.world.network import Network, link_budgets
 from covert_env.world.state import Action, Observation
 from covert_env.world.step import MAX_BITS_PER_HZ
 
@@ -75,8 +76,8 @@ def nearest_vector(
     spread = np.maximum(network.max_rate - network.min_rate, _TINY)
     parts = [_undial((action.admit - network.min_rate) / spread)]
     if level == "budget":
-        heard = willie_gain[:, network.transmitter] / network.max_snr[:, None]
-        weight = action.power.clip(0, network.max_power) * np.maximum(heard.max(axis=0), 1 / limit)
+        budget = link_budgets(network, willie_gain)
+        weight = action.power.clip(0, network.max_power) / np.maximum(budget, _TINY)
         parts.append(weight / np.maximum(weight.max(axis=0), _TINY))
     else:
         parts += [_undial(action.power / limit), action.bandwidth]
@@ -143,11 +144,8 @@ def _split_budget(
     for m in range(modalities):
         for l in range(links):
             action.bandwidth[l, m] = _unit(weights[l * modalities + m])
-            action.power[l, m] = action.bandwidth[l, m] * power_budget(net, gain, l, m)
-        used = budget_used(net, gain, action.power, m)
-        if used > 0:
-            for l in range(links):
-                action.power[l, m] = min(action.power[l, m] / used, net.max_power[l, m])
+            action.power[l, m] = action.bandwidth[l, m] * link_budget(net, gain, l, m)
+        scale_to_budget(net, gain, action.power, m, part=1.0, most=math.inf)
 
 
 @kernel

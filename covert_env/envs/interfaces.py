@@ -21,7 +21,7 @@ from covert_env.envs.flat_observation import (
     write_ratios,
 )
 from covert_env.errors import InputError
-from covert_env.world.network import NetworkArrays
+from covert_env.physics.layout import NetworkArrays
 from covert_env.world.state import (
     Action,
     Progress,

@@ -1,1 +1,1 @@
-"""The physics, one law to a module. Nothing here knows about Gymnasium."""
+"""The physics, one law to a module. It is maths on arrays, and knows no scenario."""

@@ -3,7 +3,7 @@
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import kernel
 from covert_env.physics.capacity import capacity
-from covert_env.world.network import NetworkArrays
+from covert_env.physics.layout import NetworkArrays
 
 
 @kernel

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from covert_env._support.arrays import BoolArray, FloatArray
-from covert_env.wardens.energy import VIOLATION_TOLERANCE
 from covert_env.world.worlds import Worlds
 
 # An episode may be all but endless, so the Willies' paths are drawn a stretch at a time.
@@ -41,7 +40,7 @@ def scene_of(worlds: Worlds, b: int) -> Scene:
         backlog=state.backlog.sum(axis=1),
         delivered_average=state.delivered_average,
         dep=dep,
-        violated=dep < network.min_dep - VIOLATION_TOLERANCE,
-        willie_position=state.channels.positions(np.array([state.slot]))[0],
-        willie_path=state.channels.positions(path),
+        violated=network.wardens.violated(dep),
+        willie_position=state.channels.willie_positions(np.array([state.slot]))[0],
+        willie_path=state.channels.willie_positions(path),
     )

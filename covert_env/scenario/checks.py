@@ -4,30 +4,25 @@ They are also sought in a draft, which lacks the values that were wrong in thems
 is small and stands alone: one that needs a missing value is skipped, and the others still run.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from covert_env.errors import suggest
 from covert_env.scenario import limits
+from covert_env.scenario.replay import mismatches
 from covert_env.scenario.routes import Routes
-from covert_env.scenario.traces.replay import mismatches
-from covert_env.scenario.values import DECIBEL_KEYS, LISTS, SMALLEST
-
-if TYPE_CHECKING:
-    from covert_env.scenario.schema import FadingModel, Flow, Link, Modality, Scenario, Willie
-    from covert_env.scenario.values import Section
+from covert_env.scenario.sections import FadingModel, Flow, Link, Modality, ScenarioKeys, Willie
+from covert_env.scenario.values import DECIBEL_KEYS, LISTS, SMALLEST, Section
 
 Lines = Iterator[str]
 Names = Mapping[str, None] | None
 """The names that exist, in order. None in a draft where some are not valid."""
 
 
-def mistakes(scenario: Scenario, draft: bool = False) -> Lines:
+def mistakes(scenario: ScenarioKeys, draft: bool = False) -> Lines:
     """Every mistake, as "place: what is wrong"."""
     for place, check in _checks(scenario):
         try:
@@ -37,7 +32,7 @@ def mistakes(scenario: Scenario, draft: bool = False) -> Lines:
                 raise
 
 
-def _checks(scenario: Scenario) -> Iterator[tuple[str, Lines]]:
+def _checks(scenario: ScenarioKeys) -> Iterator[tuple[str, Lines]]:
     nodes, bands = _names(scenario, "nodes"), _names(scenario, "modalities")
     for key in LISTS:
         yield key, _not_empty(scenario, key)
@@ -65,17 +60,17 @@ def _checks(scenario: Scenario) -> Iterator[tuple[str, Lines]]:
     yield "", limits.excesses(scenario)
 
 
-def _names(scenario: Scenario, key: str) -> Names:
+def _names(scenario: ScenarioKeys, key: str) -> Names:
     names = [getattr(entry, "name", "") for entry in getattr(scenario, key, ())]
     return dict.fromkeys(names) if names and all(names) else None
 
 
-def _not_empty(scenario: Scenario, key: str) -> Lines:
+def _not_empty(scenario: ScenarioKeys, key: str) -> Lines:
     if not getattr(scenario, key):
         yield ": there must be at least one."
 
 
-def _distinct_names(scenario: Scenario, key: str) -> Lines:
+def _distinct_names(scenario: ScenarioKeys, key: str) -> Lines:
     first: dict[str, int] = {}
     for i, entry in enumerate(getattr(scenario, key)):
         if hasattr(entry, "name") and first.setdefault(entry.name, i) != i:
@@ -119,7 +114,7 @@ def _node_name(nodes: Names, key: str, flow: Flow) -> Lines:
     yield from _unknown(key, [getattr(flow, key)], nodes, "node", "nodes")
 
 
-def _routes(scenario: Scenario) -> Routes | None:
+def _routes(scenario: ScenarioKeys) -> Routes | None:
     """None where some link is not valid, as it might be the one that a flow needs."""
     with suppress(AttributeError):
         if scenario.links and all(map(_has_two_ends, scenario.links)):
@@ -135,12 +130,12 @@ def _route(nodes: Names, routes: Routes | None, flow: Flow) -> Lines:
         yield f'.destination: "{b}" is unreachable from "{a}". Add links that lead there.'
 
 
-def _rates(scenario: Scenario, flow: Flow) -> Lines:
+def _rates(scenario: ScenarioKeys, flow: Flow) -> Lines:
     if flow.min_rate_kbps > (most := scenario.max_rate_kbps(flow)) > 0:
         yield f".min_rate_kbps: {flow.min_rate_kbps:g} is above max_rate_kbps, which is {most:g}."
 
 
-def _detector(scenario: Scenario, willie: Willie) -> Lines:
+def _detector(scenario: ScenarioKeys, willie: Willie) -> Lines:
     for band in filter(willie.monitors, scenario.modalities):
         if not 1 <= willie.dof_on(band) <= limits.MAX_DOF:
             yield (

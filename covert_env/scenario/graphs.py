@@ -5,7 +5,8 @@ from typing import Any
 
 from covert_env.errors import InputError
 from covert_env.scenario.load import load_scenario
-from covert_env.scenario.schema import Link, Scenario
+from covert_env.scenario.schema import Scenario
+from covert_env.scenario.sections import Link
 
 _LINK_KEYS = Link.model_fields.keys() - {"between", "source", "target"}
 

@@ -1,16 +1,12 @@
 """Limits far above real use. Within them nothing overflows, hangs or fills the memory."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from covert_env.errors import InputError
-
-if TYPE_CHECKING:
-    from covert_env.scenario.schema import Scenario
-    from covert_env.scenario.traces.trace import Trace
+from covert_env.scenario.sections import MAX_SLOTS, ScenarioKeys
+from covert_env.scenario.traces.trace import Trace
 
 MAX_ENTRIES = {
     "modalities": 64,
@@ -19,7 +15,6 @@ MAX_ENTRIES = {
     "flows": 10_000,
     "willies": 1_000,
 }
-MAX_SLOTS = 10**12
 MAX_DOF = 1e9
 MAX_SNR_DB = 300.0
 MAX_LEGS = 2_000_000
@@ -40,7 +35,7 @@ def require_memory(values: float, what: str) -> None:
         raise InputError(_too_large(values, what))
 
 
-def require_runnable(scenario: Scenario, slots: int, worlds: int = 1) -> None:
+def require_runnable(scenario: ScenarioKeys, slots: int, worlds: int = 1) -> None:
     """Refuse a run that the limits do not allow, before anything is allocated for it."""
     require_memory(worlds * _values_of_world(scenario, slots), f"{worlds:,} environments")
     if slots > MAX_SLOTS:
@@ -56,7 +51,7 @@ def too_many_entries(content: Mapping[str, Any]) -> Iterator[str]:
             yield f"{key}: there are {len(entries):,}. The limit is {most:,}."
 
 
-def excesses(scenario: Scenario) -> Iterator[str]:
+def excesses(scenario: ScenarioKeys) -> Iterator[str]:
     """The limits that a scenario passes, though each of its values is in range."""
     if not all(getattr(scenario, key) for key in MAX_ENTRIES):
         return
@@ -76,7 +71,7 @@ def _too_large(values: float, what: str) -> str:
     )
 
 
-def _values_of_world(scenario: Scenario, slots: int) -> int:
+def _values_of_world(scenario: ScenarioKeys, slots: int) -> int:
     """About how many numbers one environment holds."""
     nodes, bands, flows = len(scenario.nodes), len(scenario.modalities), len(scenario.flows)
     links = bands * sum(len(link.directions) for link in scenario.links)
@@ -87,7 +82,7 @@ def _values_of_world(scenario: Scenario, slots: int) -> int:
     return channels + 2 * (links + nodes) * flows
 
 
-def _short_traces(scenario: Scenario, slots: int) -> Iterator[str]:
+def _short_traces(scenario: ScenarioKeys, slots: int) -> Iterator[str]:
     traces: list[Trace] = [w.mobility.file for w in scenario.willies if w.mobility.model == "track"]
     if scenario.channels is not None:
         traces.append(scenario.channels.file)
@@ -99,7 +94,7 @@ def _short_traces(scenario: Scenario, slots: int) -> Iterator[str]:
             )
 
 
-def _long_walks(scenario: Scenario, slots: int) -> Iterator[str]:
+def _long_walks(scenario: ScenarioKeys, slots: int) -> Iterator[str]:
     """Random waypoints are drawn and kept one by one, so there must not be too many."""
     legs = 0.0
     for i, willie in enumerate(scenario.willies):
@@ -117,7 +112,7 @@ def _long_walks(scenario: Scenario, slots: int) -> Iterator[str]:
                 return
 
 
-def _strong_signals(scenario: Scenario) -> Iterator[str]:
+def _strong_signals(scenario: ScenarioKeys) -> Iterator[str]:
     nearest = scenario.min_distance_m / scenario.reference_distance_m
     for i, band in enumerate(scenario.modalities):
         power = max(link.max_power_on(band) for link in scenario.links) or band.max_power

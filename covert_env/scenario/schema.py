@@ -1,220 +1,27 @@
-"""The scenario format. Rates are in kbit/s; power and noise share one arbitrary unit."""
+"""A scenario: keys that have been checked together, and any Python models."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
-import numpy as np
-from pydantic import BeforeValidator, Field, PrivateAttr, ValidationError
+from pydantic import PrivateAttr, ValidationError
 
-from covert_env._support.arrays import FloatArray
 from covert_env.errors import InputError, suggest
 from covert_env.scenario.checks import mistakes
 from covert_env.scenario.diagnosis import diagnose, report
 from covert_env.scenario.document import plain
-from covert_env.scenario.limits import MAX_SLOTS, too_many_entries
+from covert_env.scenario.limits import too_many_entries
 from covert_env.scenario.models import Models
-from covert_env.scenario.motion import Mobility, RandomWaypoint, Standing
-from covert_env.scenario.traces.trace import Recording
+from covert_env.scenario.sections import ScenarioKeys
 from covert_env.scenario.values import (
-    Decibels,
     FrozenDict,
-    Name,
-    NonNegative,
-    Objective,
-    PerModality,
-    Point,
-    Positive,
-    Power,
-    Radio,
-    Real,
-    Section,
-    Size,
-    SizeOrZero,
-    on_modality,
 )
 
 FORMAT = 1
 
 
-class Modality(Radio):
-    """A frequency band."""
-
-    name: Name
-    carrier_mhz: Size
-    bandwidth_khz: Size
-    noise_psd: Power = 1.0
-    """Noise power in each kHz, at a receiver."""
-    noise_dbm_hz: Decibels | None = None
-    """The noise density in dBm/Hz, in place of noise_psd."""
-    path_loss_exponent: Annotated[NonNegative, Field(le=10)] = 2.0
-    reference_loss_db: Decibels = 0.0
-    """Path loss at the scenario's reference distance."""
-    max_power: Power = 1.0
-    """The power limit of each link."""
-    max_power_dbm: Decibels | None = None
-    """The limit in dBm, in place of max_power."""
-
-
-class Node(Section):
-    """A radio that stands still."""
-
-    name: Name
-    position_m: Point
-
-
-class Link(Radio):
-    """Two directed links (`between`), or one (`source` and `target`)."""
-
-    between: tuple[Name, Name] | None = None
-    source: Name | None = None
-    target: Name | None = None
-    modalities: tuple[Name, ...] | None = None
-    """The modalities that it supports. The default is all."""
-    max_power: PerModality[Power] | None = None
-    """Replaces the modality's limit."""
-    max_power_dbm: PerModality[Decibels] | None = None
-
-    def supports(self, band: Modality) -> bool:
-        """Whether it can use a modality."""
-        return self.modalities is None or band.name in self.modalities
-
-    def max_power_on(self, band: Modality) -> float:
-        """Its power limit on a modality, which is 0 on one that it does not support."""
-        return on_modality(self.max_power, band.name, band.max_power) * self.supports(band)
-
-    @property
-    def directions(self) -> list[tuple[str, str]]:
-        """The (transmitter, receiver) of each directed link, in array order."""
-        if self.between is not None:
-            return [self.between, (self.between[1], self.between[0])]
-        return [(str(self.source), str(self.target))]
-
-
-class Flow(Section):
-    """Traffic from one node to another."""
-
-    source: Name
-    destination: Name
-    min_rate_kbps: Size = 0.001
-    max_rate_kbps: Size | None = None
-    """The default is the sum of the bandwidths, which is 1 bit/s in each Hz."""
-    weight: Size = 1.0
-    """Multiplies the flow's utility."""
-
-
-class Willie(Radio):
-    """A warden with an energy detector."""
-
-    name: Name
-    position_m: Point | None = None
-    """Where it starts. Only a Willie on a track can do without."""
-    min_dep: PerModality[Annotated[Real, Field(ge=1e-12, lt=1)]] = 0.7
-    """The lowest detection error probability that counts as covert."""
-    window_ms: PerModality[Size] = 10.0
-    utilization: PerModality[Annotated[Positive, Field(le=1)]] = 1.0
-    noise_psd: PerModality[Power] | None = None
-    """Replaces the modality's noise density."""
-    noise_dbm_hz: PerModality[Decibels] | None = None
-    modalities: tuple[Name, ...] | None = None
-    """The modalities that it monitors. The default is all."""
-    mobility: Mobility = Standing()
-
-    def monitors(self, band: Modality) -> bool:
-        """Whether it listens to a modality."""
-        return self.modalities is None or band.name in self.modalities
-
-    def noise_on(self, band: Modality) -> float:
-        """Its noise density on a modality."""
-        return on_modality(self.noise_psd, band.name, band.noise_psd)
-
-    def min_dep_on(self, band: Modality) -> float:
-        """Its DEP limit on a modality."""
-        return self._setting("min_dep", band)
-
-    def dof_on(self, band: Modality) -> float:
-        """Its detector's degrees of freedom on a modality: the paper's L."""
-        window_ms = self._setting("utilization", band) * self._setting("window_ms", band)
-        return window_ms * band.bandwidth_khz
-
-    def _setting(self, key: str, band: Modality) -> float:
-        return on_modality(getattr(self, key), band.name, Willie.model_fields[key].default)
-
-
-class FadingModel(Section):
-    """Small-scale fading. A Willie's channels take their speed from it, unless one is given."""
-
-    model: Literal["none", "jakes", "rician"] = "none"
-    speed_mps: SizeOrZero | None = None
-    doppler_hz: PerModality[SizeOrZero] | None = None
-    k_factor: SizeOrZero | None = None
-    """Line-of-sight power over scattered power, as a ratio. For `rician` only."""
-
-
-class Fading(Section):
-    """The fading of the two kinds of channel."""
-
-    links: FadingModel = FadingModel()
-    willies: FadingModel = FadingModel()
-
-
-class RecordedChannels(Section):
-    """Gains and positions from a file, in place of those that the models would give."""
-
-    file: Recording
-    """A CSV or NPZ file."""
-
-
-class Knowledge(Section):
-    """How well the nodes know the Willies. The default is perfectly."""
-
-    delay_ms: SizeOrZero = 0.0
-    """The age of the gains and positions that are shown, rounded to whole slots."""
-    error_db: Annotated[NonNegative, Field(le=40)] = 0.0
-    """The standard deviation of the error in each gain that is shown."""
-
-
-class Reward(Section):
-    """The default reward."""
-
-    penalty: SizeOrZero = 10.0
-    """What a violating slot costs."""
-    average_ms: Size = 100.0
-    """The time constant of the moving average of delivered rates."""
-
-
-def _whole(value: Any) -> Any:
-    """1e6 is a float in every format, but people write it for a count."""
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-class Scenario(Section):
+class Scenario(ScenarioKeys):
     """A network, its traffic, its Willies and its channels. It is validated and frozen."""
-
-    format: Literal[1] = 1
-    name: Name = "unnamed"
-    description: str = ""
-    objective: Objective = "throughput"
-    """The paper's Problem 1 (`throughput`) or Problem 2 (`covert-utility`)."""
-    fairness: Annotated[NonNegative, Field(le=8)] = 1.0
-    """The α of the α-fair utility: 0 is linear and 1 is the logarithm."""
-    covert_weight: SizeOrZero = 1.0
-    """Multiplies the covertness utility of Problem 2."""
-    slots: Annotated[int, Field(strict=True, ge=1, le=MAX_SLOTS), BeforeValidator(_whole)] = 10_000
-    slot_ms: Size = 1.0
-    reference_distance_m: Size = 50.0
-    min_distance_m: Size = 5.0
-    buffer_bits: Size | None = None
-    """What each queue can hold. The default is no limit."""
-    fading: Fading = Fading()
-    channels: RecordedChannels | None = None
-    knowledge: Knowledge = Knowledge()
-    reward: Reward = Reward()
-    modalities: tuple[Modality, ...]
-    nodes: tuple[Node, ...]
-    links: tuple[Link, ...]
-    flows: tuple[Flow, ...]
-    willies: tuple[Willie, ...]
 
     _models: Models = PrivateAttr(default=Models())
 
@@ -257,22 +64,6 @@ class Scenario(Section):
         copy._models = replace(self._models, **models)
         copy._models.check([willie.name for willie in self.willies])
         return copy
-
-    def directed_links(self) -> Iterator[tuple[str, str, Link]]:
-        """The transmitter, receiver and entry of each directed link, in array order."""
-        return ((a, b, link) for link in self.links for a, b in link.directions)
-
-    def max_rate_kbps(self, flow: Flow) -> float:
-        """The most that a flow may admit."""
-        return flow.max_rate_kbps or sum(band.bandwidth_khz for band in self.modalities)
-
-    def roaming_area(self, motion: RandomWaypoint) -> FloatArray:
-        """The lowest and highest corner [2, 2] of a Willie's random waypoints."""
-        if motion.area_m is not None:
-            return np.sort(motion.area_m, axis=0)
-        nodes = np.array([node.position_m for node in self.nodes])
-        margin = self.reference_distance_m
-        return np.array([nodes.min(axis=0) - margin, nodes.max(axis=0) + margin])
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a file that describes this scenario."""

@@ -48,9 +48,9 @@ def evaluate(
     network, count = env.network, env.slots
     if optimum is not None:
         require_same_episode(optimum, env.scenario, network, seed, count)
-    require_memory(count * (3 * network.num_flows + network.dof.size + 3), f"{count:,} slots")
+    require_memory(count * (3 * network.num_flows + network.monitored.size + 3), f"{count:,} slots")
     rates = (count, network.num_flows)
-    shapes = (rates, rates, rates, count, (count, *network.dof.shape), count)
+    shapes = (rates, rates, rates, count, (count, *network.monitored.shape), count)
     series = Series(*(np.zeros(shape) for shape in shapes))
     seconds = np.zeros(count)
 

@@ -29,7 +29,7 @@ def require_same_episode(
     if not isinstance(optimum, OptimumTrack):
         raise InputError(f"optimum must come from controllers.optimum_track, not be {optimum!r}.")
     shapes = (optimum.admit.shape[1:], optimum.dep.shape[1:])
-    if shapes != (network.min_rate.shape, network.dof.shape):
+    if shapes != (network.min_rate.shape, network.monitored.shape):
         raise InputError("The optimum is of another network, with other flows or Willies.")
     if optimum.slot[-1] >= slots:
         raise InputError(f"The optimum is of a longer episode than this one of {slots} slots.")

@@ -1,35 +1,50 @@
-"""The shield, which keeps any action covert."""
+"""The covert budget: how much power the Willies' ceilings leave.
+
+`gain` is A [willie, node, modality], and `power` is p [link, modality]. A Willie's budget on a
+modality is spent when it hears s = Σ A p = s_max.
+"""
 
 from covert_env._support.arrays import FloatArray
-from covert_env._support.jit import kernel
+from covert_env._support.jit import Compiled, kernel
+from covert_env.physics.layout import NetworkArrays
 from covert_env.physics.radio import willie_snr
-from covert_env.world.network import NetworkArrays
 
 
 @kernel
-def power_budget(net: NetworkArrays, gain: FloatArray, l: int, m: int) -> float:
-    """The most power that a link could use covertly, if it were alone."""
-    budget = net.max_power[l, m]
+def power_alone(net: NetworkArrays, gain: FloatArray, n: int, m: int, limit: float) -> float:
+    """The most power, up to `limit`, that node n could send covertly if no other sent."""
+    exposure = 0.0
     for w in range(len(gain)):
-        if gain[w, net.transmitter[l], m] * budget > net.max_snr[w, m]:
-            budget = net.max_snr[w, m] / gain[w, net.transmitter[l], m]
-    return budget
+        exposure = max(exposure, gain[w, n, m] / net.max_snr[w, m])
+    return limit / max(exposure * limit, 1.0)
 
 
 @kernel
-def budget_used(net: NetworkArrays, gain: FloatArray, power: FloatArray, m: int) -> float:
-    """The largest s / s_max among a modality's Willies."""
+def link_budget(net: NetworkArrays, gain: FloatArray, l: int, m: int) -> float:
+    """`power_alone`, within a link's own limit."""
+    return power_alone(net, gain, net.transmitter[l], m, net.max_power[l, m])
+
+
+@kernel
+def scale_to_budget(
+    net: NetworkArrays, gain: FloatArray, power: FloatArray, m: int, part: float, most: float
+) -> None:
+    """Scale a modality's powers until the most exposed Willie hears `part` of its ceiling.
+
+    The factor is at most `most`, and each power stops at its link's limit. So `part = most = 1`
+    is the shield, and `most = inf` fills the budget. Powers that nobody hears are not raised.
+    """
     used = 0.0
     for w in range(len(gain)):
         used = max(used, willie_snr(net, gain, power, w, m) / net.max_snr[w, m])
-    return used
+    factor = min(part / used, most) if used > 1e-300 else 1.0
+    for l in range(len(power)):
+        power[l, m] = min(factor * power[l, m], net.max_power[l, m])
 
 
-@kernel
-def shield(net: NetworkArrays, gain: FloatArray, power: FloatArray) -> None:
-    """Scale each modality's powers down by the least amount that restores s ≤ s_max."""
-    for m in range(power.shape[1]):
-        used = budget_used(net, gain, power, m)
-        if used > 1:
-            for l in range(len(power)):
-                power[l, m] /= used
+@Compiled
+def fill_link_budgets(net: NetworkArrays, gain: FloatArray, budget: FloatArray) -> None:
+    """`link_budget` of every link and modality, for callers in Python."""
+    for l in range(budget.shape[0]):
+        for m in range(budget.shape[1]):
+            budget[l, m] = link_budget(net, gain, l, m)

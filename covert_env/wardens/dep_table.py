@@ -1,7 +1,7 @@
 """The DEP as a piecewise polynomial, for kernels that need it in every slot.
 
 The exact formula costs more than all the rest of a step. h is smooth in u = ln(1 + s), and the fit
-is of h / u, so that DEP(0) is exactly 1. It agrees with `detection.dep` to 1e-9 relative, down to
+is of h / u, so that DEP(0) is exactly 1. It agrees with `energy.dep` to 1e-9 relative, down to
 a DEP of e⁻⁴⁰; below that it gives 0.
 """
 
@@ -57,14 +57,14 @@ def covert_utility(table: DepTable, w: int, m: int, snr: float) -> tuple[float, 
     """The paper's G(g(s)) = −exp(−g(s)) and its first two derivatives, for s up to s_max."""
     knee = min(snr, table.inflection[w, m])
     u, du = math.log(1 + knee), 1 / (1 + knee)
-    ratio, ratio_slope, ratio_bend = _polynomial(table, w, m, u)
+    ratio, ratio_slope, ratio_curvature = _polynomial(table, w, m, u)
     slope_in_u = ratio + u * ratio_slope
     slope = slope_in_u * du
-    bend = (2 * ratio_slope + u * ratio_bend - slope_in_u) * du * du
+    curvature = (2 * ratio_slope + u * ratio_curvature - slope_in_u) * du * du
     if snr >= table.inflection[w, m]:
-        bend = 0.0
+        curvature = 0.0
     size = math.exp(-(u * ratio + slope * (snr - knee)))
-    return -size, size * slope, size * (bend - slope * slope)
+    return -size, size * slope, size * (curvature - slope * slope)
 
 
 @kernel
@@ -73,9 +73,9 @@ def _polynomial(table: DepTable, w: int, m: int, u: float) -> tuple[float, float
     density = table.density[w, m]
     piece = min(int(u * density), _PIECES - 1)
     offset = u * density - piece - 0.5
-    value = slope = half_bend = 0.0
+    value = slope = half_curvature = 0.0
     for term in range(_TERMS):
-        half_bend = half_bend * offset + slope
+        half_curvature = half_curvature * offset + slope
         slope = slope * offset + value
         value = value * offset + table.coefficients[w, m, piece, term]
-    return value, slope * density, 2 * half_bend * density * density
+    return value, slope * density, 2 * half_curvature * density * density

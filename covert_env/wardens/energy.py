@@ -19,9 +19,6 @@ from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import Compiled, kernel
 from covert_env.errors import InputError
 
-VIOLATION_TOLERANCE = 1e-6
-"""How far below its limit a DEP must be to count as a violation."""
-
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _EPSILON = 1e-16
 _ROOT_TOLERANCE = {"xtol": 1e-300, "rtol": 1e-14}
@@ -49,14 +46,14 @@ def log_dep_bound(snr: ArrayLike, dof: ArrayLike) -> FloatArray:
 def inflection_snr(dof: float) -> float:
     """Where h turns from concave to convex: the paper's s_L. It is 0 below D = 6.44759."""
 
-    def bend(snr: float) -> float:
+    def concavity(snr: float) -> float:
         """h″ / h′, which is positive where h is concave."""
         ratio = math.log1p(snr) / snr
         ratio_slope = (1 / (1 + snr) - ratio) / snr
         return dof * (1 / ratio - 1) * ratio_slope - 1 / (1 + snr) - _log_dep_slope(snr, dof)
 
     # The inflection rises towards 1.59 as D grows.
-    return brentq(bend, 1e-9, 2.0, **_ROOT_TOLERANCE) if bend(1e-9) > 0 else 0.0
+    return brentq(concavity, 1e-9, 2.0, **_ROOT_TOLERANCE) if concavity(1e-9) > 0 else 0.0
 
 
 @lru_cache(maxsize=4096)

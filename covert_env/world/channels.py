@@ -13,12 +13,13 @@ from scipy.special import ndtri
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env.errors import checked_seed
 from covert_env.physics.fading import RayFading
-from covert_env.physics.mobility import walk
 from covert_env.scenario.limits import require_runnable, slots_in_block
 from covert_env.scenario.models import Process, guarded
-from covert_env.scenario.schema import FadingModel, Scenario
-from covert_env.scenario.traces.replay import replays
-from covert_env.world.network import Network, delay_slots, fading_doppler, willie_doppler
+from covert_env.scenario.replay import replays
+from covert_env.scenario.schema import Scenario
+from covert_env.scenario.sections import FadingModel
+from covert_env.world.laws import delay_slots, fading_doppler, path_of, willie_doppler
+from covert_env.world.network import Network, propagation
 
 # Each source of randomness has a stream of its own, so that changing one leaves the others alone.
 _LINK_FADING, _WILLIE_FADING, _ERROR, _FIRST_WALK = range(4)
@@ -59,7 +60,11 @@ class Channels:
         self._scenario, self._network, self._key = scenario, network, key
         models = scenario.models
         self._recorded = replays(scenario)
-        self._walks = [self._walk(w) for w in range(network.num_willies)]
+        self._propagation = propagation(network)
+        self._willie_paths = [
+            path_of(willie, scenario, self._rng(_FIRST_WALK + w))
+            for w, willie in enumerate(scenario.willies)
+        ]
         self._link_fading = self._willie_fading = None
         if links_vary(scenario) and "link_gain" not in self._recorded:
             doppler = fading_doppler(scenario, scenario.fading.links, np.zeros(network.num_links))
@@ -98,9 +103,8 @@ class Channels:
     def block(self, start: int, length: int) -> Block:
         """`length` slots from slot `start`."""
         slots = np.arange(start, start + length)
-        link_gain: FloatArray = np.broadcast_to(
-            self._network.mean_link_gain, (length, *self._network.mean_link_gain.shape)
-        )
+        mean = self._propagation.link_gain(self.node_positions(slots))
+        link_gain: FloatArray = np.broadcast_to(mean, (length, *mean.shape[1:]))
         if self._link_fading is not None:
             link_gain = np.multiply(link_gain, self._link_fading(self._seconds(slots)))
         gain, position = shown_gain, shown_position = self._willies(slots)
@@ -117,18 +121,22 @@ class Channels:
         rest = self._recorded.keys() - {"willie_gain", "willie_position"}
         return block._replace(**{name: self._recorded[name](slots) for name in rest})
 
-    def positions(self, slots: IntArray) -> FloatArray:
+    def node_positions(self, slots: IntArray) -> FloatArray:
+        """Where the nodes are in these slots. They stand still, so one row [1, N, 2] serves all."""
+        return self._network.node_position[None]
+
+    def willie_positions(self, slots: IntArray) -> FloatArray:
         """Where the Willies really are [T, W, 2], in evenly spaced slots [T]."""
         if "willie_position" in self._recorded:
             return self._recorded["willie_position"](slots)
         times_s = self._seconds(slots)
-        return np.stack([path(times_s) for path in self._walks], axis=1)
+        return np.stack([path(times_s) for path in self._willie_paths], axis=1)
 
     def _willies(self, slots: IntArray) -> tuple[FloatArray, FloatArray]:
-        position = self.positions(slots)
+        position = self.willie_positions(slots)
         if "willie_gain" in self._recorded:
             return self._recorded["willie_gain"](slots), position
-        gain = self._network.mean_willie_gain(position)
+        gain = self._propagation.willie_gain(self.node_positions(slots), position)
         if self._willie_fading is not None:
             gain *= self._willie_fading(self._seconds(slots))
         return gain, position
@@ -139,12 +147,6 @@ class Channels:
         stream.advance(start * int(np.prod(shape[1:])))
         normal = ndtri(np.maximum(np.random.Generator(stream).random(shape), 1e-17))
         return 10 ** (self._scenario.knowledge.error_db / 10 * normal)
-
-    def _walk(self, w: int) -> Process:
-        willie, rng = self._scenario.willies[w], self._rng(_FIRST_WALK + w)
-        if (custom := (self._scenario.models.mobility or {}).get(willie.name)) is None:
-            return walk(willie, self._scenario, rng)
-        return guarded(custom(rng), (2,), f"The mobility of {willie.name}")
 
     def _fading(
         self, stream: int, fading: FadingModel, custom: Any, doppler: FloatArray

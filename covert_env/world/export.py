@@ -8,10 +8,10 @@ import numpy as np
 from covert_env._support.atomic import atomic_writer
 from covert_env.errors import InputError
 from covert_env.scenario import Scenario, ScenarioLike, load_scenario
-from covert_env.scenario.schema import Knowledge
+from covert_env.scenario.replay import layout
+from covert_env.scenario.sections import Knowledge
 from covert_env.scenario.traces.csv_format import write_csv
 from covert_env.scenario.traces.npz_format import write_npz
-from covert_env.scenario.traces.replay import layout
 from covert_env.scenario.traces.table import MAX_FILE_BYTES, Series
 from covert_env.world.channels import Block, Channels
 from covert_env.world.network import Network

@@ -1,39 +1,22 @@
 """What the nodes know, as arrays in the scenario's order."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
 
-from covert_env._support.arrays import BoolArray, FloatArray, IntArray
+from covert_env._support.arrays import BoolArray, FloatArray, IntArray, copy_checked
 from covert_env.errors import InputError
-from covert_env.physics.fading import doppler_hz
-from covert_env.physics.mobility import speed_mps
+from covert_env.physics.layout import NetworkArrays
 from covert_env.physics.propagation import Propagation
 from covert_env.physics.uncertainty import Uncertainty
-from covert_env.scenario.schema import FadingModel, Scenario
-from covert_env.scenario.values import on_modality
-from covert_env.wardens.energy import max_snr
+from covert_env.scenario.schema import Scenario
+from covert_env.wardens.budget import fill_link_budgets
+from covert_env.wardens.listening import Wardens
+from covert_env.world.laws import propagation_of, uncertainty_of
 from covert_env.world.utility import Utility
-
-
-class NetworkArrays(NamedTuple):
-    """The part of a `Network` that kernels read."""
-
-    transmitter: IntArray
-    receiver: IntArray
-    source: IntArray
-    destination: IntArray
-    bandwidth_khz: FloatArray
-    max_power: FloatArray
-    min_rate: FloatArray
-    max_rate: FloatArray
-    min_dep: FloatArray
-    max_snr: FloatArray
-    slot_ms: float
-    buffer_bits: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,7 +81,7 @@ class Network:
         dof = np.array([[willie.dof_on(band) for band in bands] for willie in willies])
         dof[~monitored] = 1.0
         min_dep = np.array([[willie.min_dep_on(band) for band in bands] for willie in willies])
-        propagation = Propagation(scenario)
+        law = propagation_of(scenario, ends.T, max_power > 0)
         return cls(
             node_names=tuple(index),
             modality_names=tuple(band.name for band in bands),
@@ -111,19 +94,19 @@ class Network:
             bandwidth_khz=np.array([band.bandwidth_khz for band in bands]),
             supported=max_power > 0,
             max_power=max_power,
-            mean_link_gain=propagation.link_gain(*position[ends.T]) * (max_power > 0),
+            mean_link_gain=law.link_gain(position[None])[0],
             min_rate=min_rate,
             max_rate=max_rate,
             utility=Utility(min_rate, max_rate, weight, scenario.fairness, scenario.models.utility),
             monitored=monitored,
             dof=dof,
             min_dep=min_dep,
-            max_snr=np.vectorize(max_snr)(min_dep, dof),
+            max_snr=Wardens(dof, min_dep).ceiling(),
             covert_weight=scenario.covert_weight * (scenario.objective == "covert-utility"),
             slot_ms=scenario.slot_ms,
             buffer_bits=scenario.buffer_bits or np.inf,
-            _propagation=propagation,
-            _uncertainty=_uncertainty(scenario, monitored),
+            _propagation=law,
+            _uncertainty=uncertainty_of(scenario, monitored),
         )
 
     @property
@@ -151,6 +134,11 @@ class Network:
         """W."""
         return len(self.willie_names)
 
+    @property
+    def wardens(self) -> Wardens:
+        """The Willies' detectors, for the built-in controllers. It is not a stable interface."""
+        return Wardens(self.dof, self.min_dep)
+
     def hops(self) -> FloatArray:
         """The fewest hops [N, F] from each node to each flow's destination; inf if none leads."""
         edges = (np.ones(self.num_links), (self.receiver, self.transmitter))
@@ -159,7 +147,8 @@ class Network:
 
     def mean_willie_gain(self, willie_position: FloatArray) -> FloatArray:
         """The gains [..., W, N, M], without fading, of Willies at these positions [..., W, 2]."""
-        gain = self._propagation.willie_gain(willie_position.reshape(-1, self.num_willies, 2))
+        willies = willie_position.reshape(-1, self.num_willies, 2)
+        gain = self._propagation.willie_gain(self.node_position[None], willies)
         return gain.reshape(*willie_position.shape[:-2], *gain.shape[1:])
 
     def cautious_willie_gain(
@@ -174,9 +163,9 @@ class Network:
         if violation_target is None or self._uncertainty.exact:
             return willie_gain
         # Since it was seen, a Willie may have come straight towards any node.
-        positions = willie_position.reshape(-1, self.num_willies, 2)
+        ends = self.node_position[None], willie_position.reshape(-1, self.num_willies, 2)
         then, now = (
-            self._propagation.willie_gain(positions, closer_m).reshape(willie_gain.shape)
+            self._propagation.willie_gain(*ends, closer_m).reshape(willie_gain.shape)
             for closer_m in (None, self._uncertainty.travel_m)
         )
         approach = np.divide(now, then, out=np.ones_like(now), where=then > 0)
@@ -189,32 +178,15 @@ def network_arrays(network: Network) -> NetworkArrays:
     return NetworkArrays(*(v.copy() if isinstance(v, np.ndarray) else float(v) for v in values))  # type: ignore[arg-type]
 
 
-def fading_doppler(scenario: Scenario, fading: FadingModel, speeds: FloatArray) -> FloatArray:
-    """f_D [len(speeds), M]: the fading's own where it has one, and that of the speeds otherwise."""
-    bands = scenario.modalities
-    if fading.doppler_hz is not None:
-        stated = [on_modality(fading.doppler_hz, band.name, 0.0) for band in bands]
-        return np.tile(stated, (len(speeds), 1))
-    if fading.speed_mps is not None:
-        speeds = np.full(len(speeds), fading.speed_mps)
-    return doppler_hz(speeds[:, None], np.array([band.carrier_mhz for band in bands]))
+def link_budgets(network: Network, willie_gain: FloatArray) -> FloatArray:
+    """The most power [L, M] that each link could use covertly alone, at these gains [W, N, M]."""
+    gain = np.empty((network.num_willies, network.num_nodes, network.num_modalities))
+    copy_checked(gain, willie_gain, "willie_gain")
+    budget = np.empty(network.supported.shape)
+    fill_link_budgets(network_arrays(network), gain, budget)
+    return budget
 
 
-def willie_doppler(scenario: Scenario) -> FloatArray:
-    """f_D [W, M] of the Willies' channels."""
-    speeds = np.array([speed_mps(willie) for willie in scenario.willies])
-    return fading_doppler(scenario, scenario.fading.willies, speeds)
-
-
-def delay_slots(scenario: Scenario) -> int:
-    """How old the nodes' knowledge of the Willies is."""
-    return round(scenario.knowledge.delay_ms / scenario.slot_ms)
-
-
-def _uncertainty(scenario: Scenario, monitored: BoolArray) -> Uncertainty:
-    fading = scenario.fading.willies
-    doppler = willie_doppler(scenario) * (fading.model != "none")
-    delay_s = delay_slots(scenario) * scenario.slot_ms / 1000
-    drift = Uncertainty.field_drift(doppler, delay_s, fading.k_factor or 0.0)
-    travel_m = np.array([speed_mps(willie) for willie in scenario.willies]) * delay_s
-    return Uncertainty(scenario.knowledge.error_db, drift, travel_m, int(monitored.sum()))
+def propagation(network: Network) -> Propagation:
+    """The law from positions to mean gains."""
+    return network._propagation

@@ -6,12 +6,12 @@ import numpy as np
 
 from covert_env._support.arrays import BoolArray, FloatArray
 from covert_env._support.jit import Compiled, kernel
+from covert_env.physics.layout import NetworkArrays
 from covert_env.physics.queues import admit_data, deliver_data, drop_excess, move_data
-from covert_env.physics.radio import bits_per_hz, fit_to_capacity, share_bands, willie_snr
-from covert_env.wardens.budget import shield
-from covert_env.wardens.dep_table import DepTable, tabulated_dep
-from covert_env.wardens.energy import VIOLATION_TOLERANCE
-from covert_env.world.network import Network, NetworkArrays
+from covert_env.physics.radio import bits_per_hz, fit_to_capacity, share_bands
+from covert_env.wardens.budget import scale_to_budget
+from covert_env.wardens.listening import WardenArrays, listen
+from covert_env.world.network import Network
 from covert_env.world.state import Action, Outcome, Progress, Tape, observation_of_world, of_world
 from covert_env.world.utility import UtilityArrays, alpha_fair
 
@@ -24,7 +24,7 @@ class Rules(NamedTuple):
 
     net: NetworkArrays
     limits: Action
-    detectors: DepTable
+    wardens: WardenArrays
     utility: UtilityArrays
     shielded: bool
     penalty: float
@@ -71,7 +71,8 @@ def step(
         move_data(net, action.route, seen.backlog, scratch.served, outcome.carried[b])
         deliver_data(net, seen.backlog, outcome.delivered[b])
         drop_excess(net, seen.backlog, outcome.dropped[b])
-        outcome.cost[b] = _listen(rules, tape.willie_gain[row, b], action.power, outcome.dep[b])
+        truth = tape.willie_gain[row, b]
+        outcome.cost[b] = listen(rules.wardens, net, truth, action.power, outcome.dep[b])
         utility = _average_utility(rules, outcome.delivered[b], seen.delivered_average)
         outcome.reward[b] = utility - rules.penalty * outcome.cost[b]
 
@@ -89,6 +90,13 @@ def action_limits(network: Network) -> Action:
 
 
 @kernel
+def shield(net: NetworkArrays, gain: FloatArray, power: FloatArray) -> None:
+    """Scale each modality's powers down by the least amount that restores s ≤ s_max."""
+    for m in range(power.shape[1]):
+        scale_to_budget(net, gain, power, m, part=1.0, most=1.0)
+
+
+@kernel
 def _clip(rules: Rules, action: Action) -> None:
     for f in range(len(action.admit)):
         action.admit[f] = min(max(action.admit[f], rules.net.min_rate[f]), rules.limits.admit[f])
@@ -101,18 +109,6 @@ def _clip(rules: Rules, action: Action) -> None:
 def _clip_to(values: FloatArray, limits: FloatArray) -> None:
     for k in range(values.size):
         values.flat[k] = min(max(values.flat[k], 0.0), limits.flat[k])
-
-
-@kernel
-def _listen(rules: Rules, gain: FloatArray, power: FloatArray, dep: FloatArray) -> float:
-    """Fill in each Willie's DEP. Returns the cost: 1 if the slot violates, and 0 otherwise."""
-    violated = False
-    for w in range(dep.shape[0]):
-        for m in range(dep.shape[1]):
-            snr = willie_snr(rules.net, gain, power, w, m)
-            dep[w, m] = tabulated_dep(rules.detectors, w, m, snr)
-            violated |= dep[w, m] < rules.net.min_dep[w, m] - VIOLATION_TOLERANCE
-    return 1.0 if violated else 0.0
 
 
 @kernel

@@ -95,9 +95,9 @@ def best_rate(utility: UtilityArrays, f: int, price: float, weight: float, near:
         return high
     rate = min(max(near, low), high)
     for _ in range(100):
-        slope, bend = marginal_utility(utility, f, rate)
+        slope, curvature = marginal_utility(utility, f, rate)
         excess = slope - price - weight * (rate - near)
-        step = excess / (weight - bend)
+        step = excess / (weight - curvature)
         if abs(step) <= 1e-9 * rate:
             return rate + step
         low, high = (rate, high) if excess > 0 else (low, rate)

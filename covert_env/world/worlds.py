@@ -13,8 +13,7 @@ from covert_env._support.pickling import Part
 from covert_env.errors import InputError, plain_scalar, whole_number
 from covert_env.scenario import Scenario, ScenarioLike, load_scenario
 from covert_env.scenario.limits import require_runnable
-from covert_env.scenario.schema import Knowledge
-from covert_env.wardens.dep_table import dep_table
+from covert_env.scenario.sections import Knowledge
 from covert_env.world.channels import Channels, block_slots, draw_key, links_vary
 from covert_env.world.network import Network, network_arrays
 from covert_env.world.state import Outcome, Progress, Tape, empty_action, observation_of_world
@@ -71,7 +70,7 @@ class Worlds(Part):
         self.outcome = Outcome(
             reward=np.zeros(count),
             cost=np.zeros(count),
-            dep=np.ones((count, *network.dof.shape)),
+            dep=np.ones((count, *network.monitored.shape)),
             delivered=np.zeros((count, flows)),
             dropped=np.zeros((count, flows)),
             carried=np.zeros((count, *network.max_power.shape)),
@@ -83,7 +82,7 @@ class Worlds(Part):
         rules = Rules(
             self.net,
             action_limits(network),
-            dep_table(network.dof),
+            network.wardens.arrays(),
             network.utility.arrays(),
             shielded=bool(shield),
             penalty=scenario.reward.penalty,

@@ -13,7 +13,7 @@ from covert_env.scoring.metrics import episode_metrics
 from covert_env.scoring.series import OptimumTrack, Series
 from tests.playing import variant
 
-REFERENCE = json.loads((Path(__file__).parents[1] / "reference/solutions.json").read_text())[
+REFERENCE = json.loads((Path(__file__).parents[2] / "reference/solutions.json").read_text())[
     "paper-static"
 ]
 

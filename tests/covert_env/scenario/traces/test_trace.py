@@ -9,7 +9,7 @@ import pytest
 
 from covert_env import InputError, load_scenario
 from covert_env.scenario import fingerprint, to_toml
-from covert_env.world.network import willie_doppler
+from covert_env.world.laws import willie_doppler
 from tests.playing import PHYSICAL, watch
 from tests.scenarios import line, refusal, saved
 

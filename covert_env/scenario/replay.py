@@ -1,19 +1,15 @@
 """Matching a recording's columns to a scenario's links, nodes and Willies."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env.errors import InputError, suggest
+from covert_env.scenario.sections import ScenarioKeys
 from covert_env.scenario.traces.table import Series
 from covert_env.scenario.traces.trace import Recording
-
-if TYPE_CHECKING:
-    from covert_env.scenario.schema import Scenario
 
 
 class Layout(NamedTuple):
@@ -23,7 +19,7 @@ class Layout(NamedTuple):
     noise: FloatArray  # divides a path gain; inf for a channel that is not used, 1 for a position
 
 
-def layout(scenario: Scenario, quantity: str) -> Layout:
+def layout(scenario: ScenarioKeys, quantity: str) -> Layout:
     """The entries that a scenario has for a quantity of `Recording`."""
     bands, willies = scenario.modalities, scenario.willies
     if quantity.endswith("position"):
@@ -47,7 +43,7 @@ def layout(scenario: Scenario, quantity: str) -> Layout:
 class Replay:
     """One recorded quantity, in the environment's units, as a function of slots."""
 
-    def __init__(self, scenario: Scenario, recording: Recording, quantity: str) -> None:
+    def __init__(self, scenario: ScenarioKeys, recording: Recording, quantity: str) -> None:
         series, wanted = recording.series[quantity], layout(scenario, quantity)
         self._recording, self._slot_s = recording, scenario.slot_ms / 1000
         self._columns = _columns(series, wanted)
@@ -67,7 +63,7 @@ class Replay:
         return rows[:, self._columns].reshape(-1, *self._scale.shape) * self._scale
 
 
-def replays(scenario: Scenario) -> dict[str, Replay]:
+def replays(scenario: ScenarioKeys) -> dict[str, Replay]:
     """The quantities that a scenario takes from a recording, by name."""
     if scenario.channels is None:
         return {}
@@ -75,7 +71,7 @@ def replays(scenario: Scenario) -> dict[str, Replay]:
     return {quantity: Replay(scenario, recording, quantity) for quantity in recording.series}
 
 
-def mismatches(scenario: Scenario, max_snr: float) -> Iterator[str]:
+def mismatches(scenario: ScenarioKeys, max_snr: float) -> Iterator[str]:
     """What keeps a scenario's recording from being replayed in it."""
     if scenario.channels is None or not (
         scenario.modalities and scenario.links and scenario.willies
