@@ -22,7 +22,7 @@ from controllers.optimum.yardstick import open_episode
 from covert_env._support.arrays import FloatArray
 from covert_env.errors import SolverError
 from covert_env.scenario import ScenarioLike
-from covert_env.scoring.metrics import geometric_mean
+from covert_env.scoring.formulas import geometric_mean
 from covert_env.world.channels import Channels
 from covert_env.world.network import Network
 
@@ -151,7 +151,7 @@ def _mix(
     program.nonnegative(
         np.repeat(_KNOTS - 1, network.num_flows),
         (tangent, traffic.admit, np.exp(-_KNOTS)[:, None] * rate_unit / expected),
-        (tangent, traffic.worth, -1.0),
+        (tangent, traffic.utility, -1.0),
     )
     mixture = program.variables(*passes.shape[:2])
     trades = program.variables(0 if box is None else 2, len(links))
@@ -164,7 +164,7 @@ def _mix(
         *((links, trade, sign) for trade, sign in zip(trades, (-1.0, 1.0), strict=False)),
     )
     cost = np.zeros(program.size)
-    cost[traffic.worth] = -1.0
+    cost[traffic.utility] = -1.0
     if box is not None:
         cost[trades] = -box[0] * rate_unit, box[1] * rate_unit
     if (answer := program.minimise(cost, tolerance=1e-7)) is None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from controllers.origin import locate, names
+from controllers.loading.origin import locate, names
 from covert_env._support.validation import describe
 from covert_env.errors import InputError, suggest
 from covert_env.scoring.controller import Controller

@@ -55,7 +55,7 @@ def format_value(value: Any) -> str:
     return "none" if value is None else json.dumps(value, ensure_ascii=False, default=repr)
 
 
-def with_settings(name: str, settings: Mapping[str, Any]) -> str:
+def format_label(name: str, settings: Mapping[str, Any]) -> str:
     """A name, followed by settings as they would be typed."""
     return ",".join([name, *(f"{key}={format_value(value)}" for key, value in settings.items())])
 

@@ -16,7 +16,7 @@ from covert_env import Scenario
 from covert_env._support.arrays import FloatArray
 from covert_env.envs.vector import FlatVectorEnv
 from training.episodes import draw_starts
-from training.settings import ConstantSettings
+from training.hyperparameters import ConstantSettings
 
 # The mean may pass the bounds of an action, so that most candidates have exactly no power on a
 # useless link, but not so far that none would ever try it again.

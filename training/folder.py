@@ -15,7 +15,7 @@ from covert_env._support.atomic import write_text
 from covert_env.errors import InputError
 from covert_env.scenario import ScenarioLike, fingerprint, to_toml
 from covert_env.scenario.write import has_fingerprint
-from training.settings import Settings, make_settings
+from training.hyperparameters import Settings, make_settings
 
 FORMAT = 1
 DEFAULT_SCENARIO = "paper-mobile"

@@ -20,7 +20,7 @@ from covert_env.scoring.episode import controller_seed
 from covert_env.world.state import Action
 from training.episodes import TRAINING_SEEDS
 from training.exporting import actor_modules, export
-from training.settings import NeuralSettings
+from training.hyperparameters import NeuralSettings
 
 _ROUNDS = 4
 _LEAST_UPDATES = 100

@@ -11,8 +11,8 @@ from stable_baselines3.common.logger import Logger
 from controllers.learned import Policy
 from covert_env import Scenario
 from training.constant import ConstantSearch
+from training.hyperparameters import ConstantSettings, NeuralSettings, Settings
 from training.neural import NeuralLearner
-from training.settings import ConstantSettings, NeuralSettings, Settings
 
 Progress = Callable[[int, int], None]
 """Is told how much is done, and of what total."""

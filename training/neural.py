@@ -10,12 +10,12 @@ import controllers
 from controllers.learned import Policy
 from covert_env import Scenario, SolverError, evaluate
 from covert_env.envs.vector import FlatVectorEnv
+from training.algorithms import make_model
 from training.episodes import TRAINING_SEEDS, TrainingEpisodes
 from training.exporting import actor_modules, export
+from training.hyperparameters import LagrangianSettings, NeuralSettings
 from training.model_state import model_state, restore_model
-from training.models import make_model
 from training.rewards import DriftPlusPenalty, ViolationPrice
-from training.settings import LagrangianSettings, NeuralSettings
 from training.vec_env import NativeVecEnv
 
 # Observations are in decades. The floor keeps those that barely vary in training, such as the

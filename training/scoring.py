@@ -7,7 +7,7 @@ import numpy as np
 from controllers.learned import Policy
 from covert_env import Controller, Scenario, evaluate
 from covert_env.envs.vector import FlatVectorEnv
-from covert_env.scoring.metrics import geometric_mean
+from covert_env.scoring.formulas import geometric_mean
 from training.episodes import VALIDATION_SEEDS
 from training.rewards import backlog_reader
 

@@ -13,9 +13,15 @@ from covert_env import Scenario
 from covert_env.errors import InputError, SolverError, whole_number
 from covert_env.scenario import ScenarioLike
 from training.folder import Folder
+from training.hyperparameters import (
+    LagrangianSettings,
+    NeuralSettings,
+    Settings,
+    command,
+    make_settings,
+)
 from training.learner import Progress, make_learner, one_thread, stages
 from training.scoring import Score, score_policy
-from training.settings import LagrangianSettings, NeuralSettings, Settings, command, make_settings
 
 # queue_ms is left out: it trades delay for throughput, so a search would simply make it large.
 SPACE: dict[str, BaseDistribution] = {
@@ -33,7 +39,7 @@ _SHARE_OF_STEPS = 4
 _UNPRUNED_TRIALS = 3
 
 
-class Study(NamedTuple):
+class Tuning(NamedTuple):
     """The result of `tune`."""
 
     trials: list[dict[str, Any]]  # each with its settings, its merit after each stage, and state
@@ -50,7 +56,7 @@ def tune(
     resume: bool = False,
     progress: Progress | None = None,
     **settings: Any,
-) -> Study:
+) -> Tuning:
     """Run trials until the study has this many. The `settings` that are given stay fixed.
 
     The first trial has the defaults, so the best is never worse than they are.
@@ -80,7 +86,7 @@ def tune(
     if not complete:
         raise SolverError("Every trial diverged. Fix a lower learning_rate.")
     best = max(complete, key=lambda trial: trial["merit"][-1])
-    return Study(done, best, command(_changed(base, best["settings"]), scenario))
+    return Tuning(done, best, command(_changed(base, best["settings"]), scenario))
 
 
 def _ask(

@@ -177,13 +177,13 @@ def _eliminate_links(band: Band, point: Point, work: Work, barrier: float) -> No
         fall = 1 / (1 + snr)
         rise_u = band.weight[l] * gain * fall + barrier * (1 / u - 1 / (1 - u))
         rise_y = band.weight[l] * (math.log1p(snr) - snr * fall) + barrier / y
-        # The block is diag(wall_u, wall_y) + bend × (gain, −snr)(gain, −snr)ᵀ.
-        bend = band.weight[l] * fall**2 / y
-        wall_u = point.floor_price[l] / u + point.cap_price[l] / (1 - u)
-        wall_y = point.share_price[l] / y
-        scale = 1 / (wall_u * wall_y + bend * (gain**2 * wall_y + snr**2 * wall_u))
-        uu, yy = (wall_y + bend * snr**2) * scale, (wall_u + bend * gain**2) * scale
-        uy = bend * gain * snr * scale
+        # The block is diag(barrier_u, barrier_y) + curvature × (gain, −snr)(gain, −snr)ᵀ.
+        curvature = band.weight[l] * fall**2 / y
+        barrier_u = point.floor_price[l] / u + point.cap_price[l] / (1 - u)
+        barrier_y = point.share_price[l] / y
+        scale = 1 / (barrier_u * barrier_y + curvature * (gain**2 * barrier_y + snr**2 * barrier_u))
+        uu, yy = (barrier_y + curvature * snr**2) * scale, (barrier_u + curvature * gain**2) * scale
+        uy = curvature * gain * snr * scale
         work.inverse[l, 0], work.inverse[l, 1], work.inverse[l, 2] = uu, uy, yy
         step.power[l], step.share[l] = uu * rise_u + uy * rise_y, uy * rise_u + yy * rise_y
         _add_to_rows(band, l, step.power[l], step.share[l], step.price)

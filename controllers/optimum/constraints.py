@@ -19,13 +19,13 @@ class Traffic(NamedTuple):
 
     admit: IntArray  # x [flow]
     route: IntArray  # r [link, destination], for the flows' destinations in order
-    worth: IntArray  # at most each flow's utility, once that is constrained [flow]
+    utility: IntArray  # at most each flow's utility, once that is constrained [flow]
 
 
 def add_traffic(program: Program, network: Network, rate_unit: float) -> Traffic:
     """Rates from 0 to their maxima, conserved at every node but their destination."""
     destinations, column = np.unique(network.destination, return_inverse=True)
-    admit, worth = program.variables(2, network.num_flows)
+    admit, utility = program.variables(2, network.num_flows)
     route = program.variables(network.num_links, len(destinations))
     row = np.arange(network.num_nodes * len(destinations)).reshape(network.num_nodes, -1)
     delivered = program.variables(len(destinations))
@@ -40,23 +40,23 @@ def add_traffic(program: Program, network: Network, rate_unit: float) -> Traffic
     program.at_least(admit, 0.0)
     # No flow gets a million units, and a far looser limit would only spoil the scaling.
     program.at_least(admit, -np.minimum(network.max_rate / rate_unit, 1e6), sign=-1.0)
-    return Traffic(admit, route, worth)
+    return Traffic(admit, route, utility)
 
 
 def add_alpha_fair(program: Program, traffic: Traffic, fairness: float) -> None:
-    """worth ≤ x^(1 − α) / (1 − α), or ln x at α = 1."""
-    admit, worth, flows = traffic.admit, traffic.worth, len(traffic.admit)
+    """utility ≤ x^(1 − α) / (1 − α), or ln x at α = 1."""
+    admit, utility, flows = traffic.admit, traffic.utility, len(traffic.admit)
     a, b, c = np.arange(3 * flows).reshape(flows, 3).T
     if fairness == 0:
-        program.zero(np.zeros(flows), (a // 3, admit, 1.0), (a // 3, worth, -1.0))
+        program.zero(np.zeros(flows), (a // 3, admit, 1.0), (a // 3, utility, -1.0))
     elif fairness == 1:
-        program.exponential(np.tile([0, 1, _RATE_SHIFT], flows), (a, worth, 1.0), (c, admit, 1.0))
+        program.exponential(np.tile([0, 1, _RATE_SHIFT], flows), (a, utility, 1.0), (c, admit, 1.0))
     elif fairness < 1:
         constant = np.tile([_RATE_SHIFT, 1, 0], flows)
-        program.power(1 - fairness, constant, (a, admit, 1.0), (c, worth, 1 - fairness))
+        program.power(1 - fairness, constant, (a, admit, 1.0), (c, utility, 1 - fairness))
     else:
         constant = np.tile([0, _RATE_SHIFT, 1], flows)
-        program.power(1 / fairness, constant, (a, worth, 1 - fairness), (b, admit, 1.0))
+        program.power(1 / fairness, constant, (a, utility, 1 - fairness), (b, admit, 1.0))
 
 
 def add_capacity(

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from controllers.optimum.plan import Plan
-from controllers.optimum.slot import SlotSolver
+from controllers.optimum.slot_problem import SlotSolver
+from controllers.optimum.solution import Plan
 from controllers.settings import with_settings
 from covert_env._support.arrays import FloatArray
 from covert_env.world.network import Network

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from controllers.optimum.plan import Solution
-from controllers.optimum.slot import SlotSolver
+from controllers.optimum.slot_problem import SlotSolver
+from controllers.optimum.solution import Solution
 from covert_env.errors import whole_number
 from covert_env.scenario import ScenarioLike, load_scenario
 from covert_env.scoring.identity import episode_identity

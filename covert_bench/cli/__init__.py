@@ -24,7 +24,7 @@ from covert_bench.cli import (
     tune,
 )
 from covert_bench.cli.terminal import choose_encodings, complain
-from covert_bench.streams import end_output
+from covert_bench.output.streams import end_output
 from covert_env.errors import CovertEnvError
 
 __all__ = ["main"]

@@ -12,7 +12,7 @@ from typer import Option
 from covert_bench.cli.options import JsonOption, ReferenceOption, SetOption, overrides
 from covert_bench.cli.report import present
 from covert_bench.cli.terminal import progress_bar, say
-from covert_bench.streams import output_to_stderr
+from covert_bench.output.streams import output_to_stderr
 from covert_env._support.shell import join_command
 from covert_env.errors import InputError
 

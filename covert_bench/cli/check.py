@@ -9,7 +9,7 @@ from typer import Option
 from covert_bench.cli.options import SetOption, read_scenario
 from covert_bench.cli.report import exit_code
 from covert_bench.cli.terminal import complain, progress_bar, say
-from covert_bench.text import counted, printable
+from covert_bench.output.text import counted, printable
 from covert_env.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def _is_scenario(target: str) -> bool:
 
 
 def _check_scenario(source: str, scenario: "Scenario", seconds: float) -> None:
-    from covert_bench.feasibility import is_plainly_feasible, solve_feasibility
+    from covert_bench.checking.feasibility import is_plainly_feasible, solve_feasibility
     from covert_env.envs.single import PhysicalEnv
 
     env = PhysicalEnv(scenario)
@@ -94,14 +94,14 @@ def _error_hides_nothing(scenario: "Scenario") -> bool:
 
 
 def _check_controller(text: str, scenario: "Scenario", slots: int, timeout: float | None) -> None:
-    from covert_bench.diagnosis import diagnose
+    from covert_bench.checking.tryout import try_out
 
-    diagnosis = diagnose(text, scenario, min(slots, scenario.slots), timeout)
-    for failure in diagnosis.faults:
+    findings = try_out(text, scenario, min(slots, scenario.slots), timeout)
+    for failure in findings.faults:
         complain(f"{text}: {failure.message}")
         say(failure.traceback or "")
-    if diagnosis.faults:
-        raise typer.Exit(exit_code(diagnosis.faults))
+    if findings.faults:
+        raise typer.Exit(exit_code(findings.faults))
     print(f"{printable(text)} works: its actions are valid, and follow from the seed alone.")
-    for remark in diagnosis.remarks:
+    for remark in findings.remarks:
         print(printable(remark))

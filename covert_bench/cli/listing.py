@@ -3,8 +3,8 @@
 import inspect
 
 from covert_bench.cli.terminal import print_table
-from covert_bench.streams import output_to_stderr
-from covert_bench.table import Table
+from covert_bench.output.streams import output_to_stderr
+from covert_bench.output.table import Table
 from covert_env.errors import CovertEnvError
 
 
@@ -30,7 +30,7 @@ def _scenario(name: str) -> list[str]:
 
 
 def _controller(name: str) -> list[str]:
-    from controllers.origin import locate
+    from controllers.loading.origin import locate
     from controllers.registry import settings_of
     from covert_bench.syntax import format_value
 

@@ -7,7 +7,7 @@ from typer import Option
 
 from covert_bench.cli.options import ScenarioArgument, SeedOption, SetOption, read_scenario
 from covert_bench.cli.terminal import progress_bar, say
-from covert_bench.streams import output_to_stderr
+from covert_bench.output.streams import output_to_stderr
 from covert_env.errors import InputError
 
 # The encoder holds every frame in memory, at 0.6 MB each.

@@ -8,7 +8,7 @@ import typer
 
 from covert_bench.cli.options import JsonOption, ReferenceOption
 from covert_bench.cli.terminal import complain, print_json, print_table, say
-from covert_bench.streams import output_to_stderr
+from covert_bench.output.streams import output_to_stderr
 
 if TYPE_CHECKING:
     from covert_bench.study import Results

@@ -28,9 +28,10 @@ def reproduce(
 
     It writes the six figures, Table I, the tracking envelope and a report, in a few minutes.
     """
-    from covert_bench.paper import effort, run
+    from covert_bench.paper import effort
+    from covert_bench.paper.reproduction import reproduce_paper
 
-    reproduction = run.reproduce(
+    reproduction = reproduce_paper(
         out or Path("results", "paper-quick" if quick else "paper"),
         effort.QUICK if quick else effort.FULL,
         jobs=jobs,

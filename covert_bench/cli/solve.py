@@ -13,8 +13,8 @@ from covert_bench.cli.options import (
     read_scenario,
 )
 from covert_bench.cli.terminal import print_json, print_table
-from covert_bench.table import Table
-from covert_bench.text import printable
+from covert_bench.output.table import Table
+from covert_bench.output.text import printable
 
 if TYPE_CHECKING:
     from controllers.optimum import Solution

@@ -15,8 +15,8 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
-from covert_bench.table import Table
-from covert_bench.text import printable
+from covert_bench.output.table import Table
+from covert_bench.output.text import printable
 
 _UNLIMITED = 10_000
 _GAP = 2  # between columns

@@ -7,8 +7,8 @@ from typer import Argument, Option
 
 from covert_bench.cli.options import SetOption, read_scenario
 from covert_bench.cli.terminal import print_table, progress_bar, say
-from covert_bench.streams import output_to_stderr
-from covert_bench.table import Table
+from covert_bench.output.streams import output_to_stderr
+from covert_bench.output.table import Table
 from covert_env._support.shell import join_command
 from covert_env.errors import InputError
 
@@ -89,7 +89,7 @@ def train(
 def stated(algorithm: str, others: list[str] | None, **options: Any) -> dict[str, Any]:
     """The settings that the user gave, by an option of their own or by `--with`, checked."""
     from covert_bench.syntax import parse_assignments
-    from training.settings import make_settings
+    from training.hyperparameters import make_settings
 
     settings = parse_assignments(others or [], "--with")
     given = {key: value for key, value in options.items() if value is not None}
@@ -111,11 +111,11 @@ def stated_scenario(source: str | None, assignments: list[str] | None) -> "Scena
 def _teacher(text: str) -> tuple["Controller", str]:
     """The controller, and a name for it that holds no folder of this machine."""
     import controllers
-    from covert_bench.syntax import parse_controller, with_settings
+    from covert_bench.syntax import format_label, parse_controller
 
     source, settings = parse_controller(text)
     name = Path(source).name if Path(source).is_absolute() else source
-    return controllers.make(source, **settings), with_settings(name, settings)
+    return controllers.make(source, **settings), format_label(name, settings)
 
 
 def _summary(result: "Checkpoint") -> Table:

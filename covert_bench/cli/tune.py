@@ -7,11 +7,11 @@ from typer import Argument, Option
 from covert_bench.cli import train
 from covert_bench.cli.options import SetOption
 from covert_bench.cli.terminal import print_table, progress_bar
-from covert_bench.streams import output_to_stderr
-from covert_bench.table import Table
+from covert_bench.output.streams import output_to_stderr
+from covert_bench.output.table import Table
 
 if TYPE_CHECKING:
-    from training.tuning import Study
+    from training.tuning import Tuning
 
 
 def tune(
@@ -33,7 +33,7 @@ def tune(
     settings = train.stated(algorithm, others, level=level, shield=shield, steps=steps, seed=seed)
     chosen = train.stated_scenario(scenario, assignments)
     with output_to_stderr(), progress_bar("Trials") as progress:
-        study = training.tune(
+        tuning = training.tune(
             algorithm,
             out,
             trials=trials,
@@ -42,19 +42,19 @@ def tune(
             progress=progress,
             **settings,
         )
-    print_table(_trials(study))
+    print_table(_trials(tuning))
 
 
-def _trials(study: "Study") -> Table:
+def _trials(tuning: "Tuning") -> Table:
     rows = [
         [
             str(number),
-            "best" if trial is study.best else trial["state"],
+            "best" if trial is tuning.best else trial["state"],
             *(f"{value:.4g}" for value in trial["settings"].values()),
             f"{trial['merit'][-1]:.4g}" if trial["merit"] else "",
         ]
-        for number, trial in enumerate(study.trials)
+        for number, trial in enumerate(tuning.trials)
     ]
-    header = ["Trial", "State", *study.best["settings"], "Merit (kbit/s)"]
-    notes = ["To repeat the best trial, add --out DIR to:", study.command]
+    header = ["Trial", "State", *tuning.best["settings"], "Merit (kbit/s)"]
+    notes = ["To repeat the best trial, add --out DIR to:", tuning.command]
     return Table("Trials, on the validation seeds", header, rows, notes, text_columns=2)

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, Self
 import cloudpickle
 from loky import process_executor
 
-from covert_bench.streams import STDERR, STDOUT, flush_output
+from covert_bench.output.streams import STDERR, STDOUT, flush_output
 
 OUTPUT, STACKS = "output", "stacks"
 """The files in a child's folder: all that it prints, and where it crashed or ran out of time."""

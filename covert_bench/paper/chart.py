@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from covert_bench.output.table import write_csv
 from covert_bench.report.plotting import Picture, save_figure
-from covert_bench.table import write_csv
 
 
 class Chart(NamedTuple):

@@ -8,7 +8,7 @@ from covert_bench.paper.effort import Effort
 from covert_bench.paper.tracking import SCENARIO
 from covert_bench.study import Results, Row, plan_study, run_study
 from covert_bench.study.manifest import OPTIMUM
-from covert_bench.syntax import with_settings
+from covert_bench.syntax import format_label
 from covert_env import CovertEnvError
 
 METRICS = {
@@ -96,7 +96,7 @@ def _families(warm_start: int) -> dict[str, dict[str, str]]:
     """Controllers as `bench` takes them, by label. A warm start skips the climb from zero."""
 
     def warm(**settings: object) -> str:
-        return with_settings("pp-admm", {"warm_start": warm_start} | settings)
+        return format_label("pp-admm", {"warm_start": warm_start} | settings)
 
     return {
         "start": {

@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import takewhile
 
+from covert_bench.output.table import Table
+from covert_bench.output.text import counted
 from covert_bench.paper.envelope import METRICS, Envelope, diverged, lowest_dep
 from covert_bench.paper.tracking import SCENARIO
-from covert_bench.stats import MISSING
 from covert_bench.study import Row
-from covert_bench.table import Table
-from covert_bench.text import counted
+from covert_bench.study.stats import MISSING
 from covert_env import Network, load_scenario
 from covert_env.wardens.listening import VIOLATION_TOLERANCE
 

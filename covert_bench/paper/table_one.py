@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from covert_bench.output.table import Table
 from covert_bench.paper.effort import Effort
 from covert_bench.paper.settling import CHECK_EVERY, SIZES, Settling
-from covert_bench.table import Table
 from covert_env._support.arrays import FloatArray
 
 # What the paper prints, by the number of nodes.

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import jinja2
 
+from covert_bench.output.table import Table
+from covert_bench.output.text import printable
 from covert_bench.report.plotting import Picture
-from covert_bench.table import Table
-from covert_bench.text import printable
 from covert_env._support.atomic import write_text
 
 
@@ -21,19 +21,19 @@ class Listing:
     text: str
 
 
-Block = str | Table | Picture | Listing
+PagePart = str | Table | Picture | Listing
 """A string is a paragraph of plain text."""
 
 
 @dataclass(frozen=True)
-class Section:
+class Chapter:
     """A heading, and what stands under it."""
 
     title: str
-    blocks: Sequence[Block]
+    blocks: Sequence[PagePart]
 
 
-def write_page(path: Path, title: str, sections: Sequence[Section], summary: str = "") -> None:
+def write_page(path: Path, title: str, sections: Sequence[Chapter], summary: str = "") -> None:
     """Write a page atomically. All text is escaped."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),

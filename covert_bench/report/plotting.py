@@ -1,4 +1,4 @@
-"""One look for every figure. Pass users' text through `covert_bench.text.for_plot`."""
+"""One look for every figure. Pass users' text through `covert_bench.output.text.for_plot`."""
 
 import io
 import warnings

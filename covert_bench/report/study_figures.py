@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from covert_bench.output.text import for_plot
 from covert_bench.report.plotting import COLOURS, GREY, look, new_figure
 from covert_bench.report.study_tables import shown_name
 from covert_bench.study import Results, Row
 from covert_bench.study.manifest import BOUND, Case
-from covert_bench.syntax import format_value, with_settings
-from covert_bench.text import for_plot
+from covert_bench.syntax import format_label, format_value
 from covert_env.scoring.metrics import METRICS
 
 MOST_TIMELINES = 10
@@ -125,7 +125,7 @@ def _lines(results: Results, key: str) -> dict[str, list[Row]]:
         if key in row.sweep and row.finished:
             others = {name: value for name, value in row.sweep.items() if name != key}
             name = shown_name(row.entry).replace(row.entry.label, row.entry.name)
-            lines[with_settings(name, others) + f" on {row.case.name}" * several].append(row)
+            lines[format_label(name, others) + f" on {row.case.name}" * several].append(row)
     return lines
 
 

@@ -4,7 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from covert_bench.report.page import Block, Listing, Section, write_page
+from covert_bench.output.table import Table, write_csv, write_tables
+from covert_bench.output.text import counted
+from covert_bench.report.page import Chapter, Listing, PagePart, write_page
 from covert_bench.report.plotting import Picture, plot_style, save_figure
 from covert_bench.report.study_figures import (
     MOST_SERIES,
@@ -18,8 +20,6 @@ from covert_bench.study import Results
 from covert_bench.study.manifest import Case, Failure
 from covert_bench.study.store import report_files
 from covert_bench.syntax import format_value
-from covert_bench.table import Table, write_csv, write_tables
-from covert_bench.text import counted
 
 # A wide sweep has hundreds of scenarios. Its tables have them all, and its figures the first few.
 _MOST_DRAWN = 4
@@ -36,13 +36,13 @@ def write_report(results: Results) -> Path:
     write_tables(folder / "table", [table for each in tables.values() for table in each])
 
     sections = [
-        Section("Failures", list(_failures(results))),
-        Section("Sweeps", list(_sweep_pictures(results))),
+        Chapter("Failures", list(_failures(results))),
+        Chapter("Sweeps", list(_sweep_pictures(results))),
         *(
-            Section(case.label, [*tables[case.label], *_pictures(results, case, number)])
+            Chapter(case.label, [*tables[case.label], *_pictures(results, case, number)])
             for number, case in enumerate(cases, 1)
         ),
-        Section("Settings", list(_settings(results))),
+        Chapter("Settings", list(_settings(results))),
     ]
     page = folder / "report.html"
     write_page(page, "covert-env benchmark", [s for s in sections if s.blocks], _summary(results))
@@ -119,14 +119,14 @@ def _stem(results: Results, name: str, number: int) -> Path:
     return results.folder / (name if number == 1 else f"{name}-{number}")
 
 
-def _failures(results: Results) -> Iterator[Block]:
+def _failures(results: Results) -> Iterator[PagePart]:
     for title, failure in grouped_failures(results).items():
         yield f"{title}: {failure.message}"
         if failure.traceback:
             yield Listing("Traceback", failure.traceback)
 
 
-def _settings(results: Results) -> Iterator[Block]:
+def _settings(results: Results) -> Iterator[PagePart]:
     manifest = results.manifest
     rows = [
         [entry.label, ", ".join(f"{k}={format_value(v)}" for k, v in entry.settings.items())]

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from covert_bench.stats import MISSING, paired_difference
+from covert_bench.output.table import Table
+from covert_bench.output.text import counted
 from covert_bench.study import Results, Row
 from covert_bench.study.manifest import BOUND, Case, Entry
-from covert_bench.syntax import with_settings
-from covert_bench.table import Table
-from covert_bench.text import counted
+from covert_bench.study.stats import MISSING, paired_difference
+from covert_bench.syntax import format_label
 from covert_env.scoring.metrics import METRICS
 
 # Above this `backlog_growth`, a delay says more of the episode's length than of the controller.
@@ -24,7 +24,7 @@ def shown_name(entry: Entry) -> str:
 def main_table(results: Results, case: Case) -> Table:
     """The headline figures of one scenario, with the conditions that they hold under."""
     seeds = counted(len(results.manifest.seeds), "seed")
-    changed = with_settings(case.label, _unsaid_overrides(results))
+    changed = format_label(case.label, _unsaid_overrides(results))
     title = f"{changed}: {seeds} × {counted(case.slots, 'slot')}"
     metrics = _headline(results, case)
     return _means(results, results.rows(case), title, metrics, list(_notes(results, case)))

@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from controllers.reads import LOG, state_of
+from controllers.loading.reads import LOG, state_of
 from covert_bench.study.manifest import Inputs, short_hash
 from covert_bench.study.store import MANIFEST
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 import controllers
-from controllers.reads import Reads
-from controllers.workspace import Workspace
+from controllers.loading.reads import Reads
+from controllers.loading.workspace import Workspace
 from covert_bench.study.inputs import Clues, suspects
 from covert_bench.study.manifest import BOUND, OPTIMUM, Failure, Inputs, Record, Run
 from covert_bench.study.provenance import code_digest, code_is_unchanged
@@ -19,7 +19,8 @@ from covert_bench.study.recipe import Recipe, original_of
 from covert_bench.study.snapshot import Snapshot
 from covert_bench.study.timeline import episode_timeline, optimum_timeline
 from covert_env import CovertEnvError, Network, Scenario, evaluate
-from covert_env.scoring.metrics import OptimumTrack, geometric_mean
+from covert_env.scoring.formulas import geometric_mean
+from covert_env.scoring.series import OptimumTrack
 
 Arrays = dict[str, NDArray[Any]]
 

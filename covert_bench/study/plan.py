@@ -19,7 +19,7 @@ from covert_bench.study.recipe import SHIELD_OPTIONS, Recipe
 from covert_bench.study.rehearsal import stand_in_for, try_building
 from covert_bench.study.snapshot import Snapshot
 from covert_bench.study.workers import checked_timeout
-from covert_bench.syntax import with_settings
+from covert_bench.syntax import format_label
 from covert_env import InputError, Scenario
 from covert_env._support.value_digest import identify
 from covert_env.envs.single import PhysicalEnv
@@ -175,7 +175,7 @@ def _cases(
     for name, variants in zip(names, loaded, strict=True):
         for point, scenario in zip(points, variants, strict=True):
             snapshot = Snapshot(scenario, code=list(scenario.models.functions().values()))
-            label = _unused(with_settings(name, point), labels)
+            label = _unused(format_label(name, point), labels)
             known = snapshot.digest is not None
             case = Case(
                 key=fingerprint(scenario)[:16] if known else _unknown_key(label),
@@ -240,7 +240,7 @@ def _entries(
     for name, base in recipes.items():
         for point in _points({key: values for key, values in sweeps.items() if base.is_open(key)}):
             recipe = base.given_also({"shield": shield} | point)
-            known, typed = recipe.key(), with_settings(name, point)
+            known, typed = recipe.key(), format_label(name, point)
             if known and (known, typed) in planned:
                 continue
             planned.add((known, typed))

@@ -8,7 +8,7 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-from controllers.reads import state_of
+from controllers.loading.reads import state_of
 from covert_bench.study.manifest import short_hash
 
 _ROOT = Path(__file__).parents[2]

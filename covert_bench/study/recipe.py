@@ -9,11 +9,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
-from controllers.origin import Origin, locate
-from controllers.reads import state_of
+from controllers.loading.origin import Origin, locate
+from controllers.loading.reads import state_of
+from controllers.loading.user_code import strings_in
+from controllers.loading.workspace import Workspace
 from controllers.registry import accepts, build, factory_of, name_of, settings_of
-from controllers.user_code import strings_in
-from controllers.workspace import Workspace
 from covert_bench.study.inputs import Clues
 from covert_bench.study.manifest import short_hash
 from covert_bench.study.snapshot import Snapshot

@@ -5,8 +5,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NoReturn
 
-from controllers.origin import locate
-from controllers.workspace import Workspace
+from controllers.loading.origin import locate
+from controllers.loading.workspace import Workspace
 from covert_bench.isolation import Lost, Unsendable, call_alone
 from covert_bench.study.recipe import Recipe
 from covert_bench.syntax import parse_controller

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from covert_bench.stats import Estimate, estimate
 from covert_bench.study.manifest import OPTIMUM, Case, Entry, Failure, Record, Run
+from covert_bench.study.stats import Estimate, estimate
 from covert_bench.study.store import MANIFEST, Store, read_manifest
 from covert_bench.study.timeline import Timeline
 from covert_env.errors import InputError

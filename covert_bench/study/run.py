@@ -8,7 +8,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from controllers.workspace import Workspace
+from controllers.loading.workspace import Workspace
 from covert_bench.study.jobs import TRACK_PREFIX, Job
 from covert_bench.study.manifest import OPTIMUM, Entry, Run
 from covert_bench.study.plan import Study
@@ -19,7 +19,7 @@ from covert_bench.study.workers import start_workers
 from covert_env._support.atomic import write_text
 from covert_env.errors import InputError
 from covert_env.scenario import to_toml
-from covert_env.scoring.metrics import OptimumTrack
+from covert_env.scoring.series import OptimumTrack
 
 _TRACK = [TRACK_PREFIX + name for name in OptimumTrack._fields]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from covert_env import Network
 from covert_env._support.arrays import FloatArray, IntArray
-from covert_env.scoring.metrics import OptimumTrack, Series
+from covert_env.scoring.series import OptimumTrack, Series
 
 POINTS = 400
 

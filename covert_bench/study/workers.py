@@ -17,7 +17,7 @@ from typing import Any
 import loky
 
 from covert_bench.isolation import Batch, Lost, Unsendable, pack
-from covert_bench.streams import output_to_stderr
+from covert_bench.output.streams import output_to_stderr
 from covert_bench.study.jobs import Job, Outcome, perform
 from covert_bench.study.manifest import Failure, Record, Run
 from covert_env.errors import InputError, require_extra

@@ -32,7 +32,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"it cannot be read: {error.strerror}.") from None
 
 
-def decode(data: bytes) -> str:
+def decode_text(data: bytes) -> str:
     """Text with plain line ends and composed accents, and without a byte-order mark."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and 0 in data[:2]:

@@ -38,13 +38,13 @@ def plain(content: Any, folder: Path | None = None) -> Any:
         if isinstance(value, list | tuple):
             return [copy(item, depth + 1) for item in value]
         if key == "file" and isinstance(value, str) and folder is not None:
-            return str(locate(value, folder))
+            return str(resolve_path(value, folder))
         return value
 
     return copy(content, 0)
 
 
-def locate(name: str, folder: Path) -> Path:
+def resolve_path(name: str, folder: Path) -> Path:
     """The file that a scenario in `folder` means. It may have been written on Windows."""
     return folder / name.replace("\\", "/")
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from covert_env._support.files import decode, read_bytes
+from covert_env._support.files import decode_text, read_bytes
 from covert_env.errors import InputError
 from covert_env.scenario.document import MAX_DEPTH, TOO_DEEP, Document, plain
 from covert_env.scenario.yaml_format import parse_yaml, scalar
@@ -25,7 +25,7 @@ def read_document(path: Path) -> Document:
     data = read_bytes(path, MAX_FILE_BYTES)
     if (parse := _PARSERS.get(path.suffix.lower())) is None:
         raise InputError(f"a scenario file's name must end in one of {', '.join(_PARSERS)}.")
-    if not (text := decode(data)).strip():
+    if not (text := decode_text(data)).strip():
         raise InputError("the file is empty.")
     try:
         content = parse(text)

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from covert_env.errors import InputError, suggest
 from covert_env.scenario.changes import apply, as_change
-from covert_env.scenario.document import Document, locate, plain
+from covert_env.scenario.document import Document, plain, resolve_path
 from covert_env.scenario.formats import read_document
 from covert_env.scenario.schema import FORMAT, Scenario
 
@@ -73,7 +73,7 @@ def _find(name: str, folder: Path) -> Path:
     if name in builtin_names():
         return _BUILTIN / f"{name}.toml"
     # Unlike Path.exists, this raises nothing for a name that is too long to be a file's.
-    if not os.path.exists(file := locate(name, folder)):  # noqa: PTH110
+    if not os.path.exists(file := resolve_path(name, folder)):  # noqa: PTH110
         hint = suggest(name, builtin_names(), "built-in scenarios")
         raise InputError(f'There is no scenario or file "{name:.200}". {hint}')
     return file

@@ -8,7 +8,7 @@ import numpy as np
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env.errors import InputError, suggest
 from covert_env.scenario.sections import ScenarioKeys
-from covert_env.scenario.traces.table import Series
+from covert_env.scenario.traces.content import Quantity
 from covert_env.scenario.traces.trace import Recording
 
 
@@ -94,7 +94,7 @@ def mismatches(scenario: ScenarioKeys, max_snr: float) -> Iterator[str]:
             )
 
 
-def _columns(series: Series, wanted: Layout) -> IntArray:
+def _columns(series: Quantity, wanted: Layout) -> IntArray:
     """The file's column for each entry. One that is not used may have none, and gets column 0."""
     if not series.labels:
         if series.values.shape[1:] != wanted.noise.shape:

@@ -8,14 +8,12 @@ from pydantic import PrivateAttr, ValidationError
 
 from covert_env.errors import InputError, suggest
 from covert_env.scenario.checks import mistakes
-from covert_env.scenario.diagnosis import diagnose, report
 from covert_env.scenario.document import plain
 from covert_env.scenario.limits import too_many_entries
+from covert_env.scenario.mistakes import find_mistakes, raise_mistakes
 from covert_env.scenario.models import Models
 from covert_env.scenario.sections import ScenarioKeys
-from covert_env.scenario.values import (
-    FrozenDict,
-)
+from covert_env.scenario.values import FrozenDict
 
 FORMAT = 1
 
@@ -26,13 +24,13 @@ class Scenario(ScenarioKeys):
     _models: Models = PrivateAttr(default=Models())
 
     def __init__(self, /, **content: Any) -> None:
-        report(too_many_entries(content))
+        raise_mistakes(too_many_entries(content))
         content = plain(content)
         try:
             super().__init__(**content)
         except ValidationError as error:
-            report(diagnose(type(self), content, error))
-        report(mistakes(self))
+            raise_mistakes(find_mistakes(type(self), content, error))
+        raise_mistakes(mistakes(self))
 
     @classmethod
     def model_validate(cls, obj: Any, **_: Any) -> Self:

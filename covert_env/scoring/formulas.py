@@ -46,10 +46,10 @@ def objective(network: Network, rates: FloatArray, dep: FloatArray) -> float | N
     if utility.custom is not None:
         rates = np.clip(rates, network.min_rate, network.max_rate)
     with np.errstate(divide="ignore", over="ignore"):
-        worth = float(utility(rates).sum())
+        rate_utility = float(utility(rates).sum())
     # The step reports 0 for a DEP below its table, which would make G infinite.
     heard = np.maximum(dep[:, network.monitored], math.exp(LOWEST_LOG_DEP))
-    total = worth - network.covert_weight * float((1 / heard).sum(axis=1).mean())
+    total = rate_utility - network.covert_weight * float((1 / heard).sum(axis=1).mean())
     return total if math.isfinite(total) else None
 
 

@@ -6,9 +6,6 @@ from typing import Literal
 
 from covert_env.scoring import formulas
 from covert_env.scoring.formulas import Played, geometric_mean
-from covert_env.scoring.series import OptimumTrack, Series
-
-__all__ = ["METRICS", "Metric", "OptimumTrack", "Series", "episode_metrics", "geometric_mean"]
 
 
 @dataclass(frozen=True)

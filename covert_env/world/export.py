@@ -10,14 +10,14 @@ from covert_env.errors import InputError
 from covert_env.scenario import Scenario, ScenarioLike, load_scenario
 from covert_env.scenario.replay import layout
 from covert_env.scenario.sections import Knowledge
-from covert_env.scenario.traces.csv_format import write_csv
-from covert_env.scenario.traces.npz_format import write_npz
-from covert_env.scenario.traces.table import MAX_FILE_BYTES, Series
+from covert_env.scenario.traces.content import MAX_FILE_BYTES, Quantity
+from covert_env.scenario.traces.csv_format import write_trace_csv
+from covert_env.scenario.traces.npz_format import write_trace_npz
 from covert_env.world.channels import Block, Channels
 from covert_env.world.network import Network
 
 # With each writer, the most bytes that it spends on a number.
-_FORMATS = {".csv": (write_csv, 25), ".npz": (write_npz, 8)}
+_FORMATS = {".csv": (write_trace_csv, 25), ".npz": (write_trace_npz, 8)}
 
 
 def export_channels(
@@ -39,7 +39,7 @@ def export_channels(
         raise InputError(f"{path}: it cannot be written: {error.strerror}.") from None
 
 
-def _record(scenario: Scenario, seed: int, bytes_each: int) -> dict[str, Series]:
+def _record(scenario: Scenario, seed: int, bytes_each: int) -> dict[str, Quantity]:
     slots, exact = scenario.slots, scenario.knowledge == Knowledge()
     layouts = {q: layout(scenario, q) for q in Block._fields if not (exact and "shown" in q)}
     labels = [label for each in layouts.values() for label in each.labels]
@@ -49,11 +49,11 @@ def _record(scenario: Scenario, seed: int, bytes_each: int) -> dict[str, Series]
             f"{slots:,} slots could pass the {MAX_FILE_BYTES >> 20:,} MiB that a trace may have. "
             f"In this format, export at most {max(most, 0):,}."
         )
-    series = {"time": Series(np.arange(slots, dtype=float) * scenario.slot_ms, "ms", ())}
+    series = {"time": Quantity(np.arange(slots, dtype=float) * scenario.slot_ms, "ms", ())}
     for quantity, each in layouts.items():
         # Gains stay in the observation's unit, as a change of unit would round them.
         unit = "snr" if quantity.endswith("gain") else "m"
-        series[quantity] = Series(np.empty((slots, *each.noise.shape)), unit, each.labels)
+        series[quantity] = Quantity(np.empty((slots, *each.noise.shape)), unit, each.labels)
     start = 0
     for block in Channels.for_seed(scenario, Network.from_scenario(scenario), seed).blocks(slots):
         end = start + len(block.link_gain)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import controllers
-from controllers import origin
-from controllers.origin import locate
+from controllers.loading import origin
+from controllers.loading.origin import locate
 from covert_env import InputError, evaluate
 from tests.command_line import EXAMPLE, ROOT
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from covert_bench.syntax import parse_controller, parse_sweeps, with_settings
+from covert_bench.syntax import format_label, parse_controller, parse_sweeps
 from covert_env import InputError
 
 
@@ -44,4 +44,4 @@ _SCALARS = st.one_of(
 
 @given(st.dictionaries(st.sampled_from("abc"), st.none() | _SCALARS | st.lists(_SCALARS)))
 def test_a_label_can_be_typed_back_in(settings):
-    assert parse_controller(with_settings("mine", settings)) == ("mine", settings)
+    assert parse_controller(format_label("mine", settings)) == ("mine", settings)

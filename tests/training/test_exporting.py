@@ -17,9 +17,9 @@ from covert_env import InputError
 from covert_env.envs.single import FlatEnv
 from tests.learning import relay
 from training import export, make_vec_env
+from training.algorithms import make_model
 from training.exporting import actor_modules
-from training.models import make_model
-from training.settings import make_settings
+from training.hyperparameters import make_settings
 
 
 def visited(env, policy, slots=300):

@@ -4,7 +4,7 @@ import numpy as np
 
 from covert_env._support.arrays import BoolArray, FloatArray
 from covert_env.errors import InputError
-from covert_env.scenario.traces.table import METRES, SECONDS, Series, Table
+from covert_env.scenario.traces.content import METRES, SECONDS, Quantity, TraceContent
 
 _RANGES = (
     dict.fromkeys(SECONDS, (-1e20, 1e20))
@@ -13,7 +13,7 @@ _RANGES = (
 )
 
 
-def clean(table: Table) -> tuple[FloatArray, dict[str, Series]]:
+def clean(table: TraceContent) -> tuple[FloatArray, dict[str, Quantity]]:
     """The time of each row since the first, and the other quantities."""
     if "time" not in table.series:
         names = ", ".join(f"time_{unit}" for unit in SECONDS)
@@ -25,12 +25,12 @@ def clean(table: Table) -> tuple[FloatArray, dict[str, Series]]:
     for quantity, (values, unit, labels) in table.series.items():
         if len(values) != rows:
             raise InputError(f"{quantity} has {len(values):,} rows, but there are {rows:,} times.")
-        series[quantity] = Series(_in_range(table, quantity), unit, labels)
+        series[quantity] = Quantity(_in_range(table, quantity), unit, labels)
     times_s = _since_start(table, series.pop("time"))
     return times_s, {quantity: _converted(each) for quantity, each in series.items()}
 
 
-def _in_range(table: Table, quantity: str) -> FloatArray:
+def _in_range(table: TraceContent, quantity: str) -> FloatArray:
     raw, unit, labels = table.series[quantity]
     with np.errstate(all="ignore"):
         values = np.asarray(raw, dtype=np.float64, order="C")
@@ -45,7 +45,7 @@ def _in_range(table: Table, quantity: str) -> FloatArray:
     return values
 
 
-def _since_start(table: Table, time: Series) -> FloatArray:
+def _since_start(table: TraceContent, time: Quantity) -> FloatArray:
     if time.values.size != len(time.values):
         raise InputError("time must have one number for each row.")
     times, steps = time.values.ravel(), np.diff(time.values.ravel())
@@ -65,11 +65,11 @@ def _since_start(table: Table, time: Series) -> FloatArray:
     return (times - times[0]) * SECONDS[time.unit]
 
 
-def _converted(series: Series) -> Series:
+def _converted(series: Quantity) -> Quantity:
     values, unit, labels = series
     if unit == "db":
-        return Series(10 ** (values / 10), "linear", labels)
-    return Series(values * METRES[unit], "m", labels) if unit in METRES else series
+        return Quantity(10 ** (values / 10), "linear", labels)
+    return Quantity(values * METRES[unit], "m", labels) if unit in METRES else series
 
 
 def _first(mask: BoolArray) -> int:

@@ -12,19 +12,19 @@ from typing import BinaryIO
 import numpy as np
 
 from covert_env._support.arrays import FloatArray
-from covert_env._support.files import decode
+from covert_env._support.files import decode_text
 from covert_env.errors import InputError
-from covert_env.scenario.traces.numbers import Numbers
-from covert_env.scenario.traces.table import (
+from covert_env.scenario.traces.content import (
     FORMAT,
     Heading,
-    Series,
-    Table,
+    Quantity,
+    TraceContent,
     Units,
     heading,
-    require_format,
     require_size,
+    require_trace_format,
 )
+from covert_env.scenario.traces.numbers import Numbers
 from covert_env.scenario.traces.unread import Identities
 
 _DELIMITERS = ",;\t| "
@@ -34,9 +34,9 @@ _COMMENT = re.compile(r"#(?![A-Z]+[/!?]|#+[,;\t])")
 _TITLE = "# covert-env channels format"
 
 
-def read_csv(data: bytes, units: Units) -> Table:
+def read_csv(data: bytes, units: Units) -> TraceContent:
     """The columns that `units` names."""
-    lines = (match[0] for match in re.finditer(r".*\n|.+", decode(data)))
+    lines = (match[0] for match in re.finditer(r".*\n|.+", decode_text(data)))
     header_line, delimiter, names = _find_header(lines, units)
     known = {i: found for i, name in enumerate(names) if (found := heading(name, units))}
     known_names = [names[i] for i in known]
@@ -61,10 +61,10 @@ def read_csv(data: bytes, units: Units) -> Table:
         require_size(len(values))
     numbers.require_unambiguous()
     series = _grouped(list(known.values()), np.array(values).reshape(-1, len(known)))
-    return Table(series, ignored, identities, lambda row: f"line {line_of[row]}")
+    return TraceContent(series, ignored, identities, lambda row: f"line {line_of[row]}")
 
 
-def write_csv(file: BinaryIO, series: Mapping[str, Series]) -> None:
+def write_trace_csv(file: BinaryIO, series: Mapping[str, Quantity]) -> None:
     """Write every number with the digits that read back exactly."""
     names = [
         f"{quantity}_{unit}:{label}" if label else f"{quantity}_{unit}"
@@ -84,7 +84,7 @@ def _find_header(lines: Iterator[str], units: Units) -> tuple[int, str, list[str
     first = ""
     for number, line in enumerate(islice(lines, _MOST_TITLE_LINES), 1):
         if version := re.search(rf"{_TITLE} (\d{{1,9}})", line):
-            require_format(int(version[1]))
+            require_trace_format(int(version[1]))
         for delimiter in _DELIMITERS:
             names = [name.strip() for name in _cells(line, delimiter)]
             if sum(heading(name, units) is not None for name in names) >= 2:
@@ -116,7 +116,7 @@ def _rows(lines: Iterator[str], delimiter: str, above: int) -> Iterator[tuple[in
         raise InputError(f"line {line}: {error}. Look for an unmatched quote.") from None
 
 
-def _grouped(headings: list[Heading], values: FloatArray) -> dict[str, Series]:
+def _grouped(headings: list[Heading], values: FloatArray) -> dict[str, Quantity]:
     columns: dict[str, dict[str, int]] = defaultdict(dict)
     unit_of: dict[str, str] = {}
     for i, (quantity, unit, label) in enumerate(headings):
@@ -125,6 +125,6 @@ def _grouped(headings: list[Heading], values: FloatArray) -> dict[str, Series]:
         if unit_of.setdefault(quantity, unit) != unit:
             raise InputError(f"{quantity} is in both {unit_of[quantity]} and {unit}. Use one unit.")
     return {
-        quantity: Series(values[:, list(found.values())], unit_of[quantity], tuple(found))
+        quantity: Quantity(values[:, list(found.values())], unit_of[quantity], tuple(found))
         for quantity, found in columns.items()
     }

@@ -11,15 +11,15 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from covert_env.errors import InputError
-from covert_env.scenario.traces.table import (
+from covert_env.scenario.traces.content import (
     FORMAT,
     MAX_FILE_BYTES,
-    Series,
-    Table,
+    Quantity,
+    TraceContent,
     Units,
     heading,
-    require_format,
     require_size,
+    require_trace_format,
 )
 from covert_env.scenario.traces.unread import Identities
 
@@ -27,14 +27,14 @@ _LABELS = "_labels"
 _MOST_ARRAYS = 1000
 
 
-def read_npz(data: bytes, units: Units) -> Table:
+def read_npz(data: bytes, units: Units) -> TraceContent:
     """The arrays that `units` names."""
     arrays = _arrays(data)
     if (version := arrays.pop("format", None)) is not None:
         if version.size != 1 or version.dtype.kind not in "fiu":
             raise InputError("format must be one number.")
-        require_format(version.item())
-    series: dict[str, Series] = {}
+        require_trace_format(version.item())
+    series: dict[str, Quantity] = {}
     ignored = []
     for name, values in arrays.items():
         if (found := heading(name, units)) is None or found.label:
@@ -48,10 +48,10 @@ def read_npz(data: bytes, units: Units) -> Table:
     for name in identities.counts:
         for value in arrays[name].flat:
             identities.add(name, str(value))
-    return Table(series, ignored, identities, lambda row: f"row {row}")
+    return TraceContent(series, ignored, identities, lambda row: f"row {row}")
 
 
-def write_npz(file: BinaryIO, series: Mapping[str, Series]) -> None:
+def write_trace_npz(file: BinaryIO, series: Mapping[str, Quantity]) -> None:
     """Write the labels too, so that a scenario in another order cannot misread the arrays."""
     arrays: dict[str, Any] = {"format": FORMAT}
     for quantity, (values, unit, labels) in series.items():
@@ -61,14 +61,14 @@ def write_npz(file: BinaryIO, series: Mapping[str, Series]) -> None:
     np.savez(file, **arrays)
 
 
-def _series(name: str, values: NDArray[Any], unit: str, labels: NDArray[Any] | None) -> Series:
+def _series(name: str, values: NDArray[Any], unit: str, labels: NDArray[Any] | None) -> Quantity:
     if values.dtype.kind not in "fiu" or values.ndim == 0:
         raise InputError(f"{name} must be an array of real numbers, with time as its first axis.")
     if labels is None:
-        return Series(values, unit, ())
+        return Quantity(values, unit, ())
     if labels.dtype.kind != "U" or labels.shape != values.shape[1:]:
         raise InputError(f"the labels of {name} must be text, of shape {values.shape[1:]}.")
-    return Series(values, unit, tuple(labels.ravel().tolist()))
+    return Quantity(values, unit, tuple(labels.ravel().tolist()))
 
 
 def _arrays(data: bytes) -> dict[str, NDArray[Any]]:

@@ -18,9 +18,16 @@ from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.files import read_bytes
 from covert_env.errors import InputError
 from covert_env.scenario.traces.cleaning import clean
+from covert_env.scenario.traces.content import (
+    MAX_FILE_BYTES,
+    METRES,
+    SECONDS,
+    Quantity,
+    TraceContent,
+    Units,
+)
 from covert_env.scenario.traces.csv_format import read_csv
 from covert_env.scenario.traces.npz_format import read_npz
-from covert_env.scenario.traces.table import MAX_FILE_BYTES, METRES, SECONDS, Series, Table, Units
 from covert_env.scenario.traces.unread import check_unread
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -34,14 +41,14 @@ class Trace:
     units: ClassVar[Units]
     path: str
     times_s: FloatArray
-    series: Mapping[str, Series]
+    series: Mapping[str, Quantity]
     digest: str
     _slack_s: float
 
-    def __init__(self, path: str, times_s: FloatArray, series: dict[str, Series]) -> None:
+    def __init__(self, path: str, times_s: FloatArray, series: dict[str, Quantity]) -> None:
         digest = hashlib.sha256()
         for name, (values, unit, labels) in [
-            ("", Series(times_s, "", ())),
+            ("", Quantity(times_s, "", ())),
             *sorted(series.items()),
         ]:
             values.flags.writeable = False
@@ -72,7 +79,7 @@ class Trace:
             raise InputError(f"{file:.200}: {error}") from None
 
     @staticmethod
-    def _select(table: Table, series: dict[str, Series]) -> dict[str, Series]:
+    def _select(table: TraceContent, series: dict[str, Quantity]) -> dict[str, Quantity]:
         """What this kind of trace keeps of a file's quantities."""
         raise NotImplementedError
 
@@ -132,7 +139,7 @@ class Track(Trace):
         return float(length / self.times_s[-1]) if length else 0.0
 
     @staticmethod
-    def _select(table: Table, series: dict[str, Series]) -> dict[str, Series]:
+    def _select(table: TraceContent, series: dict[str, Quantity]) -> dict[str, Quantity]:
         for axis in "xy":
             if axis not in series:
                 names = ", ".join(f"{axis}_{unit}" for unit in METRES)
@@ -140,7 +147,7 @@ class Track(Trace):
             if series[axis].values.size != len(series[axis].values):
                 raise InputError(f"{axis} must have one number for each time.")
         points = np.column_stack([series[axis].values.ravel() for axis in "xy"])
-        return {"position": Series(points, "m", ())}
+        return {"position": Quantity(points, "m", ())}
 
 
 class Recording(Trace):
@@ -156,7 +163,7 @@ class Recording(Trace):
     }
 
     @staticmethod
-    def _select(table: Table, series: dict[str, Series]) -> dict[str, Series]:
+    def _select(table: TraceContent, series: dict[str, Quantity]) -> dict[str, Quantity]:
         # To ignore a misspelt name would be to run on modelled channels without saying so.
         misspelt = [name for name in table.ignored if _ABOUT_CHANNELS.search(name)]
         if misspelt or not series:

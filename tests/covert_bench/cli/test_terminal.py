@@ -3,7 +3,7 @@ import re
 import pytest
 
 from covert_bench.cli.terminal import print_json, print_table
-from covert_bench.table import Table
+from covert_bench.output.table import Table
 
 
 @pytest.mark.parametrize("columns", [40, 80, 200])

@@ -9,8 +9,8 @@ from scipy.stats import gamma
 
 import controllers
 import covert_env
+from covert_bench.paper.conditions import require_nothing_replaced
 from covert_bench.paper.effort import FULL, QUICK
-from covert_bench.paper.settings import require_nothing_replaced
 from tests.command_line import ROOT, run
 
 REFERENCE = json.loads((ROOT / "tests/reference/solutions.json").read_text())["paper-static"]

@@ -3,7 +3,7 @@ import pytest
 
 from covert_bench.study.timeline import POINTS, episode_timeline
 from covert_env import Network, load_scenario
-from covert_env.scoring.metrics import Series
+from covert_env.scoring.series import Series
 
 
 @pytest.mark.parametrize("slots", [1, 7, POINTS + 1, 25 * POINTS])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from covert_env import InputError, Network, evaluate
-from covert_env.scoring.metrics import OptimumTrack
+from covert_env.scoring.series import OptimumTrack
 from tests.playing import assert_identical, stacked, started
 
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 
 from covert_env import InputError
-from covert_env.scenario.traces import table
+from covert_env.scenario.traces import content as trace_content
 from covert_env.scenario.traces.trace import Recording, Track
 from tests.scenarios import ENCODINGS, damaged, saved
 from tests.strategies import seeds
@@ -103,7 +103,7 @@ def test_a_faulty_or_ambiguous_file_is_explained(tmp_path, text, cause):
 
 
 def test_reading_stops_at_the_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(table, "MAX_VALUES", 5)
+    monkeypatch.setattr(trace_content, "MAX_VALUES", 5)
     with pytest.raises(InputError, match="more than 5 numbers"):
         Track.read(str(saved(tmp_path / "a.csv", TRACK)))
 

@@ -3,27 +3,27 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from covert_bench.output.table import Table, write_csv, write_tables
+from covert_bench.output.text import counted
 from covert_bench.paper.chart import Chart
+from covert_bench.paper.conditions import describe_settings
 from covert_bench.paper.convergence import lyapunov_chart, queue_chart, throughput_chart
 from covert_bench.paper.detector import log_dep_chart
 from covert_bench.paper.effort import FULL, Effort
 from covert_bench.paper.envelope import Envelope
 from covert_bench.paper.envelope_charts import envelope_charts
 from covert_bench.paper.envelope_tables import limits_table, metric_tables
-from covert_bench.paper.settings import describe_settings
 from covert_bench.paper.settling import Settling
 from covert_bench.paper.table_one import iterations_table, queue_table
 from covert_bench.paper.tracking import SCENARIO, tracking_charts
-from covert_bench.report.page import Block, Section, write_page
+from covert_bench.report.page import Chapter, PagePart, write_page
 from covert_bench.report.plotting import plot_style
-from covert_bench.table import Table, write_csv, write_tables
-from covert_bench.text import counted
 from covert_env.scenario.generators import SPACING_M, WILLIE_CLEARANCE_M
 from covert_env.scoring.formulas import TRACKED_SHARE
 
 
 @plot_style()
-def write_report(
+def write_paper_report(
     page: Path, effort: Effort, command: str, settled: Sequence[Settling], envelope: Envelope
 ) -> list[Table]:
     """Draw the figures, write them with the tables and the page, and return the main tables."""
@@ -35,8 +35,8 @@ def write_report(
     write_tables(folder / "envelope", [limits, *details])
     write_csv(folder / "envelope.csv", envelope.results.episodes())
 
-    def section(title: str, *blocks: Block | Chart) -> Section:
-        return Section(title, [b.save(folder) if isinstance(b, Chart) else b for b in blocks])
+    def section(title: str, *blocks: PagePart | Chart) -> Chapter:
+        return Chapter(title, [b.save(folder) if isinstance(b, Chart) else b for b in blocks])
 
     sections = [
         section("The detector", log_dep_chart()),

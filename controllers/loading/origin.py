@@ -13,8 +13,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from controllers.user_code import digest, forget_bytecode, load_file
-from controllers.workspace import Workspace
+from controllers.loading.user_code import digest, forget_bytecode, load_file
+from controllers.loading.workspace import Workspace
 from covert_env._support.installed import OUR_PACKAGES, is_installed, is_installed_file, version_of
 from covert_env.errors import CovertEnvError, InputError, suggest
 

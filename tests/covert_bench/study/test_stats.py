@@ -4,7 +4,7 @@ import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
 
-from covert_bench.stats import Estimate, estimate, paired_difference
+from covert_bench.study.stats import Estimate, estimate, paired_difference
 
 
 def test_the_interval_is_that_of_a_printed_table_of_t():

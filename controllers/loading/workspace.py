@@ -13,7 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import ClassVar
 
-from controllers.reads import Reads
+from controllers.loading.reads import Reads
 from covert_env._support.installed import is_installed
 
 _lock = threading.RLock()

@@ -15,11 +15,11 @@ from covert_env.scenario import ScenarioLike
 from training.checkpoint import Checkpoint
 from training.curve import write_picture, write_table
 from training.folder import Folder
+from training.hyperparameters import NeuralSettings, Settings, command
 from training.imitation import imitate
 from training.learner import Learner, Progress, make_learner, one_thread, stages
 from training.neural import NeuralLearner
 from training.scoring import score_controller, score_policy
-from training.settings import NeuralSettings, Settings, command
 
 
 def train(
@@ -34,8 +34,8 @@ def train(
 ) -> Checkpoint:
     """Train a policy into a new folder, or with `resume` go on from its last checkpoint.
 
-    `settings` are those of `training.settings`. To start by imitation, name a registered controller
-    with `imitate`, or hand over any as `teacher`.
+    `settings` are those of `training.hyperparameters`. To start by imitation, name a
+    registered controller with `imitate`, or hand over any as `teacher`.
     """
     if teacher is not None:
         settings.setdefault("imitate", type(teacher).__name__)

@@ -19,7 +19,7 @@ Part = TypeVar("Part", bound=Section)
 _MOST_LINES = 200
 
 
-def report(lines: Iterator[str]) -> None:
+def raise_mistakes(lines: Iterator[str]) -> None:
     """Raise an error that lists these mistakes, if there are any."""
     found = list(islice(lines, _MOST_LINES + 1))
     if len(found) > _MOST_LINES:
@@ -28,7 +28,7 @@ def report(lines: Iterator[str]) -> None:
         raise InputError("\n".join(found)) from None
 
 
-def diagnose(kind: Any, content: Mapping[str, Any], error: ValidationError) -> Iterator[str]:
+def find_mistakes(kind: Any, content: Mapping[str, Any], error: ValidationError) -> Iterator[str]:
     """The values that are wrong in themselves, and then the disagreements between the others."""
     yield from describe(error, partial(_keys_at, kind))
     yield from mistakes(_draft(kind, content), draft=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from covert_bench.text import for_csv, for_latex, for_markdown
+from covert_bench.output.text import for_csv, for_latex, for_markdown
 from covert_env._support.atomic import atomic_writer, write_text
 
 

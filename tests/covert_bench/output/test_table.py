@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
-from covert_bench.table import Table, write_csv
-from covert_bench.text import for_latex, printable
+from covert_bench.output.table import Table, write_csv
+from covert_bench.output.text import for_latex, printable
 
 _NASTY = st.text("ab<>&|*_`[]()!\\$%#{}^~=\n", min_size=1, max_size=12)
 

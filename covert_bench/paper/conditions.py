@@ -4,11 +4,11 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
+from covert_bench.output.table import Table
 from covert_bench.paper import convergence, tracking
 from covert_bench.paper.effort import Effort
 from covert_bench.report.page import Listing
 from covert_bench.study.provenance import code_digest, versions
-from covert_bench.table import Table
 from covert_env import InputError, load_scenario
 from covert_env._support.atomic import write_text
 from covert_env.scenario import to_toml

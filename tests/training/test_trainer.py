@@ -21,9 +21,9 @@ from covert_env.envs.flat_action import LEVELS
 from tests.learning import QUICK, SMALL, relay
 from training import train
 from training.curve import draw_curve
+from training.hyperparameters import make_settings
 from training.neural import NeuralLearner
 from training.scoring import Score
-from training.settings import make_settings
 
 
 class Stop(Exception):

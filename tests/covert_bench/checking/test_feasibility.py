@@ -1,7 +1,7 @@
 import pytest
 
 import controllers
-from covert_bench.feasibility import is_plainly_feasible
+from covert_bench.checking.feasibility import is_plainly_feasible
 from covert_env import load_scenario
 from covert_env.scenario import builtin_names
 from tests.strategies import random_scenario

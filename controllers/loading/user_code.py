@@ -11,8 +11,8 @@ from importlib.util import cache_from_source
 from pathlib import Path
 from types import ModuleType
 
-from controllers.reads import state_of
-from controllers.workspace import Workspace
+from controllers.loading.reads import state_of
+from controllers.loading.workspace import Workspace
 from covert_env._support.installed import OUR_PACKAGES, version_of
 
 _loading = threading.RLock()

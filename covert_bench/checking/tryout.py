@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from covert_bench.isolation import Lost, call_alone
+from covert_bench.output.text import counted
 from covert_bench.study.jobs import failure_of
 from covert_bench.study.manifest import Failure
 from covert_bench.study.recipe import Recipe
 from covert_bench.study.workers import failure_of_loss
-from covert_bench.text import counted
 from covert_env import Controller, Network, Scenario, evaluate
 from covert_env._support.arrays import FloatArray
 
@@ -22,7 +22,7 @@ _SEED, _OTHER_SEED = 0, 1
 _USE_THE_SEED = "Draw from np.random.default_rng(seed), made anew in reset(network, seed)."
 
 
-class Diagnosis(NamedTuple):
+class Findings(NamedTuple):
     """What must be mended, and what is merely worth knowing."""
 
     faults: list[Failure]
@@ -48,18 +48,18 @@ class _Recorder:
         return action
 
 
-def diagnose(text: str, scenario: Scenario, slots: int, timeout: float | None = None) -> Diagnosis:
+def try_out(text: str, scenario: Scenario, slots: int, timeout: float | None = None) -> Findings:
     """Run a controller, typed as on the command line, for a few short episodes in a child.
 
     `timeout` is in seconds, for all of them together.
     """
     try:
-        return call_alone(partial(_diagnose, text, scenario, slots), timeout)
+        return call_alone(partial(_try_out, text, scenario, slots), timeout)
     except Lost as error:
-        return Diagnosis([failure_of_loss(error)], [])
+        return Findings([failure_of_loss(error)], [])
 
 
-def _diagnose(text: str, scenario: Scenario, slots: int) -> Diagnosis:
+def _try_out(text: str, scenario: Scenario, slots: int) -> Findings:
     recipe = Recipe.parse(text)
 
     def play(controller: Controller, seed: int) -> _Recorder:
@@ -76,10 +76,10 @@ def _diagnose(text: str, scenario: Scenario, slots: int) -> Diagnosis:
         other = play(recipe.build(), _OTHER_SEED)
         reused = play(other.controller, _SEED)
     except (Exception, SystemExit) as error:
-        return Diagnosis([failure_of(error)], [])
+        return Findings([failure_of(error)], [])
     faults = _faults(first, twin, other, reused, draws_globally)
     remarks = _remarks(first, scenario, slots)
-    return Diagnosis([Failure(message=fault) for fault in faults], list(remarks))
+    return Findings([Failure(message=fault) for fault in faults], list(remarks))
 
 
 def _faults(

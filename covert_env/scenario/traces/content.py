@@ -29,7 +29,7 @@ class Heading(NamedTuple):
     label: str
 
 
-class Series(NamedTuple):
+class Quantity(NamedTuple):
     """One quantity over time."""
 
     values: FloatArray  # [row, ...]
@@ -37,10 +37,10 @@ class Series(NamedTuple):
     labels: tuple[str, ...]  # one for each value of a row, or none
 
 
-class Table(NamedTuple):
+class TraceContent(NamedTuple):
     """A file's content."""
 
-    series: dict[str, Series]
+    series: dict[str, Quantity]
     ignored: list[str]  # the names that were not understood
     identities: Identities  # the values under some of those
     where: Callable[[int], str]  # a row, as the user would look for it
@@ -55,7 +55,7 @@ def heading(name: str, units: Units) -> Heading | None:
     return Heading(quantity, unit, label.strip()) if unit in units.get(quantity, ()) else None
 
 
-def require_format(version: float) -> None:
+def require_trace_format(version: float) -> None:
     """Refuse a file that a later release wrote."""
     if version != FORMAT:
         raise InputError(

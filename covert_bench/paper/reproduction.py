@@ -6,14 +6,14 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
+from covert_bench.output.table import Table
+from covert_bench.paper.conditions import require_nothing_replaced, save_settings
 from covert_bench.paper.effort import FULL, Effort
 from covert_bench.paper.envelope import map_envelope
-from covert_bench.paper.report import write_report
-from covert_bench.paper.settings import require_nothing_replaced, save_settings
 from covert_bench.paper.settling import settle_all
+from covert_bench.paper.write_up import write_paper_report
 from covert_bench.study.run import exclusive
 from covert_bench.study.workers import require_valid_jobs
-from covert_bench.table import Table
 
 Stage = Callable[[str], AbstractContextManager[Callable[[int, int], None]]]
 """Given the name of a long stage, it yields a function of (done, total)."""
@@ -26,7 +26,7 @@ class Reproduction(NamedTuple):
     tables: list[Table]
 
 
-def reproduce(
+def reproduce_paper(
     out: str | os.PathLike[str],
     effort: Effort = FULL,
     *,
@@ -52,4 +52,4 @@ def reproduce(
             envelope = map_envelope(effort, folder / "envelope", jobs, progress)
         with stage("Table I") as progress:
             settled = settle_all(effort, jobs, progress)
-        return Reproduction(page, write_report(page, effort, command, settled, envelope))
+        return Reproduction(page, write_paper_report(page, effort, command, settled, envelope))

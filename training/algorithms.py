@@ -8,7 +8,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
-from training.settings import NeuralSettings, PPOSettings, SACSettings
+from training.hyperparameters import NeuralSettings, PPOSettings, SACSettings
 
 
 def make_model(settings: NeuralSettings, env: VecEnv, learning_rate: Schedule) -> PPO | SAC:

@@ -11,7 +11,7 @@ import numpy as np
 
 from controllers.optimum.conic import Program
 from controllers.optimum.constraints import Traffic, add_alpha_fair, add_capacity, add_traffic
-from controllers.optimum.plan import Plan, Solution, verify
+from controllers.optimum.solution import Plan, Solution, verify
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env.errors import SolverError
 from covert_env.physics.capacity import capacities
@@ -119,7 +119,7 @@ class SlotSolver:
             weight = np.ones(network.num_flows)
         scale = weight.mean()
         linear, quadratic = np.zeros(program.size), np.zeros(program.size)
-        linear[model.traffic.worth] = -weight / scale
+        linear[model.traffic.utility] = -weight / scale
         linear[model.traffic.route] = _ROUTING_COST
         load = np.minimum(1, -0.4 / np.log(network.min_dep))
         _, slope, curvature = self._covertness(load * network.max_snr)
@@ -152,21 +152,22 @@ class SlotSolver:
             return True
         limits = (network.min_rate, network.max_rate)
         rates = np.clip(values[model.traffic.admit] * model.rate_unit, *limits)
-        worth = network.utility(rates)
-        if (values[model.traffic.worth] - worth <= _CUT_TOLERANCE * (1 + np.abs(worth))).all():
+        true_utility = network.utility(rates)
+        excess = values[model.traffic.utility] - true_utility
+        if (excess <= _CUT_TOLERANCE * (1 + np.abs(true_utility))).all():
             return True
         spread = np.linspace(-1, 1, 9)[:, None] * 0.2 / 4 ** min(refinement, 4)
         self._cut(model, np.clip(rates * (1 + spread), *limits))
         return False
 
     def _cut(self, model: _Model, rates: FloatArray) -> None:
-        """worth ≤ the utility's tangent at each of these rates [cut, flow]."""
+        """utility ≤ the utility's tangent at each of these rates [cut, flow]."""
         utility, row = self._network.utility, np.arange(rates.size).reshape(rates.shape)
         slope = utility.numerical_slope(rates)
         model.program.nonnegative(
             (utility(rates) - slope * rates).ravel(),
             (row, model.traffic.admit, slope * model.rate_unit),
-            (row, model.traffic.worth, -1.0),
+            (row, model.traffic.utility, -1.0),
         )
 
     def _read(
