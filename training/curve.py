@@ -9,9 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from covert_env._support.atomic import atomic_writer, write_text
+from covert_env.scoring.metrics import METRICS
 from training.scoring import Score
-
-_LABELS = ("Fair throughput (kbit/s)", "Violation rate", "Delay (ms)")
 
 
 def write_table(folder: Path, curve: Mapping[int, Score]) -> None:
@@ -35,12 +34,12 @@ def draw_curve(curve: Mapping[int, Score], reference: Score, title: str) -> Figu
     figure = Figure(figsize=(11, 3.8))
     figure.subplots_adjust(left=0.06, right=0.98, bottom=0.24, top=0.89, wspace=0.3)
     figure.suptitle(title, parse_math=False)
-    panels = figure.subplots(1, len(_LABELS), sharex=True)
-    for i, (axes, label) in enumerate(zip(panels, _LABELS, strict=True)):
+    panels = figure.subplots(1, len(Score._fields), sharex=True)
+    for i, (axes, name) in enumerate(zip(panels, Score._fields, strict=True)):
         values = [score[i] for score in curve.values()]
         axes.plot(list(curve), values, "o-", markersize=4, label="policy, on validation seeds")
         axes.axhline(reference[i], color="0.3", linestyle="--", label="pp-admm behind the shield")
-        axes.set(xlabel="Training steps", ylabel=label)
+        axes.set(xlabel="Training steps", ylabel=METRICS[name].heading)
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
         axes.grid(alpha=0.3)
     throughput, violation, delay = panels

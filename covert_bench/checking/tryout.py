@@ -17,6 +17,7 @@ from covert_bench.study.recipe import Recipe
 from covert_bench.study.workers import failure_of_loss
 from covert_env import Controller, Network, Scenario, evaluate
 from covert_env._support.arrays import FloatArray
+from covert_env.scoring.metrics import METRICS
 
 _SEED, _OTHER_SEED = 0, 1
 _USE_THE_SEED = "Draw from np.random.default_rng(seed), made anew in reset(network, seed)."
@@ -115,10 +116,13 @@ def _first_difference(one: _Recorder, two: _Recorder) -> str | None:
 
 def _remarks(played: _Recorder, scenario: Scenario, slots: int) -> Iterator[str]:
     metrics = played.metrics
+    throughput, violations, step = (
+        METRICS[name].show(metrics[name])
+        for name in ("throughput_kbps", "violation_rate", "step_us")
+    )
     yield (
-        f"In {counted(slots, 'slot')} of {scenario.name} it delivered "
-        f"{metrics['throughput_kbps']:.3g} kbit/s, broke the DEP limit in "
-        f"{metrics['violation_rate']:.0%} of them, and took {metrics['step_us']:.0f} µs a slot."
+        f"In {counted(slots, 'slot')} of {scenario.name} it delivered {throughput}, "
+        f"broke the DEP limit in {violations} of them, and took {step} a slot."
     )
     if not metrics["fair_throughput_kbps"]:
         yield (

@@ -119,21 +119,23 @@ def _teacher(text: str) -> tuple["Controller", str]:
 
 
 def _summary(result: "Checkpoint") -> Table:
+    from covert_env.scoring.metrics import METRICS
+
+    metrics = [METRICS[name] for name in result.reference._fields]
     steps, seconds = max(result.curve), result.seconds
     scores = {"at the start": result.curve[0], f"after {steps:,} steps": result.curve[steps]}
     if steps == 0:
         del scores["at the start"]
+    scores["pp-admm behind the shield"] = result.reference
     rows = [
-        [name, f"{fair:.4g}", f"{violation:.4f}", f"{delay:.0f}"]
-        for name, (fair, violation, delay) in (
-            scores | {"pp-admm behind the shield": result.reference}
-        ).items()
+        [name, *(metric.cell(value) for metric, value in zip(metrics, score, strict=True))]
+        for name, score in scores.items()
     ]
     timing = (
         f"It took {seconds['wall']:.0f} s, and {seconds['cpu']:.0f} s of CPU time, "
         f"of which {seconds['environment']:.0f} s went to the training environment."
     )
-    header = ["Policy", "Fair throughput (kbit/s)", "Violation rate", "Delay (ms)"]
+    header = ["Policy", *(metric.heading for metric in metrics)]
     return Table("On the validation seeds", header, rows, [result.command, timing])
 
 

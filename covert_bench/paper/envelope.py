@@ -11,13 +11,8 @@ from covert_bench.study.manifest import OPTIMUM
 from covert_bench.syntax import format_label
 from covert_env import CovertEnvError
 
-METRICS = {
-    "tracking_error": "Relative tracking error",
-    "optimum_ratio": "Optimum ratio",
-    "violation_rate": "Violation rate (share of slots)",
-    "violation_depth": "Violation depth (DEP)",
-}
-"""What is mapped, with its headings."""
+MAPPED = ("tracking_error", "optimum_ratio", "violation_rate", "violation_depth")
+"""The metrics that are mapped against speed."""
 
 _SPEED = "willies.*.mobility.speed_mps"
 

@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.ticker import NullLocator
 
 from covert_bench.paper.chart import Chart
-from covert_bench.paper.envelope import METRICS, Curve, Envelope, diverged, lowest_dep
+from covert_bench.paper.envelope import MAPPED, Curve, Envelope, diverged, lowest_dep
 from covert_bench.report.plotting import look, new_figure
+from covert_env.scoring.metrics import METRICS
 
 _DODGE = 1.07  # Curves are moved apart by this factor, or their intervals would hide each other.
 _SUBJECTS = {
@@ -27,7 +28,7 @@ def envelope_charts(envelope: Envelope) -> Iterator[Chart]:
 def _chart(name: str, curves: list[Curve]) -> Chart:
     figure, grid = new_figure(2, 2, 5.4, sharex=True)
     points = [list(_points(curve)) for curve in curves]
-    for axes, (metric, heading) in zip(grid.flat, METRICS.items(), strict=True):
+    for axes, metric in zip(grid.flat, MAPPED, strict=True):
         for index, rows in enumerate(points):
             # As floats, a missing value is NaN, and leaves a gap in the line.
             speed, mean, interval = (
@@ -37,7 +38,7 @@ def _chart(name: str, curves: list[Curve]) -> Chart:
             speed *= _DODGE ** (index - (len(points) - 1) / 2)
             axes.errorbar(speed, mean, interval, ms=4, elinewidth=0.7, **look(index))
         top = 1 if metric == "violation_rate" else axes.get_ylim()[1]
-        axes.set(xscale="log", ylabel=heading, ylim=(-0.03 * top, top))
+        axes.set(xscale="log", ylabel=METRICS[metric].heading, ylim=(-0.03 * top, top))
     speeds = list(curves[0].rows)
     for axes in grid[-1]:
         axes.set_xlabel("The Willies' speed (m/s)")
@@ -57,7 +58,7 @@ def _points(curve: Curve) -> Iterator[dict[str, Any]]:
     for speed, row in curve.rows.items():
         point = {"setting": curve.label, "controller": row.entry.label, "speed_mps": speed}
         point |= {"episodes": len(row.records), "diverged": diverged(row)}
-        for metric in METRICS:
+        for metric in MAPPED:
             # A mean over the survivors alone would flatter the setting.
             found = None if diverged(row) else row.estimate(metric)
             point[metric] = found and found.mean

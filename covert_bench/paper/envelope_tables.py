@@ -6,11 +6,12 @@ from itertools import takewhile
 
 from covert_bench.output.table import Table
 from covert_bench.output.text import counted
-from covert_bench.paper.envelope import METRICS, Envelope, diverged, lowest_dep
+from covert_bench.paper.envelope import MAPPED, Envelope, diverged, lowest_dep
 from covert_bench.paper.tracking import SCENARIO
 from covert_bench.study import Row
 from covert_bench.study.stats import MISSING
 from covert_env import Network, load_scenario
+from covert_env.scoring.metrics import METRICS
 from covert_env.wardens.listening import VIOLATION_TOLERANCE
 
 # A slight overshoot is a violation at any speed, so two criteria forgive some.
@@ -53,9 +54,13 @@ def metric_tables(envelope: Envelope) -> list[Table]:
     """Every metric, by setting and speed."""
     worst = "The worst slot of all episodes."
     mean = "Means over seeds, ± half the 95% interval (Student's t)."
+    lowest = METRICS["min_dep"]
     return [
-        _by_speed(envelope, "Lowest DEP", lambda row: f"{lowest_dep(row):.4f}", worst),
-        *(_by_speed(envelope, name, partial(_mean, key), mean) for key, name in METRICS.items()),
+        _by_speed(envelope, lowest.heading, lambda row: lowest.show(lowest_dep(row)), worst),
+        *(
+            _by_speed(envelope, METRICS[name].heading, partial(_mean, name), mean)
+            for name in MAPPED
+        ),
     ]
 
 

@@ -9,6 +9,7 @@ from covert_bench.paper.chart import Chart, rows_of
 from covert_bench.report.plotting import GREY, new_figure
 from covert_env import Network, evaluate, load_scenario
 from covert_env._support.arrays import FloatArray
+from covert_env.scoring.metrics import METRICS
 
 SCENARIO = "paper-mobile"
 
@@ -21,7 +22,8 @@ def tracking_charts(slots: int) -> list[Chart]:
     scenario = load_scenario(SCENARIO, {"slots": slots})
     best = controllers.optimum_track(scenario, seed=0, stride=_STRIDE)
     episode = evaluate(controllers.make("pp-admm"), scenario, seed=0, optimum=best)
-    metrics, time = episode.metrics, best.slot * scenario.slot_ms / 1000
+    shown = {name: METRICS[name].show(value) for name, value in episode.metrics.items()}
+    time = best.slot * scenario.slot_ms / 1000
     conditions = f"on {SCENARIO}, seed 0, from a cold start, in one slot in {_STRIDE}"
 
     rate, best_rate = episode.series.admitted[best.slot].sum(axis=1), best.admit.sum(axis=1)
@@ -32,7 +34,7 @@ def tracking_charts(slots: int) -> list[Chart]:
         "figure-5-throughput-tracking",
         figure,
         f"Figure 5. The total admitted rate {conditions}. The tracking error is "
-        f"{metrics['tracking_error']:.0%}, and the optimum ratio {metrics['optimum_ratio']:.2f}.",
+        f"{shown['tracking_error']}, and the optimum ratio {shown['optimum_ratio']}.",
         rows_of(time_s=time, admitted_kbps=rate, optimum_kbps=best_rate),
     )
 
@@ -47,8 +49,8 @@ def tracking_charts(slots: int) -> list[Chart]:
         figure,
         f"Figure 6. Willie 1's DEP on VHF {conditions}. It is below its limit in "
         f"{np.mean(dep < limit):.0%} of these. Over both Willies and both bands, "
-        f"{metrics['violation_rate']:.0%} of all slots violate, and the lowest DEP is "
-        f"{metrics['min_dep']:.2f}.",
+        f"{shown['violation_rate']} of all slots violate, and the lowest DEP is "
+        f"{shown['min_dep']}.",
         rows_of(time_s=time, dep=dep, optimum_dep=best_dep, dep_limit=limit),
     )
     return [throughput, covertness]

@@ -35,7 +35,8 @@ def detail_table(results: Results, case: Case) -> Table:
     rows = [row for row in results.rows(case) if row.entry != BOUND]
     shown = _headline(results, case)
     metrics = [name for name, metric in METRICS.items() if metric.table and name not in shown]
-    return _means(results, rows, f"{case.label}: the other metrics", metrics, [])
+    notes = list(_objective_notes(results.optimum(case), metrics))
+    return _means(results, rows, f"{case.label}: the other metrics", metrics, notes)
 
 
 def difference_table(results: Results, case: Case) -> Table | None:
@@ -139,6 +140,7 @@ def _notes(results: Results, case: Case) -> Iterator[str]:
         yield "One seed gives no interval."
     if results.manifest.optimum_stride is not None:
         yield from _optimum_notes(results.optimum(case), results.manifest.optimum_stride)
+    yield from _objective_notes(results.optimum(case), _headline(results, case))
     if aims := _other_aims(results, case):
         yield (
             f"Do not rank on throughput here: this scenario's objective {' and '.join(aims)}. The "
@@ -173,10 +175,17 @@ def _failure_notes(row: Row) -> Iterator[str]:
         yield f"{row.entry.label} failed on seed{'s' * (len(failed) > 1)} {seeds}: {cause}"
 
 
+def _objective_notes(optimum: Row, shown: Sequence[str]) -> Iterator[str]:
+    """An objective has no scale of its own, so its column needs the optimum's beside it."""
+    if "objective" in shown and (best := optimum.estimate("objective")):
+        yield f"The per-slot optimum's objective is {best}."
+
+
 def _optimum_notes(optimum: Row, stride: int) -> Iterator[str]:
     if fair := optimum.estimate("fair_throughput_kbps"):
         where = "every slot" if stride == 1 else f"one slot in {stride}"
-        yield f"The per-slot optimum, solved in {where}, has a fair throughput of {fair} kbit/s."
+        unit = METRICS["fair_throughput_kbps"].unit
+        yield f"The per-slot optimum, solved in {where}, has a fair throughput of {fair} {unit}."
     infeasible, solved = (
         int(sum(filter(None, optimum.values(metric).values())))
         for metric in ("infeasible_slots", "solved_slots")

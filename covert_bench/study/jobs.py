@@ -19,7 +19,7 @@ from covert_bench.study.recipe import Recipe, original_of
 from covert_bench.study.snapshot import Snapshot
 from covert_bench.study.timeline import episode_timeline, optimum_timeline
 from covert_env import CovertEnvError, Network, Scenario, evaluate
-from covert_env.scoring.formulas import geometric_mean
+from covert_env.scoring.formulas import geometric_mean, objective
 from covert_env.scoring.series import OptimumTrack
 
 Arrays = dict[str, NDArray[Any]]
@@ -112,14 +112,16 @@ def _episode(job: Job, scenario: Scenario) -> tuple[Record, Arrays]:
 def _optimum(job: Job, scenario: Scenario) -> tuple[Record, Arrays]:
     assert job.optimum_stride is not None
     track = controllers.optimum_track(scenario, job.run.seed, stride=job.optimum_stride)
-    rates = track.admit.mean(axis=0)
+    network, rates = Network.from_scenario(scenario), track.admit.mean(axis=0)
     metrics: dict[str, float | None] = {
         "throughput_kbps": float(rates.sum()),
         "fair_throughput_kbps": geometric_mean(rates),
+        "objective": objective(network, rates, track.dep),
+        "mean_dep": float(track.dep[:, network.monitored].mean()),
         "infeasible_slots": int(track.infeasible.sum()),
         "solved_slots": len(track.slot),
     }
-    timeline = optimum_timeline(Network.from_scenario(scenario), track, scenario.slots)
+    timeline = optimum_timeline(network, track, scenario.slots)
     arrays = {TRACK_PREFIX + name: array for name, array in track._asdict().items()}
     return Record(metrics=metrics), arrays | timeline._asdict()
 

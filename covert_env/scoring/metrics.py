@@ -27,9 +27,13 @@ class Metric:
         """The title with the unit, for a column or an axis."""
         return f"{self.title} ({self.unit})" if self.unit else self.title
 
-    def show(self, value: float) -> str:
+    def cell(self, value: float) -> str:
+        """One value without its unit, to stand under the heading."""
+        return format(value, self.format)
+
+    def show(self, value: float | None) -> str:
         """One value with its unit, for a sentence."""
-        return f"{value:{self.format}} {self.unit}".rstrip()
+        return "undefined" if value is None else f"{self.cell(value)} {self.unit}".rstrip()
 
 
 _ROWS = (
@@ -64,7 +68,7 @@ _ROWS = (
         "Violation rate",
         "The share of slots in which some DEP is below its limit.",
         lambda played: float(played.series.cost.mean()),
-        format=".1%",
+        format=".2%",
         table="main",
     ),
     Metric(
@@ -105,6 +109,7 @@ _ROWS = (
         "Lowest DEP",
         "The lowest monitored DEP of the episode.",
         lambda played: float(played.monitored_dep.min()),
+        format=".4f",  # With fewer digits, a slight violation would look like the limit itself.
         better="higher",
     ),
     Metric(
@@ -113,6 +118,7 @@ _ROWS = (
         "The mean distance between the total admitted rate and the optimum's, over the mean of the "
         "latter. It leaves out the first 20% of the episode, and does not ask what is delivered.",
         formulas.tracking_error,
+        format=".1%",
     ),
     Metric(
         "dep_tracking_error",
@@ -166,6 +172,7 @@ _ROWS = (
         "As `tracking_error`, but for the total delivered rate. It and the optimum's are each "
         "averaged over the last 100 ms.",
         formulas.delivery_tracking_error,
+        format=".1%",
     ),
 )
 

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import pytest
 
+from controllers import solve
 from covert_bench.report import write_report
 from covert_bench.report.study_tables import detail_table, difference_table, main_table
 from covert_bench.study import load_results, plan_study, run_study
+from covert_env import load_scenario
 
 NEW_METRICS = ["objective", "mean_dep", "drop_rate", "backlog_growth", "delivery_tracking_error"]
 
@@ -78,3 +80,21 @@ def test_a_table_names_the_episodes_that_failed(tmp_path):
     results = run_study(plan_study(["diamond"], ["ppo"], seeds=[3, 4], **short), tmp_path)
     notes = table(results, "diamond").notes
     assert any(n.startswith("ppo failed on seeds 3, 4: The policy was trained") for n in notes)
+
+
+@pytest.mark.parametrize(
+    ("objective", "shows", "hides"),
+    [("covert-utility", main_table, detail_table), ("throughput", detail_table, main_table)],
+)
+def test_the_optimums_objective_stands_under_the_objective_column(folder, objective, shows, hides):
+    changes = {"slots": 20, "objective": objective}
+    results = run_study(plan_study(["diamond"], ["static"], seeds=[0], overrides=changes), folder)
+    [case] = results.manifest.cases
+    # The channels stand still, so the optimum of every slot is that of the first.
+    best, stored = solve(load_scenario("diamond", changes)), results.optimum(case)
+    assert stored.values("objective")[0] == pytest.approx(best.objective, rel=1e-3)
+    assert stored.values("mean_dep")[0] == pytest.approx(best.dep.mean())
+    note = f"The per-slot optimum's objective is {stored.estimate('objective')}."
+    assert "Objective" in shows(results, case).header
+    assert note in shows(results, case).notes
+    assert note not in hides(results, case).notes
