@@ -21,14 +21,34 @@ _UNLIMITED = 1e30  # times a link's power limit
 
 @with_settings
 class Random:
-    """Every variable drawn uniformly within its limits, in every slot."""
+    """Every variable drawn uniformly within its limits, in every slot.
+
+    It is registered as `random`. It ignores the Willies, so only the shield keeps it covert.
+
+    Example:
+        >>> from covert_env import evaluate
+        >>> evaluate(Random(), "diamond", slots=20).metrics["violation_rate"] > 0.5
+        True
+    """
 
     def reset(self, network: Network, seed: int) -> None:
-        """Start the random numbers afresh."""
+        """Start the random numbers afresh.
+
+        Args:
+            network: All that is fixed and known to the nodes.
+            seed: The seed of its draws.
+        """
         self._network, self._rng = network, np.random.default_rng(seed)
 
     def act(self, observation: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
-        """Draw an action. Its routes offer all of each link's capacity, in random parts."""
+        """Draw an action. Its routes offer all of each link's capacity, in random parts.
+
+        Args:
+            observation: An observation of `CovertNetPhysical-v0`.
+
+        Returns:
+            Its action, as `Controller.act` describes it.
+        """
         network, rng = self._network, self._rng
         power = network.max_power * rng.random(network.supported.shape)
         share = network.supported * rng.random(network.supported.shape)
@@ -45,13 +65,29 @@ class Random:
 
 @with_settings
 class ShortestPath(OwnsArrays):
-    """Fewest hops, equal shares, and the covert budget split equally in each slot."""
+    """Fewest hops, equal shares, and the covert budget split equally in each slot.
+
+    It is registered as `shortest-path`. It is covert wherever the Willies are known exactly.
+
+    Args:
+        window_ms: A source holds back as its flow's data in the network nears this long a queue on
+            each hop, in ms.
+
+    Example:
+        >>> from covert_env import evaluate
+        >>> evaluate(ShortestPath(), "paper-mobile", slots=20).metrics["violation_rate"]
+        0.0
+    """
 
     window_ms: Positive = 50.0
-    """A source holds back as its flow's data in the network nears this long a queue on each hop."""
 
     def reset(self, network: Network, seed: int) -> None:
-        """Fix the paths and the shares."""
+        """Fix the paths and the shares.
+
+        Args:
+            network: All that is fixed and known to the nodes.
+            seed: Not used, since nothing is drawn.
+        """
         self._network = network
         self._uses = _paths(network)
         self._active = network.supported & self._uses.any(axis=1, keepdims=True)
@@ -68,7 +104,14 @@ class ShortestPath(OwnsArrays):
         )
 
     def act(self, observation: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
-        """Spend the whole budget, and admit what the paths have been carrying."""
+        """Spend the whole budget, and admit what the paths have been carrying.
+
+        Args:
+            observation: An observation of `CovertNetPhysical-v0`.
+
+        Returns:
+            Its action, as `Controller.act` describes it.
+        """
         network = self._network
         copy_checked(self._willie_gain, observation["willie_gain"], "willie_gain")
         self._split_budget.run()

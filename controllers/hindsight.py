@@ -38,12 +38,24 @@ _KNOTS = np.sinh(np.linspace(-5, 5, 61)) / 10  # as ln(rate / expected rate)
 
 @dataclass(frozen=True, eq=False)
 class HindsightBound:
-    """The hindsight optimum lies between `feasible_kbps` and `fair_throughput_kbps`."""
+    """The hindsight optimum lies between `feasible_kbps` and `fair_throughput_kbps`.
 
-    fair_throughput_kbps: float  # the dual value, which is a true upper bound
+    Attributes:
+        fair_throughput_kbps: The upper bound, in kbit/s. It is the value of the dual problem.
+        feasible_kbps: The fair throughput of the best solution that was found, in kbit/s.
+        gap: 1 − feasible / bound.
+        rates: Each flow's mean rate in that solution, in kbit/s. Shape [F].
+
+    Example:
+        >>> bound = hindsight_bound("diamond", slots=2)
+        >>> bound.rates.shape, bool(bound.gap < 0.01)
+        ((2,), True)
+    """
+
+    fair_throughput_kbps: float
     feasible_kbps: float
-    gap: float  # 1 − feasible / bound
-    rates: FloatArray  # of the feasible solution [F], in kbit/s
+    gap: float
+    rates: FloatArray
 
 
 class _Pass(NamedTuple):
@@ -56,7 +68,27 @@ class _Pass(NamedTuple):
 def hindsight_bound(
     scenario: ScenarioLike, seed: int = 0, *, slots: int | None = None
 ) -> HindsightBound:
-    """Bound the fair throughput of one episode. Memory does not grow with its length."""
+    """More fair throughput than any covert controller can deliver in one episode.
+
+    The bound knows all the episode's channels in advance, and lets data wait for as long as it
+    likes. Memory does not grow with the episode's length.
+
+    Args:
+        scenario: A built-in's name, a path, a dictionary of keys or a `Scenario`.
+        seed: Which episode to bound.
+        slots: The episode's length. The default is the scenario's.
+
+    Returns:
+        The bound, and a feasible solution that shows how tight it is.
+
+    Example:
+        Where the channels stand still, hindsight gains nothing over the optimum of one slot.
+
+        >>> from controllers import solve
+        >>> bound = hindsight_bound("diamond", slots=2)
+        >>> round(bound.fair_throughput_kbps / geometric_mean(solve("diamond").admit), 1)
+        1.0
+    """
     network, channels, slots = open_episode(scenario, seed, slots)
     episode = _Episode(network, channels, slots)
     prices, box = episode.first_prices(), 2.0

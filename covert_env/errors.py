@@ -12,15 +12,45 @@ _MOST_CHOICES = 20
 
 
 class CovertEnvError(Exception):
-    """The base of every error that this project raises on purpose."""
+    """The base of every error that this project raises on purpose.
+
+    Example:
+        >>> from covert_env import load_scenario
+        >>> try:
+        ...     load_scenario("no-such-scenario")
+        ... except CovertEnvError as error:
+        ...     type(error).__name__
+        'InputError'
+    """
 
 
 class InputError(CovertEnvError, ValueError):
-    """A scenario, file, setting or action is not valid."""
+    """A scenario, file, setting or action is not valid.
+
+    The message says where the mistake is, and how to mend it. It is also a `ValueError`.
+
+    Example:
+        >>> from covert_env import dep
+        >>> try:
+        ...     dep(snr=-1, dof=50)
+        ... except InputError as error:
+        ...     print(error)
+        snr must be from 0 to 1e+300, not -1.0.
+    """
 
 
 class SolverError(CovertEnvError, RuntimeError):
-    """An optimiser diverged, or gave an answer that cannot be trusted."""
+    """An optimiser diverged, or gave an answer that cannot be trusted.
+
+    PP-ADMM raises it if its steps are too long, for instance. It is also a `RuntimeError`.
+
+    Example:
+        >>> try:
+        ...     raise SolverError("The iteration diverged.")
+        ... except CovertEnvError as error:
+        ...     print(error)
+        The iteration diverged.
+    """
 
 
 def suggest(name: str, choices: Iterable[str], plural: str) -> str:

@@ -17,18 +17,40 @@ _FILE_NAME = "checkpoint.pt"
 
 @dataclass
 class Checkpoint:
-    """What has been learned, and the story so far."""
+    """A training run between two stages: what has been learned, and the learning curve so far.
+
+    Attributes:
+        command: The command that repeats the run.
+        shield: Whether the policy is trained and scored behind the shield.
+        goal: The steps that were asked for.
+        reference: The score of PP-ADMM behind the shield, on the validation seeds.
+        curve: The policy's score on those seeds, by the number of steps of training.
+        seconds: The time taken, in seconds: `wall`, `cpu`, and the part in the `environment`.
+        learner: What the algorithm needs to go on. Its content is not a stable interface.
+
+    Example:
+        >>> from tempfile import TemporaryDirectory
+        >>> checkpoint = Checkpoint("covert-env train ppo", True, 1000, Score(0.8, 0.0, 40.0))
+        >>> with TemporaryDirectory() as folder:
+        ...     checkpoint.save(Path(folder))
+        ...     Checkpoint.load(Path(folder)).reference.delay_ms
+        40.0
+    """
 
     command: str
     shield: bool
-    goal: int  # the steps that were asked for
-    reference: Score  # shielded PP-ADMM on the validation seeds
-    curve: dict[int, Score] = field(default_factory=dict)  # by step count
+    goal: int
+    reference: Score
+    curve: dict[int, Score] = field(default_factory=dict)
     seconds: dict[str, float] = field(default_factory=dict)
     learner: dict[str, Any] = field(default_factory=dict)
 
     def save(self, folder: Path) -> None:
-        """Replace the folder's checkpoint, in one step."""
+        """Replace the folder's checkpoint, in one step.
+
+        Args:
+            folder: The run's folder.
+        """
         curve = {steps: list(score) for steps, score in self.curve.items()}
         plain = {"format": FORMAT, "reference": list(self.reference), "curve": curve}
         with atomic_writer(folder / _FILE_NAME) as file:
@@ -36,7 +58,17 @@ class Checkpoint:
 
     @classmethod
     def load(cls, folder: Path) -> Self | None:
-        """The folder's checkpoint, or None if the run never came to its first."""
+        """Read a run's last checkpoint.
+
+        Args:
+            folder: The run's folder.
+
+        Returns:
+            The checkpoint, or None if the run never came to its first.
+
+        Raises:
+            InputError: If the file is damaged, or a later release wrote it.
+        """
         path = folder / _FILE_NAME
         if not path.exists():
             return None

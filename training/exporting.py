@@ -33,6 +33,13 @@ def export(model: BaseAlgorithm) -> Policy:
 
     Raises:
         InputError: The model is of another kind, or a wrapper changes its observations or actions.
+
+    Example:
+        >>> from stable_baselines3 import PPO
+        >>> from training import make_vec_env
+        >>> model = PPO("MlpPolicy", make_vec_env(1, level="budget"), device="cpu")
+        >>> export(model).description.level
+        'budget'
     """
     env = model.get_env()
     if env is None or not env.has_attr("level"):

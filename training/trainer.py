@@ -32,10 +32,32 @@ def train(
     progress: Progress | None = None,
     **settings: Any,
 ) -> Checkpoint:
-    """Train a policy into a new folder, or with `resume` go on from its last checkpoint.
+    """Train a policy into a folder, which `controllers.make` then takes as a controller.
 
-    `settings` are those of `training.hyperparameters`. To start by imitation, name a
-    registered controller with `imitate`, or hand over any as `teacher`.
+    Args:
+        algorithm: `ppo`, `sac`, `ppo-lagrangian` or `constant`.
+        out: The run's folder. It must be new or empty, unless the run is resumed.
+        scenario: What to train on. The default is `paper-mobile`, or a resumed run's own.
+        resume: Whether to go on from the folder's last checkpoint. Only `steps` may change.
+        teacher: Any controller, to imitate before learning. A registered one can be named with
+            the setting `imitate` instead.
+        progress: Called with the number of steps that are done, and their total.
+        **settings: The algorithm's settings, such as `steps`, `seed`, `level` and `worlds`. The
+            manual's page on training lists them.
+
+    Returns:
+        The last checkpoint, with the learning curve.
+
+    Raises:
+        InputError: If a setting is unknown or out of range, or the folder holds something else.
+
+    Example:
+        >>> from tempfile import TemporaryDirectory
+        >>> short = {"extends": "diamond", "slots": 5}
+        >>> tiny = {"steps": 32, "worlds": 2, "batch_size": 32, "checkpoints": 1}
+        >>> with TemporaryDirectory() as folder:
+        ...     list(train("ppo", folder, scenario=short, **tiny).curve)
+        [0, 32]
     """
     if teacher is not None:
         settings.setdefault("imitate", type(teacher).__name__)

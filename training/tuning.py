@@ -40,11 +40,24 @@ _UNPRUNED_TRIALS = 3
 
 
 class Tuning(NamedTuple):
-    """The result of `tune`."""
+    """The result of `tune`.
 
-    trials: list[dict[str, Any]]  # each with its settings, its merit after each stage, and state
-    best: dict[str, Any]  # one of them
-    command: str  # trains as the best trial did
+    Attributes:
+        trials: Each trial's `settings`, its `merit` after each stage, and its `state`: "complete",
+            "pruned" or "fail". Merit is fair throughput in kbit/s, which for `ppo-lagrangian` is
+            divided by how many times over its target the violation rate is.
+        best: The complete trial with the highest last merit.
+        command: The command that trains with its settings.
+
+    Example:
+        >>> trial = {"settings": {"gamma": 0.6}, "merit": [0.4, 0.7], "state": "complete"}
+        >>> Tuning([trial], trial, "covert-env train ppo").best["merit"][-1]
+        0.7
+    """
+
+    trials: list[dict[str, Any]]
+    best: dict[str, Any]
+    command: str
 
 
 def tune(
@@ -57,9 +70,33 @@ def tune(
     progress: Progress | None = None,
     **settings: Any,
 ) -> Tuning:
-    """Run trials until the study has this many. The `settings` that are given stay fixed.
+    """Search for good settings, by training with each and scoring it on the validation seeds.
 
     The first trial has the defaults, so the best is never worse than they are.
+
+    Args:
+        algorithm: `ppo`, `sac` or `ppo-lagrangian`.
+        out: The search's folder. It must be new or empty, unless the search is resumed.
+        trials: How many trials the folder should hold in the end.
+        scenario: What to train on. The default is `paper-mobile`, or a resumed search's own.
+        resume: Whether to go on from the trials that the folder holds.
+        progress: Called with the number of trials that are done, and their total.
+        **settings: Settings of `train` that stay fixed in every trial.
+
+    Returns:
+        All the trials, and the best.
+
+    Raises:
+        InputError: If a setting is unknown or out of range, or the folder holds something else.
+        SolverError: If every trial diverged.
+
+    Example:
+        >>> from tempfile import TemporaryDirectory
+        >>> short = {"extends": "diamond", "slots": 5}
+        >>> tiny = {"steps": 32, "worlds": 2, "batch_size": 32, "checkpoints": 1}
+        >>> with TemporaryDirectory() as folder:
+        ...     tune("ppo", folder, trials=1, scenario=short, **tiny).best["state"]
+        'complete'
     """
     trials = whole_number(trials, "trials")
     defaults = make_settings(algorithm, {})

@@ -34,7 +34,16 @@ class Origin(NamedTuple):
 
 
 def names() -> list[str]:
-    """The names of the registered controllers."""
+    """The names of the registered controllers.
+
+    Returns:
+        What `make` takes by name, in alphabetical order: the built-in controllers, and those that
+        other installed packages register.
+
+    Example:
+        >>> {"pp-admm", "max-weight"} <= set(names())
+        True
+    """
     return sorted(_registered())
 
 

@@ -38,14 +38,33 @@ class Queueing(NamedTuple):
 
 @with_settings
 class MaxWeight(OwnsArrays):
-    """Central drift-plus-penalty control, which waits for the Willies' channels to fade."""
+    """Central drift-plus-penalty control, which waits for the Willies' channels to fade.
+
+    It is registered as `max-weight`. In each slot it gives the covert budget to the links on which
+    queue difference times capacity is greatest.
+
+    Args:
+        hop_ms: How long data waits at its source for each hop ahead, in ms. More buys throughput
+            with delay.
+        violation_target: The share of slots that may violate where the Willies are known late or
+            with errors. With None, it trusts the gains that it sees.
+
+    Example:
+        >>> from covert_env import evaluate
+        >>> evaluate(MaxWeight(hop_ms=5), "paper-mobile", slots=20).metrics["violation_rate"]
+        0.0
+    """
 
     hop_ms: Positive = 20.0
-    """How long data waits at its source, for each hop ahead. It trades delay for throughput."""
     violation_target: ViolationTarget = 0.01
 
     def reset(self, network: Network, seed: int) -> None:
-        """Forget the last allocation, and the rate that the network has been carrying."""
+        """Forget the last allocation, and the rate that the network has been carrying.
+
+        Args:
+            network: All that is fixed and known to the nodes.
+            seed: Not used, since nothing is drawn.
+        """
         self._buffers = buffers = Buffers(network, self.violation_target)
         allocator = build_allocator(network, _GAP)
         hops = float(network.hops()[network.source, np.arange(network.num_flows)].mean())
@@ -68,7 +87,14 @@ class MaxWeight(OwnsArrays):
         )
 
     def act(self, observation: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
-        """Admit by the sources' backlogs, and maximise backlog-weighted capacity."""
+        """Admit by the sources' backlogs, and maximise backlog-weighted capacity.
+
+        Args:
+            observation: An observation of `CovertNetPhysical-v0`.
+
+        Returns:
+            Its action, as `Controller.act` describes it.
+        """
         self._buffers.load(observation)
         for stage in self._stages:
             stage.run()

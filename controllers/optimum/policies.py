@@ -13,17 +13,38 @@ from covert_env.world.network import Network
 
 @with_settings
 class SlotOptimum:
-    """The optimum of each slot's channels, solved centrally."""
+    """The optimum of each slot's channels, solved centrally.
+
+    It is registered as `slot-optimum`. It trusts the gains that it sees, and never holds data back
+    for a better slot. It calls a conic solver whenever the channels change, which makes it slow.
+
+    Example:
+        >>> from covert_env import evaluate
+        >>> evaluate(SlotOptimum(), "paper-mobile", slots=3).metrics["violation_rate"]
+        0.0
+    """
 
     def reset(self, network: Network, seed: int) -> None:
-        """Forget the last plan."""
+        """Forget the last plan.
+
+        Args:
+            network: All that is fixed and known to the nodes.
+            seed: Not used, since nothing is drawn.
+        """
         self._network, self._solver = network, SlotSolver(network)
         self._same_destination = (network.destination[:, None] == network.destination) * 1.0
         self._column = np.unique(network.destination, return_inverse=True)[1]
         self._solved: list[FloatArray] = []
 
     def act(self, observation: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
-        """Solve the slot, unless its channels are those of the last."""
+        """Solve the slot, unless its channels are those of the last.
+
+        Args:
+            observation: An observation of `CovertNetPhysical-v0`.
+
+        Returns:
+            Its action, as `Controller.act` describes it.
+        """
         gains = self._gains(observation)
         if not self._solved or not all(map(np.array_equal, gains, self._solved)):
             self._plan, self._solved = self._solver.plan(*gains), [gain.copy() for gain in gains]
@@ -50,7 +71,17 @@ class SlotOptimum:
 
 @with_settings
 class Static(SlotOptimum):
-    """The optimum for the mean channels at the start, then held."""
+    """The optimum for the mean channels at the start, then held.
+
+    It is registered as `static`, and shows what not adapting costs: it violates once the Willies
+    come closer, or their channels fade up.
+
+    Example:
+        >>> from covert_env import evaluate
+        >>> admitted = evaluate(Static(), "paper-mobile", slots=20).series.admitted
+        >>> bool((admitted == admitted[0]).all())
+        True
+    """
 
     def _gains(self, observation: Mapping[str, FloatArray]) -> list[FloatArray]:
         network = self._network

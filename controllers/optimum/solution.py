@@ -14,17 +14,29 @@ _FEASIBILITY_TOLERANCE = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The optimum of one slot.
+    """The optimum of one slot. `Network` explains the letters in the shapes.
 
-    If the minimum rates cannot be carried covertly, the status is "infeasible" and the rest None.
+    Attributes:
+        status: "optimal", or "infeasible" if the flows' minimum rates cannot be carried covertly.
+            Then all the rest is None.
+        objective: The value of the scenario's objective.
+        admit: Each flow's rate, in kbit/s. Shape [F].
+        power: Each link's power, in the scenario's unit. Shape [L, M].
+        bandwidth: Each link's share of each band, from 0 to 1. Shape [L, M].
+        dep: Each Willie's detection error probability. Shape [W, M].
+
+    Example:
+        >>> from controllers import solve
+        >>> solve("diamond").power.shape
+        (8, 2)
     """
 
     status: Literal["optimal", "infeasible"]
     objective: float | None = None
-    admit: FloatArray | None = None  # [F], in kbit/s
-    power: FloatArray | None = None  # [L, M]
-    bandwidth: FloatArray | None = None  # [L, M]
-    dep: FloatArray | None = None  # [W, M]
+    admit: FloatArray | None = None
+    power: FloatArray | None = None
+    bandwidth: FloatArray | None = None
+    dep: FloatArray | None = None
 
 
 class Plan(NamedTuple):

@@ -28,7 +28,23 @@ _MOST_LISTED = 12
 
 @plot_style()
 def write_report(results: Results) -> Path:
-    """Write the report into the study's folder, and return the path of its page."""
+    """Write a study's tables, figures and `episodes.csv` into its folder, with a page of them.
+
+    Args:
+        results: What `run_study` or `load_results` gave.
+
+    Returns:
+        The path of the page, `report.html`, which needs no other file and no network.
+
+    Example:
+        >>> from tempfile import TemporaryDirectory
+        >>> from covert_bench.study import plan_study, run_study
+        >>> short = {"extends": "diamond", "slots": 5}
+        >>> study = plan_study([short], ["random"], seeds=[0, 1], shield=True, optimum_stride=None)
+        >>> with TemporaryDirectory() as folder:
+        ...     write_report(run_study(study, folder)).name
+        'report.html'
+    """
     folder, cases = results.folder, results.manifest.cases
     earlier = report_files(folder)
     write_csv(folder / "episodes.csv", results.episodes())

@@ -21,10 +21,25 @@ class _Stored(BaseModel):
 
 
 class Case(_Stored):
-    """A scenario at one point of the sweeps."""
+    """A scenario at one point of the sweeps.
 
-    key: str  # a hash of the whole scenario
-    label: str  # the name, and the swept values
+    Attributes:
+        key: A hash of the whole scenario.
+        label: The name and the swept values, as tables show them.
+        name: The scenario's name.
+        sweep: The swept values, by key.
+        slots: The length of an episode.
+        slot_ms: The length of a slot, in ms.
+
+    Example:
+        >>> from covert_bench.study import plan_study
+        >>> [case] = plan_study(["diamond"], ["random"], overrides={"slots": 5}).manifest.cases
+        >>> case.name, case.slots
+        ('diamond', 5)
+    """
+
+    key: str
+    label: str
     name: str
     sweep: dict[str, Any]
     slots: int
@@ -32,13 +47,28 @@ class Case(_Stored):
 
 
 class Entry(_Stored):
-    """A controller at one point of the sweeps."""
+    """A controller at one point of the sweeps.
 
-    key: str  # a hash of its code and settings
-    label: str  # the name, and the swept values
-    name: str  # as it was typed
+    Attributes:
+        key: A hash of its code and settings.
+        label: The name and the swept values, as tables show them.
+        name: The controller as it was typed.
+        sweep: The swept values, by key.
+        settings: All its settings, with the defaults filled in.
+        shield: Whether it runs behind the shield.
+
+    Example:
+        >>> from covert_bench.study import plan_study
+        >>> [entry] = plan_study(["diamond"], ["random,shield=true"]).manifest.entries
+        >>> entry.shield
+        True
+    """
+
+    key: str
+    label: str
+    name: str
     sweep: dict[str, Any]
-    settings: dict[str, Any]  # with the defaults filled in
+    settings: dict[str, Any]
     shield: bool
 
 
@@ -51,7 +81,19 @@ BOUND = _yardstick("bound", "hindsight bound")
 
 
 class Run(NamedTuple):
-    """One unit of work: a controller's episode, or a yardstick for one."""
+    """One unit of work: a controller's episode, or a yardstick for one.
+
+    Attributes:
+        case: The scenario.
+        entry: The controller, or the yardstick.
+        seed: The episode's seed.
+
+    Example:
+        >>> from covert_bench.study import plan_study
+        >>> study = plan_study(["diamond"], ["random"], seeds=[7], optimum_stride=None)
+        >>> [(run.entry.label, run.seed) for run in study.manifest.runs()]
+        [('random', 7)]
+    """
 
     case: Case
     entry: Entry
@@ -105,7 +147,16 @@ class Manifest(_Stored):
 
 
 class Failure(_Stored):
-    """Why a run gave no result."""
+    """Why a run gave no result.
+
+    Attributes:
+        message: What went wrong.
+        traceback: Where it did. It is None if the message says all, as our own errors do.
+
+    Example:
+        >>> Failure(message="The iteration diverged.").traceback is None
+        True
+    """
 
     message: str
     traceback: str | None = None  # None for an error of ours, whose message says it all

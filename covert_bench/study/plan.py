@@ -36,20 +36,48 @@ _UNKNOWN = "cannot be fingerprinted"
 
 @dataclass(frozen=True)
 class Study:
-    """A checked plan, for `run_study`."""
+    """A checked plan, which `plan_study` makes and `run_study` carries out.
+
+    Attributes:
+        manifest: What is to be run: its `cases`, `entries` and `seeds`.
+        scenarios: Each case's scenario, by the case's key.
+        recipes: How to build each entry's controller, by the entry's key.
+        snapshots: The scenarios in the form that workers get, by the case's key.
+        folder: Where relative paths start.
+
+    Example:
+        >>> study = plan_study(["diamond"], ["random"], sweeps={"fairness": [1, 2]})
+        >>> [case.sweep for case in study.manifest.cases]
+        [{'fairness': 1}, {'fairness': 2}]
+    """
 
     manifest: Manifest
-    scenarios: dict[str, Scenario]  # by the key of a case
-    recipes: dict[str, Recipe]  # by the key of an entry
-    snapshots: dict[str, Snapshot[Scenario]]  # the scenarios, as workers get them
-    folder: Path  # where relative paths start
+    scenarios: dict[str, Scenario]
+    recipes: dict[str, Recipe]
+    snapshots: dict[str, Snapshot[Scenario]]
+    folder: Path
 
     def is_known(self, run: Run) -> bool:
-        """Whether a run's scenario and controller could both be fingerprinted."""
+        """Whether a stored result of a run could be recognised, and so used again.
+
+        Args:
+            run: One of the manifest's runs.
+
+        Returns:
+            True if its scenario and its controller could both be fingerprinted.
+        """
         return not any(part.key == _unknown_key(part.label) for part in (run.case, run.entry))
 
     def clues(self, case: str, entry: str) -> Clues:
-        """What tells which files the runs of a case and an entry, given by key, may read."""
+        """What tells which files some runs may read.
+
+        Args:
+            case: The key of their case.
+            entry: The key of their entry.
+
+        Returns:
+            The clues of the scenario's Python models and of the controller, together.
+        """
         of_models = self.snapshots[case].clues
         return of_models.merged(self.recipes[entry].clues) if entry in self.recipes else of_models
 

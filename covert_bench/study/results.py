@@ -17,7 +17,25 @@ from covert_env.scoring.metrics import METRICS
 
 @dataclass(frozen=True)
 class Row:
-    """One controller on one scenario, over the seeds that have been run."""
+    """One controller on one scenario, over the seeds that have been run.
+
+    Attributes:
+        case: The scenario.
+        entry: The controller.
+        records: What each episode gave, by seed: its `metrics`, or its `failure`.
+
+    Example:
+        >>> from tempfile import TemporaryDirectory
+        >>> from covert_bench.study import plan_study, run_study
+        >>> short = {"extends": "diamond", "slots": 5}
+        >>> study = plan_study([short], ["random"], seeds=[0, 1], shield=True, optimum_stride=None)
+        >>> with TemporaryDirectory() as folder:
+        ...     [row] = run_study(study, folder).rows()
+        >>> row.values("violation_rate")
+        {0: 0.0, 1: 0.0}
+        >>> row.estimate("throughput_kbps").samples
+        2
+    """
 
     case: Case
     entry: Entry
@@ -39,16 +57,50 @@ class Row:
         return list(dict.fromkeys(record.note for record in self.records.values() if record.note))
 
     def values(self, metric: str) -> dict[int, float | None]:
-        """A metric by seed. It is None where it is undefined, or the episode failed."""
+        """A metric in each episode.
+
+        Args:
+            metric: Its name, such as `fair_throughput_kbps`.
+
+        Returns:
+            Its value by seed. That is None where it is undefined, or the episode failed.
+        """
         return {seed: record.metrics.get(metric) for seed, record in self.records.items()}
 
     def estimate(self, metric: str) -> Estimate | None:
-        """A metric's mean and interval over seeds."""
+        """A metric's mean and interval over seeds.
+
+        Args:
+            metric: Its name, such as `fair_throughput_kbps`.
+
+        Returns:
+            The estimate from the episodes in which it is defined, or None if there are none.
+        """
         return estimate(self.values(metric).values())
 
 
 class Results:
-    """A stored study, finished or not. Time series stay on disk until they are asked for."""
+    """A stored study, finished or not. Time series stay on disk until they are asked for.
+
+    Get one from `run_study` or `load_results`.
+
+    Attributes:
+        folder: The study's folder.
+        manifest: What the study consists of: its `cases`, `entries` and `seeds`.
+
+    Example:
+        >>> from tempfile import TemporaryDirectory
+        >>> from covert_bench.study import plan_study, run_study
+        >>> short = {"extends": "diamond", "slots": 5}
+        >>> study = plan_study([short], ["random"], seeds=[0, 1], shield=True, optimum_stride=None)
+        >>> with TemporaryDirectory() as folder:
+        ...     results = run_study(study, folder)
+        ...     timeline = results.timeline(results.rows()[0], seed=0)
+        >>> [(episode["controller"], episode["seed"]) for episode in results.episodes()]
+        [('random', 0), ('random', 1)]
+        >>> timeline.dep.shape, results.failures()
+        ((5,), [])
+    """
 
     def __init__(self, store: Store) -> None:
         self.store, self.folder, self.manifest = store, store.folder, store.manifest
@@ -59,32 +111,74 @@ class Results:
         }
 
     def row(self, case: Case, entry: Entry) -> Row:
-        """One controller on one scenario."""
+        """One controller on one scenario.
+
+        Args:
+            case: One of `manifest.cases`.
+            entry: One of `manifest.entries`.
+
+        Returns:
+            Their episodes.
+        """
         return self._rows[case.label, entry.key, entry.label]
 
     def rows(self, case: Case | None = None) -> list[Row]:
-        """Every controller, and the bound if there is one, on one scenario or on all."""
+        """Every controller, and the hindsight bound if there is one.
+
+        Args:
+            case: One of `manifest.cases`, or None for all.
+
+        Returns:
+            A row for each on each scenario, in the study's order.
+        """
         cases = self.manifest.cases if case is None else [case]
         return [self.row(each, entry) for each in cases for entry in self.manifest.compared]
 
     def optimum(self, case: Case) -> Row:
-        """The per-slot optimum of a scenario. It has no records if it was left out."""
+        """The per-slot optimum of a scenario.
+
+        Args:
+            case: One of `manifest.cases`.
+
+        Returns:
+            Its row, which has no records if the optimum was left out.
+        """
         return self.row(case, OPTIMUM)
 
     def scenario_keys(self, case: Case) -> dict[str, Any]:
-        """The keys of a scenario as it was played. There are none if its file is lost."""
+        """The keys of a scenario as it was played.
+
+        Args:
+            case: One of `manifest.cases`.
+
+        Returns:
+            The content of its stored file, which is empty if that is lost.
+        """
         try:
             return tomllib.loads(self.store.scenario_path(case).read_text("utf-8"))
         except (OSError, ValueError):
             return {}
 
     def timeline(self, row: Row, seed: int) -> Timeline | None:
-        """One episode over time, or None if it has no result."""
+        """One episode over time, read from the folder.
+
+        Args:
+            row: The controller and scenario.
+            seed: The episode's seed.
+
+        Returns:
+            Its rates and DEP, or None if it has no result.
+        """
         arrays = self.store.arrays(Run(row.case, row.entry, seed), Timeline._fields)
         return Timeline(*arrays) if arrays else None
 
     def episodes(self) -> Iterator[dict[str, Any]]:
-        """A flat dictionary for each episode, all with the same keys."""
+        """The rows of `episodes.csv`, which `pandas.DataFrame` also takes.
+
+        Yields:
+            A flat dictionary for each episode, all with the same keys: `scenario`, `controller`,
+            `seed`, every metric, the conditions, and any `note` or `error`.
+        """
         metrics = [*METRICS, *["feasible_kbps", "gap"] * self.manifest.bound]
         swept = dict.fromkeys(key for row in self.rows() for key in row.sweep)
         for row in self.rows():
@@ -103,7 +197,11 @@ class Results:
                 }
 
     def failures(self) -> list[tuple[Run, Failure]]:
-        """The runs that raised an error."""
+        """The runs that raised an error.
+
+        Returns:
+            Each run with its reason, those of the optimum included.
+        """
         return [
             (Run(row.case, row.entry, seed), record.failure)
             for row in self._rows.values()
@@ -117,7 +215,28 @@ class Results:
 
 
 def load_results(folder: str | os.PathLike[str], reference: str | None = None) -> Results:
-    """Read a study's folder. `reference` names another controller to take differences from."""
+    """Read a study's folder, finished or not.
+
+    Args:
+        folder: Where `run_study` or `covert-env bench` stored it.
+        reference: The label of another controller to take differences from.
+
+    Returns:
+        What the folder holds.
+
+    Raises:
+        InputError: If it holds no study, or no controller has that label.
+
+    Example:
+        >>> from tempfile import TemporaryDirectory
+        >>> from covert_bench.study import plan_study, run_study
+        >>> short = {"extends": "diamond", "slots": 5}
+        >>> study = plan_study([short], ["random"], seeds=[0, 1], shield=True, optimum_stride=None)
+        >>> with TemporaryDirectory() as folder:
+        ...     _ = run_study(study, folder)
+        ...     load_results(folder).rows()[0].finished
+        [0, 1]
+    """
     manifest = read_manifest(Path(folder))
     if manifest is None:
         raise InputError(f"{folder} holds no study: it has no {MANIFEST}.")

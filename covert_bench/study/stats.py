@@ -12,10 +12,21 @@ MISSING = "–"
 
 
 class Estimate(NamedTuple):
-    """A mean, and half the width of its 95% interval by Student's t."""
+    """A mean, and half the width of its 95% interval by Student's t.
+
+    Attributes:
+        mean: The mean over seeds, in the metric's unit.
+        half_width: Half the interval's width, in the same unit. It is None for one sample, which
+            says nothing of the spread.
+        samples: The number of seeds on which the metric was defined.
+
+    Example:
+        >>> print(estimate([1.0, 2.0, 3.0]))
+        2.00 ± 2.48
+    """
 
     mean: float
-    half_width: float | None  # None for one sample, which says nothing of the spread
+    half_width: float | None
     samples: int
 
     def __str__(self) -> str:

@@ -12,13 +12,30 @@ POINTS = 400
 
 
 class Timeline(NamedTuple):
-    """One value for each of at most `POINTS` runs of slots."""
+    """An episode over time, cut into P stretches of slots. P is at most `POINTS`.
 
-    time_s: FloatArray  # when the run begins
-    admitted_kbps: FloatArray  # the mean, summed over flows
-    delivered_kbps: FloatArray  # likewise
-    dep: FloatArray  # at its lowest against its limit, so that no violation is averaged away
-    dep_limit: FloatArray  # of the Willie and modality that `dep` belongs to
+    Attributes:
+        time_s: When each stretch begins, in seconds. Shape [P].
+        admitted_kbps: Its mean admitted rate, summed over flows, in kbit/s. Shape [P].
+        delivered_kbps: Its mean delivered rate, summed over flows, in kbit/s. Shape [P].
+        dep: The DEP that is lowest against its limit, so that no violation is averaged away.
+            Shape [P].
+        dep_limit: That DEP's limit. Shape [P].
+
+    Example:
+        >>> import controllers
+        >>> from covert_env import evaluate, load_scenario
+        >>> diamond = load_scenario("diamond", {"slots": 3})
+        >>> series = evaluate(controllers.make("random"), diamond).series
+        >>> episode_timeline(Network.from_scenario(diamond), series).time_s.tolist()
+        [0.0, 0.001, 0.002]
+    """
+
+    time_s: FloatArray
+    admitted_kbps: FloatArray
+    delivered_kbps: FloatArray
+    dep: FloatArray
+    dep_limit: FloatArray
 
 
 def episode_timeline(network: Network, series: Series) -> Timeline:

@@ -39,7 +39,21 @@ def read_document(path: Path) -> Document:
 
 
 def parse_value(text: str) -> Any:
-    """A number, truth value, None, list or table from the command line; otherwise the text."""
+    """Read a value as the command line's `--set` does.
+
+    Args:
+        text: What was typed.
+
+    Returns:
+        A number, truth value, None, list or dictionary, or otherwise the text itself.
+
+    Raises:
+        InputError: If it opens a list, a table or a quotation that cannot be read.
+
+    Example:
+        >>> [parse_value(text) for text in ("2.5", "true", "none", "[1, 2]", "jakes")]
+        [2.5, True, None, [1, 2], 'jakes']
+    """
     text = text.strip()
     if text.startswith(("[", "{", '"', "'")):
         with suppress(ValueError, RecursionError):

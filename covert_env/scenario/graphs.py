@@ -14,11 +14,32 @@ _LINK_KEYS = Link.model_fields.keys() - {"between", "source", "target"}
 def from_networkx(
     graph: Any, *, positions: Mapping[Any, Any] | None = None, **keys: Any
 ) -> Scenario:
-    """A scenario with a graph's nodes and links. `keys` are its other keys, `extends` included.
+    """A scenario with a NetworkX graph's nodes and links.
 
-    Positions, in metres, come from `positions` or from each node's `position_m` or `pos`. An edge
-    of a `Graph` is two links, and one of a `DiGraph` is one. It may set `modalities`, `max_power`
-    and `max_power_dbm`. A node's name is `str(node)`, and a flow may give the node itself.
+    Args:
+        graph: An edge of a `Graph` is two links, and one of a `DiGraph` is one. An edge may set
+            `modalities`, `max_power` and `max_power_dbm`. A node's name is `str(node)`.
+        positions: Each node's (x, y), in metres. The default is its `position_m` or `pos`
+            attribute.
+        **keys: The scenario's other keys, `extends` included. A flow may give the node itself in
+            place of its name.
+
+    Returns:
+        The checked scenario.
+
+    Raises:
+        InputError: If a node has no position, or the scenario has a mistake.
+
+    Example:
+        >>> import networkx as nx
+        >>> line = from_networkx(
+        ...     nx.path_graph(3),
+        ...     positions={0: (0, 0), 1: (50, 0), 2: (100, 0)},
+        ...     extends="diamond",
+        ...     flows=[{"source": 0, "destination": 2}],
+        ... )
+        >>> [link.between for link in line.links]
+        [('0', '1'), ('1', '2')]
     """
     if not all(hasattr(graph, method) for method in ("nodes", "edges", "is_directed")):
         raise InputError(f"Expected a NetworkX graph, not {type(graph).__name__}.")

@@ -32,15 +32,37 @@ class ScenarioContent(dict[str, Any]):
 
 
 def builtin_names() -> list[str]:
-    """The names of the built-in scenarios."""
+    """The names of the built-in scenarios.
+
+    Returns:
+        What `load_scenario` takes in place of a path, in alphabetical order.
+
+    Example:
+        >>> "paper-mobile" in builtin_names()
+        True
+    """
     return sorted(path.stem for path in _BUILTIN.glob("*.toml"))
 
 
 def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Read a built-in scenario by name, a file by path, or the content of a file.
+    """Read a scenario, change any of its keys, and check it.
 
-    `overrides` maps dotted keys, such as `slots`, `willies.w1.min_dep` or `flows.*.weight`, to new
-    values. One `InputError` lists all the mistakes, a line each.
+    Args:
+        source: A built-in's name, the path of a TOML, YAML or JSON file, a dictionary with such a
+            file's content, or a `Scenario`.
+        overrides: New values for dotted keys, such as `slots`, `willies.w1.min_dep` or
+            `flows.*.weight`.
+
+    Returns:
+        The checked scenario.
+
+    Raises:
+        InputError: If it cannot be read or is not valid. One error lists all the mistakes.
+
+    Example:
+        >>> strict = load_scenario("diamond", {"willies.w1.min_dep": 0.9})
+        >>> [willie.min_dep for willie in strict.willies]
+        [0.9, 0.7]
     """
     if isinstance(source, ScenarioContent) and source.original is not None:
         source = source.original if source == source.original.to_dict() else source

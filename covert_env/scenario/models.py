@@ -19,26 +19,52 @@ _HUGE = 1e100
 
 @dataclass(frozen=True)
 class Models:
-    """Each is optional. All randomness must come from the generator that is handed in."""
+    """Your own functions in place of built-in models, as `Scenario.with_models` sets them.
+
+    Each is optional. All randomness must come from the generator that is handed in. A process is a
+    function from evenly spaced times [T], in seconds, to values [T, ...]. It may be asked about any
+    times, in any order, and must always give the same answer.
+
+    Attributes:
+        mobility: By Willie name: `mobility(rng)` gives a process of positions [T, 2], in metres.
+        link_fading: `link_fading(rng, (L, M))` gives a process of power factors [T, L, M].
+        willie_fading: `willie_fading(rng, (W, N, M))` gives a process of power factors
+            [T, W, N, M].
+        path_loss: `path_loss(distance_m, modality)` gives the mean power gain |h|² at each
+            distance.
+        utility: `utility(rates_kbps)` maps rates [..., F] to utilities [..., F]. It is concave and
+            rising.
+
+    Example:
+        >>> from covert_env import load_scenario
+        >>> def walk_east(rng):
+        ...     return lambda times_s: np.outer(times_s, [1.5, 0.0]) + [45.0, 70.0]
+        >>> scenario = load_scenario("diamond").with_models(mobility={"w1": walk_east})
+        >>> list(scenario.models.functions())
+        ["mobility['w1']"]
+    """
 
     mobility: Mapping[str, Callable[[np.random.Generator], Process]] | None = None
-    """By Willie name: `mobility(rng)` gives a process of positions [T, 2], in metres."""
     link_fading: Callable[[np.random.Generator, tuple[int, ...]], Process] | None = None
-    """`link_fading(rng, (L, M))` gives a process of power factors [T, L, M]."""
     willie_fading: Callable[[np.random.Generator, tuple[int, ...]], Process] | None = None
-    """`willie_fading(rng, (W, N, M))` gives a process of power factors [T, W, N, M]."""
     path_loss: Callable[[FloatArray, Any], FloatArray] | None = None
-    """`path_loss(distance_m, modality)` gives the mean power gain |h|² at each distance."""
     utility: Callable[[FloatArray], FloatArray] | None = None
-    """`utility(rates_kbps)` maps rates [..., F] to utilities [..., F]. It is concave and rising."""
 
     def functions(self) -> dict[str, Any]:
-        """Those that are set, by name."""
+        """The models that are set.
+
+        Returns:
+            Each function, by the name that messages give it.
+        """
         named = {k: v for k, v in vars(self).items() if v is not None and k != "mobility"}
         return named | {f"mobility[{k!r}]": v for k, v in (self.mobility or {}).items()}
 
     def check(self, willie_names: Sequence[str]) -> None:
-        """Refuse what cannot be called, and Willies that do not exist."""
+        """Refuse what cannot be called, and Willies that do not exist.
+
+        Args:
+            willie_names: The scenario's Willies.
+        """
         if not isinstance(self.mobility, Mapping | None):
             raise InputError('mobility must map Willie names to functions, as in {"w1": walk}.')
         for name in self.mobility or {}:

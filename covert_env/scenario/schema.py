@@ -19,7 +19,44 @@ FORMAT = 1
 
 
 class Scenario(ScenarioKeys):
-    """A network, its traffic, its Willies and its channels. It is validated and frozen."""
+    """A network, its traffic, its Willies and its channels. It is validated and frozen.
+
+    Get one from `load_scenario`, or give the keys of a scenario file as arguments. One `InputError`
+    lists all the mistakes. The manual's page on scenarios gives the keys inside each part.
+
+    Attributes:
+        format: The version of the file format.
+        name: What tables call it.
+        description: A sentence for lists.
+        objective: `throughput`, the paper's Problem 1, or `covert-utility`, its Problem 2, which
+            also pays for a high detection error probability.
+        fairness: The α of the α-fair utility: 0 is linear and 1 is the logarithm.
+        covert_weight: Multiplies the covertness utility of Problem 2.
+        slots: The length of an episode.
+        slot_ms: The length of a slot, in ms.
+        reference_distance_m: The distance from which path loss is counted, in metres.
+        min_distance_m: Shorter distances count as this one, in metres.
+        buffer_bits: What each queue can hold, in bits, or None for no limit.
+        fading: The fading of the links' channels and of the Willies'.
+        channels: A recording that replaces the modelled channels, or None.
+        knowledge: How late, and with what error, the nodes see the Willies.
+        reward: The settings of the default reward.
+        modalities: The frequency bands.
+        nodes: The radios.
+        links: Which nodes can send to which.
+        flows: The traffic, from sources to destinations.
+        willies: The wardens.
+
+    Example:
+        >>> from covert_env import load_scenario
+        >>> diamond = load_scenario("diamond")
+        >>> [node.name for node in diamond.nodes]
+        ['n0', 'n1', 'n2', 'n3']
+        >>> Scenario(**diamond.to_dict()) == diamond
+        True
+        >>> diamond.model_copy(update={"slots": 100}).slots
+        100
+    """
 
     _models: Models = PrivateAttr(default=Models())
 
@@ -34,7 +71,14 @@ class Scenario(ScenarioKeys):
 
     @classmethod
     def model_validate(cls, obj: Any, **_: Any) -> Self:
-        """As pydantic's, but mistakes raise `InputError`."""
+        """As pydantic's, but mistakes raise `InputError`.
+
+        Args:
+            obj: The content of a scenario file, without `extends`, or a scenario.
+
+        Returns:
+            The checked scenario.
+        """
         if isinstance(obj, cls):
             return obj
         if not isinstance(obj, Mapping):
@@ -42,7 +86,15 @@ class Scenario(ScenarioKeys):
         return cls(**{str(key): value for key, value in obj.items()})
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        """As pydantic's, but an update is validated: compiled code trusts every scenario."""
+        """As pydantic's, but an update is validated: compiled code trusts every scenario.
+
+        Args:
+            update: New values for top-level keys. `load_scenario` can change nested ones.
+            deep: It has no effect, since every part is frozen.
+
+        Returns:
+            A new scenario, with the same Python models.
+        """
         return self.model_validate(dict(self) | dict(update or {})).with_models(**vars(self.models))
 
     @property
@@ -51,7 +103,25 @@ class Scenario(ScenarioKeys):
         return self._models
 
     def with_models(self, **models: Any) -> Self:
-        """A copy that uses your own functions. `Models` gives their names and signatures."""
+        """A copy that uses your own functions in place of built-in models.
+
+        Args:
+            **models: Any of `mobility`, `link_fading`, `willie_fading`, `path_loss` and `utility`.
+                `Models` gives their signatures. None brings the built-in model back.
+
+        Returns:
+            A new scenario, which keeps the models that are not named.
+
+        Raises:
+            InputError: If a name is unknown, or a model is no function.
+
+        Example:
+            >>> from covert_env import Network, load_scenario
+            >>> roots = load_scenario("diamond").with_models(utility=lambda rates: rates**0.5)
+            >>> network = Network.from_scenario(roots)
+            >>> (network.utility(network.max_rate) ** 2).round(6).tolist()
+            [3.0, 3.0]
+        """
         for name in models.keys() - vars(self.models).keys():
             raise InputError(
                 f'There is no model "{name}". {suggest(name, vars(self.models), "models")}'
@@ -64,5 +134,9 @@ class Scenario(ScenarioKeys):
         return copy
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of a file that describes this scenario."""
+        """The content of a file that describes this scenario.
+
+        Returns:
+            Every key that has a value, as data that JSON can hold. Python models are left out.
+        """
         return self.model_dump(mode="json", exclude_none=True)

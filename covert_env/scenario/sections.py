@@ -209,15 +209,33 @@ class ScenarioKeys(Section):
     willies: tuple[Willie, ...]
 
     def directed_links(self) -> Iterator[tuple[str, str, Link]]:
-        """The transmitter, receiver and entry of each directed link, in array order."""
+        """The links, one for each direction, in the order of every array's link axis.
+
+        Returns:
+            The transmitter's name, the receiver's name and the entry in `links` of each.
+        """
         return ((a, b, link) for link in self.links for a, b in link.directions)
 
     def max_rate_kbps(self, flow: Flow) -> float:
-        """The most that a flow may admit."""
+        """The most that a flow may admit.
+
+        Args:
+            flow: One of `flows`.
+
+        Returns:
+            Its own limit, or else the sum of the bandwidths at 1 bit/s in each Hz, in kbit/s.
+        """
         return flow.max_rate_kbps or sum(band.bandwidth_khz for band in self.modalities)
 
     def roaming_area(self, motion: RandomWaypoint) -> FloatArray:
-        """The lowest and highest corner [2, 2] of a Willie's random waypoints."""
+        """The rectangle in which a Willie draws its random waypoints.
+
+        Args:
+            motion: The Willie's `mobility`.
+
+        Returns:
+            The lowest and the highest corner, in metres. Shape [2, 2].
+        """
         if motion.area_m is not None:
             return np.sort(motion.area_m, axis=0)
         nodes = np.array([node.position_m for node in self.nodes])

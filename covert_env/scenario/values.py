@@ -61,7 +61,11 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
 
     def given(self) -> set[str]:
-        """The keys that were given a value, and not left to their defaults."""
+        """Which keys were given a value, and not left to their defaults.
+
+        Returns:
+            Their names.
+        """
         return {key for key in self.model_fields_set if vars(self).get(key) is not None}
 
 

@@ -14,7 +14,21 @@ from covert_env.scenario.values import LISTS
 
 
 def to_toml(scenario: Scenario) -> str:
-    """A file that states every value, and reads back equal unless there are Python models."""
+    """A scenario as the text of a file that states every value.
+
+    Args:
+        scenario: The scenario to write.
+
+    Returns:
+        TOML that reads back equal, unless there are Python models. A comment names those.
+
+    Example:
+        >>> import tomllib
+        >>> from covert_env import load_scenario
+        >>> diamond = load_scenario("diamond")
+        >>> load_scenario(tomllib.loads(to_toml(diamond))) == diamond
+        True
+    """
     content = scenario.to_dict()
     lists = {key: content.pop(key) for key in LISTS}
     parts = [tomli_w.dumps(content)]
@@ -59,8 +73,18 @@ def has_fingerprint(scenario: Scenario, stored: str) -> bool:
 
 
 def json_schema() -> dict[str, Any]:
-    """The JSON Schema of a scenario file, with which editors complete and check keys."""
+    """The JSON Schema of a scenario file, with which editors complete and check keys.
+
+    Returns:
+        A schema of draft 2020-12, ready for `json.dump`.
+
+    Example:
+        >>> json_schema()["properties"]["slots"]["default"]
+        10000
+    """
     schema = Scenario.model_json_schema()
+    # An editor shows this on hover, where the rest of the docstring would not apply.
+    schema["description"] = schema["description"].partition("\n")[0]
     properties = schema["properties"]
     properties["$schema"] = {"type": "string"}
     properties["extends"] = {"type": "string", "description": "A built-in's name, or a path."}

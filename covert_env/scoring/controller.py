@@ -11,10 +11,46 @@ from covert_env.world.network import Network
 
 @runtime_checkable
 class Controller(Protocol):
-    """Any object with these two methods. No base class is needed."""
+    """A policy for the network: any object with these two methods. No base class is needed.
+
+    `Network` explains the letters in the shapes.
+
+    Example:
+        >>> import numpy as np
+        >>> from covert_env import evaluate
+        >>> class Silent:
+        ...     def reset(self, network, seed):
+        ...         self.network = network
+        ...
+        ...     def act(self, observation):
+        ...         shape, flows = self.network.supported.shape, self.network.num_flows
+        ...         return {
+        ...             "admit": self.network.min_rate,
+        ...             "power": np.zeros(shape),
+        ...             "bandwidth": np.zeros(shape),
+        ...             "route": np.zeros((*shape, flows)),
+        ...         }
+        >>> evaluate(Silent(), "diamond", slots=5).metrics["violation_rate"]
+        0.0
+    """
 
     def reset(self, network: Network, seed: int) -> None:
-        """Forget everything, and prepare for an episode. Draw any randomness from `seed`."""
+        """Forget everything, and prepare for an episode.
+
+        Args:
+            network: All that is fixed and known to the nodes.
+            seed: The source of any randomness, as in `np.random.default_rng(seed)`.
+        """
 
     def act(self, observation: Mapping[str, FloatArray]) -> Mapping[str, ArrayLike]:
-        """Turn an observation of `CovertNetPhysical-v0` into its action."""
+        """Decide one slot.
+
+        Args:
+            observation: An observation of `CovertNetPhysical-v0`. Among its entries are `link_gain`
+                [L, M] and `willie_gain` [W, N, M], as SNR for one unit of power, `willie_position`
+                [W, 2], in metres, and `backlog` [N, F], in bits.
+
+        Returns:
+            Its action: `admit` [F] and `route` [L, M, F], in kbit/s, `power` [L, M], and
+            `bandwidth` [L, M], as each link's share of the band.
+        """

@@ -18,7 +18,18 @@ from covert_env.scoring.series import OptimumTrack, Series
 
 @dataclass(frozen=True)
 class Episode:
-    """The result of `evaluate`."""
+    """The result of `evaluate`.
+
+    Attributes:
+        metrics: Every metric, by name. One that is undefined in this episode is None.
+        series: What happened in each slot.
+
+    Example:
+        >>> import controllers
+        >>> episode = evaluate(controllers.make("random"), "diamond", slots=5)
+        >>> episode.metrics["violation_rate"] == float(episode.series.cost.mean())
+        True
+    """
 
     metrics: dict[str, float | None]
     series: Series
@@ -36,8 +47,29 @@ def evaluate(
 ) -> Episode:
     """Run one episode, and return its metrics and time series.
 
-    The metrics that compare with the optimum are None unless `optimum` is given. Get it from
-    `controllers.optimum_track`, for the same scenario, seed and slots.
+    Args:
+        controller: Any object with `reset` and `act`. It is reset first.
+        scenario: A built-in's name, a path, a dictionary of keys or a `Scenario`.
+        seed: Which episode to play. Every controller meets the same channels on one seed.
+        slots: The episode's length. The default is the scenario's.
+        shield: Whether to scale down any powers that would break a Willie's DEP limit.
+        shield_target: The share of slots that may still violate behind the shield, where the
+            Willies are known late or with errors. It needs `shield`. With None, the shield
+            trusts what it sees.
+        optimum: What `controllers.optimum_track` gives for the same scenario, seed and slots.
+            Without it, the metrics that compare with the optimum are None.
+
+    Returns:
+        The episode's metrics and time series.
+
+    Raises:
+        InputError: If the scenario or an action is not valid, or `optimum` is of another episode.
+
+    Example:
+        >>> import controllers
+        >>> episode = evaluate(controllers.make("random"), "diamond", slots=20, shield=True)
+        >>> episode.metrics["violation_rate"], episode.metrics["optimum_ratio"]
+        (0.0, None)
     """
     if not isinstance(controller, Controller) or isinstance(controller, type):
         raise InputError(

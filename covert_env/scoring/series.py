@@ -7,25 +7,55 @@ from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 
 
 class Series(NamedTuple):
-    """An episode, slot by slot. Rates are in kbit/s."""
+    """An episode of T slots, slot by slot. `Network` explains the other letters.
 
-    admitted: FloatArray  # [T, F]
-    delivered: FloatArray  # [T, F]
-    dropped: FloatArray  # [T, F]
-    backlog: FloatArray  # bits in all queues after each slot [T]
-    dep: FloatArray  # [T, W, M]
-    cost: FloatArray  # [T]
+    Attributes:
+        admitted: The rate that entered at each flow's source, in kbit/s. Shape [T, F].
+        delivered: The rate that reached each flow's destination, in kbit/s. Shape [T, F].
+        dropped: The rate that full queues lost, in kbit/s. Shape [T, F].
+        backlog: The bits in all queues after each slot. Shape [T].
+        dep: Each Willie's true detection error probability. Shape [T, W, M].
+        cost: 1 in a slot in which some DEP is below its limit, and otherwise 0. Shape [T].
+
+    Example:
+        >>> import controllers
+        >>> from covert_env import evaluate
+        >>> evaluate(controllers.make("random"), "diamond", slots=5).series.dep.shape
+        (5, 2, 2)
+    """
+
+    admitted: FloatArray
+    delivered: FloatArray
+    dropped: FloatArray
+    backlog: FloatArray
+    dep: FloatArray
+    cost: FloatArray
 
 
 class _OptimumArrays(NamedTuple):
-    slot: IntArray  # [K]
-    admit: FloatArray  # [K, F]
-    dep: FloatArray  # [K, W, M]
-    infeasible: BoolArray  # where the minimum rates had to be left out [K]
+    """The fields of `OptimumTrack`."""
+
+    slot: IntArray
+    admit: FloatArray
+    dep: FloatArray
+    infeasible: BoolArray
 
 
 class OptimumTrack(_OptimumArrays):
-    """The per-slot optimum, on the true channels, in a sample of an episode's slots."""
+    """The per-slot optimum, on the true channels, in a sample of K of an episode's slots.
+
+    Attributes:
+        slot: The index of each slot that was solved. Shape [K].
+        admit: Each flow's optimal rate, in kbit/s. Shape [K, F].
+        dep: Each Willie's detection error probability at the optimum. Shape [K, W, M].
+        infeasible: Whether the flows' minimum rates had to be left out. Shape [K].
+
+    Example:
+        >>> import controllers
+        >>> track = controllers.optimum_track("diamond", slots=30)
+        >>> track.admit.shape, bool(track.infeasible.any())
+        ((3, 2), False)
+    """
 
     episode: Mapping[str, object] | None = None
     """Which episode it is of, if that is known. It is no field, so a track unpacks into arrays."""

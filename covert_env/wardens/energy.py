@@ -25,17 +25,59 @@ _ROOT_TOLERANCE = {"xtol": 1e-300, "rtol": 1e-14}
 
 
 def log_dep(snr: ArrayLike, dof: ArrayLike) -> FloatArray:
-    """h = ln DEP, which stays finite where the DEP underflows. The arguments broadcast."""
+    """The logarithm of `dep`: the paper's h. It stays finite where the DEP underflows.
+
+    Args:
+        snr: The warden's signal-to-noise ratio, as a ratio. Any shape.
+        dof: The number of complex samples, at least 1. It broadcasts with `snr`.
+
+    Returns:
+        ln DEP, which is at most 0, in the broadcast shape.
+
+    Example:
+        >>> float(dep(100, 1000)), bool(np.isfinite(log_dep(100, 1000)))
+        (0.0, True)
+    """
     return _value_and_slope(*_checked(snr, dof))[0]
 
 
 def dep(snr: ArrayLike, dof: ArrayLike) -> FloatArray:
-    """False alarms plus missed detections, from 1 (blind) down to 0. The arguments broadcast."""
+    """The detection error probability (DEP) of an energy detector at its best threshold.
+
+    Args:
+        snr: The warden's signal-to-noise ratio, as a ratio and not in dB. Any shape.
+        dof: The number of complex samples that it adds up, at least 1: the paper's L, which is
+            its window in ms times the bandwidth in kHz. It broadcasts with `snr`.
+
+    Returns:
+        False alarm plus miss, from 1 (guessing) down to 0 (sure), in the broadcast shape.
+
+    Raises:
+        InputError: If an SNR is negative or not finite, or `dof` is out of range.
+
+    Example:
+        >>> dep([0.0, 0.115359], 50).round(3).tolist()
+        [1.0, 0.7]
+    """
     return np.exp(log_dep(snr, dof))
 
 
 def log_dep_bound(snr: ArrayLike, dof: ArrayLike) -> FloatArray:
-    """g, the tightest concave lower bound on `log_dep`. The arguments broadcast."""
+    """The tightest concave lower bound on `log_dep`: the paper's g.
+
+    It equals `log_dep` up to that curve's inflection, and follows the tangent from there.
+
+    Args:
+        snr: The warden's signal-to-noise ratio, as a ratio. Any shape.
+        dof: The number of complex samples, at least 1. It broadcasts with `snr`.
+
+    Returns:
+        A value of at most ln DEP, in the broadcast shape.
+
+    Example:
+        >>> (log_dep_bound([0.1, 10], 50) < log_dep([0.1, 10], 50)).tolist()
+        [False, True]
+    """
     snrs, dofs = _checked(snr, dof)
     knee = np.minimum(snrs, np.vectorize(inflection_snr, otypes=[float])(dofs))
     value, slope = _value_and_slope(knee, dofs)

@@ -26,6 +26,24 @@ def export_channels(
     """Write the gains and positions of the episode of `seed`, as CSV or NPZ.
 
     The same scenario with `channels.file` set to this path replays them, digit for digit.
+
+    Args:
+        scenario: A built-in's name, a path, a dictionary of keys or a `Scenario`.
+        seed: Which episode to write.
+        path: The file to write. Its name ends in `.csv` or `.npz`.
+        slots: How many slots to write. The default is the scenario's.
+
+    Raises:
+        InputError: If the name has another ending, or the file cannot be written.
+
+    Example:
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     export_channels("paper-mobile", 0, f"{folder}/gains.npz", slots=5)
+        ...     changes = {"channels.file": f"{folder}/gains.npz", "slots": 5}
+        ...     replay = load_scenario("paper-mobile", changes)
+        >>> replay.channels is not None
+        True
     """
     scenario = load_scenario(scenario, None if slots is None else {"slots": slots})
     if (suffix := Path(path).suffix.lower()) not in _FORMATS:

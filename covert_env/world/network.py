@@ -23,31 +23,71 @@ from covert_env.world.utility import Utility
 class Network:
     """Everything that is fixed and known to the nodes. It gives no way to see the future.
 
-    There are N nodes, L directed links, M modalities, F flows and W Willies. Arrays are read-only.
+    A controller is handed one in `reset`, and an environment has it as `network`. There are N
+    nodes, L directed links, M modalities (frequency bands), F flows and W Willies (wardens), each
+    in the scenario's order. Arrays are read-only.
+
+    Attributes:
+        node_names: The nodes' names. Length N.
+        modality_names: The modalities' names. Length M.
+        willie_names: The Willies' names. Length W.
+        node_position: Where each node stands, in metres. Shape [N, 2].
+        transmitter: The index of the node that sends on each link. Shape [L].
+        receiver: The index of the node that receives on each link. Shape [L].
+        source: The index of the node at which each flow starts. Shape [F].
+        destination: The index of the node at which each flow ends. Shape [F].
+        bandwidth_khz: Each modality's bandwidth, the paper's Ω, in kHz. Shape [M].
+        supported: Whether a link can use a modality. Shape [L, M].
+        max_power: Each link's power limit, in the scenario's unit of power. It is 0 where
+            unsupported. Shape [L, M].
+        mean_link_gain: The SNR over the whole band that one unit of power gives a link's receiver,
+            without fading. It is 0 where unsupported. Shape [L, M].
+        min_rate: The least that each flow must admit, in kbit/s. Shape [F].
+        max_rate: The most that each flow may admit, in kbit/s. Shape [F].
+        utility: A function from rates in kbit/s, of shape [..., F], to each flow's utility, of the
+            same shape. It is the paper's U.
+        monitored: Whether a Willie listens to a modality. Shape [W, M].
+        dof: The number of complex samples in a Willie's window, the paper's L. Shape [W, M].
+        min_dep: The lowest detection error probability (DEP) that is covert, the paper's η.
+            Shape [W, M].
+        max_snr: The SNR, as a ratio, at which a Willie's DEP falls to `min_dep`. A slot is covert
+            if no Willie's SNR is above it. Shape [W, M].
+        covert_weight: The objective's weight on the covertness utility, the paper's G. It is 0 if
+            the objective is throughput.
+        slot_ms: The length of a slot, in ms.
+        buffer_bits: What each queue can hold, in bits. It is infinite if there is no limit.
+
+    Example:
+        >>> from covert_env import load_scenario
+        >>> network = Network.from_scenario(load_scenario("diamond"))
+        >>> network
+        Network(4 nodes, 8 links, 2 modalities, 2 flows, 2 Willies)
+        >>> network.bandwidth_khz.tolist(), network.max_power.shape
+        ([5.0, 2.5], (8, 2))
     """
 
     node_names: tuple[str, ...]
     modality_names: tuple[str, ...]
     willie_names: tuple[str, ...]
-    node_position: FloatArray  # [N, 2], in metres
-    transmitter: IntArray  # [L]
-    receiver: IntArray  # [L]
-    source: IntArray  # [F]
-    destination: IntArray  # [F]
-    bandwidth_khz: FloatArray  # Ω [M]
-    supported: BoolArray  # [L, M]
-    max_power: FloatArray  # [L, M], 0 where unsupported
-    mean_link_gain: FloatArray  # [L, M], without fading, 0 where unsupported
-    min_rate: FloatArray  # [F], in kbit/s
-    max_rate: FloatArray  # [F], in kbit/s
-    utility: Utility  # utility(rates [..., F]) gives each flow's U
-    monitored: BoolArray  # [W, M]
-    dof: FloatArray  # the paper's L [W, M]
-    min_dep: FloatArray  # η [W, M]
-    max_snr: FloatArray  # s_max [W, M]: a slot is covert if no Willie's SNR is above it
-    covert_weight: float  # the weight on G, which is 0 in Problem 1
+    node_position: FloatArray
+    transmitter: IntArray
+    receiver: IntArray
+    source: IntArray
+    destination: IntArray
+    bandwidth_khz: FloatArray
+    supported: BoolArray
+    max_power: FloatArray
+    mean_link_gain: FloatArray
+    min_rate: FloatArray
+    max_rate: FloatArray
+    utility: Utility
+    monitored: BoolArray
+    dof: FloatArray
+    min_dep: FloatArray
+    max_snr: FloatArray
+    covert_weight: float
     slot_ms: float
-    buffer_bits: float  # inf where there is no limit
+    buffer_bits: float
     _propagation: Propagation = field(repr=False)
     _uncertainty: Uncertainty = field(repr=False)
 
@@ -67,7 +107,14 @@ class Network:
 
     @classmethod
     def from_scenario(cls, scenario: Scenario) -> Self:
-        """Lay a scenario out as arrays."""
+        """Lay a scenario out as arrays.
+
+        Args:
+            scenario: A scenario, as `load_scenario` gives it.
+
+        Returns:
+            The network that every environment of this scenario has.
+        """
         index = {node.name: n for n, node in enumerate(scenario.nodes)}
         bands, flows, willies = scenario.modalities, scenario.flows, scenario.willies
         links = list(scenario.directed_links())
@@ -111,7 +158,7 @@ class Network:
 
     @property
     def num_nodes(self) -> int:
-        """N."""
+        """N, the number of nodes."""
         return len(self.node_names)
 
     @property
@@ -121,17 +168,17 @@ class Network:
 
     @property
     def num_modalities(self) -> int:
-        """M."""
+        """M, the number of modalities."""
         return len(self.modality_names)
 
     @property
     def num_flows(self) -> int:
-        """F."""
+        """F, the number of flows."""
         return len(self.source)
 
     @property
     def num_willies(self) -> int:
-        """W."""
+        """W, the number of Willies."""
         return len(self.willie_names)
 
     @property
@@ -140,13 +187,35 @@ class Network:
         return Wardens(self.dof, self.min_dep)
 
     def hops(self) -> FloatArray:
-        """The fewest hops [N, F] from each node to each flow's destination; inf if none leads."""
+        """How far each node is from each flow's destination.
+
+        Returns:
+            The fewest hops, or infinity if no path leads there. Shape [N, F].
+
+        Example:
+            >>> from covert_env import load_scenario
+            >>> Network.from_scenario(load_scenario("diamond")).hops()[:, 0].tolist()
+            [2.0, 1.0, 1.0, 0.0]
+        """
         edges = (np.ones(self.num_links), (self.receiver, self.transmitter))
         backwards = csr_array(edges, shape=(self.num_nodes, self.num_nodes))
         return shortest_path(backwards, unweighted=True, indices=self.destination).T.copy()
 
     def mean_willie_gain(self, willie_position: FloatArray) -> FloatArray:
-        """The gains [..., W, N, M], without fading, of Willies at these positions [..., W, 2]."""
+        """The gains from the nodes to Willies at any positions, without fading.
+
+        Args:
+            willie_position: Where the Willies are, in metres. Shape [..., W, 2].
+
+        Returns:
+            The SNR at each Willie for one unit of a node's power. Shape [..., W, N, M].
+
+        Example:
+            >>> from covert_env import load_scenario
+            >>> network = Network.from_scenario(load_scenario("diamond"))
+            >>> network.mean_willie_gain(np.array([[45.0, 70.0], [140.0, -60.0]])).shape
+            (2, 4, 2)
+        """
         willies = willie_position.reshape(-1, self.num_willies, 2)
         gain = self._propagation.willie_gain(self.node_position[None], willies)
         return gain.reshape(*willie_position.shape[:-2], *gain.shape[1:])
@@ -156,7 +225,25 @@ class Network:
     ) -> FloatArray:
         """Observed gains, raised so that obeying them violates in at most a target share of slots.
 
-        They come back unchanged where the Willies are known exactly, or the target is None.
+        Args:
+            willie_gain: The observation's gains, which may be late or in error. Shape [W, N, M].
+            willie_position: The observation's positions, in metres. Shape [W, 2].
+            violation_target: The share of slots that may violate, between 0 and 1, or None.
+
+        Returns:
+            The gains to plan with. They are unchanged if the Willies are known exactly, or the
+            target is None. Shape [W, N, M].
+
+        Raises:
+            InputError: If the target is not between 0 and 1.
+
+        Example:
+            >>> from covert_env import load_scenario
+            >>> network = Network.from_scenario(load_scenario("diamond", {"knowledge.error_db": 2}))
+            >>> position = np.array([[45.0, 70.0], [140.0, -60.0]])
+            >>> seen = network.mean_willie_gain(position)
+            >>> bool((network.cautious_willie_gain(seen, position, 0.01) > seen).all())
+            True
         """
         if violation_target is not None and not 0 < violation_target < 1:
             raise InputError(f"A violation target must be between 0 and 1, not {violation_target}.")
