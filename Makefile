@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 TORCH := torch==2.13.0
 LOWEST := $(VENV)/lowest
 
-.PHONY: bench test test-lowest lint speed
+.PHONY: bench test test-lowest lint docs tutorial speed
 
 bench: $(VENV)/.base
 	$(BIN)/covert-env bench paper-mobile --seeds 5 --out results/bench --fresh \
@@ -26,6 +26,14 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/.docs
+	$(BIN)/python -m manual.metrics_list
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
+	@echo "Open site/index.html in a browser."
+
+tutorial: $(VENV)/.dev
+	$(BIN)/python -m manual.tutorial
+
 speed: $(VENV)/.speed
 	$(BIN)/python -m benchmarks.speed
 
@@ -38,6 +46,10 @@ $(VENV)/.base: pyproject.toml constraints.txt
 $(VENV)/.dev: $(VENV)/.base
 	$(INSTALL) $(TORCH)
 	$(INSTALL) --editable ".[dev]"
+	touch $@
+
+$(VENV)/.docs: $(VENV)/.base
+	$(INSTALL) --editable ".[docs]"
 	touch $@
 
 $(VENV)/.speed: $(VENV)/.base

@@ -1,0 +1,88 @@
+# `make docs` builds the manual into site/. Paths are from the repository's root, as on GitHub.
+site_name: covert-env
+site_description: A Gymnasium environment and benchmark for covert wireless networks
+use_directory_urls: false # so that the site opens from a folder, with no server
+hooks: [manual/hooks.py]
+
+# A broken link or anchor, or a page that is missing from the nav, fails the build.
+strict: true
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - Home: README.md
+  - docs/concepts.md
+  - docs/tutorial.ipynb
+  - Use:
+      - docs/environments.md
+      - docs/scenarios.md
+      - docs/controllers.md
+      - docs/benchmarking.md
+      - docs/running.md
+      - docs/learning.md
+  - Bring your own:
+      - docs/own-controller.md
+      - docs/data.md
+      - docs/custom-models.md
+  - Understand:
+      - docs/model.md
+      - docs/metrics.md
+      - docs/results.md
+      - docs/paper.md
+      - docs/speed.md
+  # manual/reference.py writes each page under reference/. A package's page follows its `__all__`.
+  - API reference:
+      - Overview: docs/reference.md
+      - reference/environments.md
+      - reference/built-in-controllers.md
+      - reference/covert_env.md
+      - reference/covert_env.scenario.md
+      - reference/controllers.md
+      - reference/controllers.learned.md
+      - reference/training.md
+      - reference/covert_bench.study.md
+      - reference/covert_bench.report.md
+  - Develop:
+      - docs/architecture.md
+      - CONTRIBUTING.md
+
+theme:
+  name: material
+  font: false # web fonts would need the network
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+extra_css: [manual/site.css]
+
+markdown_extensions:
+  - pymdownx.arithmatex: { generic: true }
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 3
+      # The anchors that GitHub gives.
+      slugify: !!python/object/apply:pymdownx.slugs.slugify { kwds: { case: lower } }
+
+plugins:
+  - search:
+      separator: '[\s\-_.,:()\[\]]+'
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: google
+            extensions: [manual/docstrings.py]
+            docstring_section_style: list
+            filters: ["!^_"]
+            inherited_members: true
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_signature_annotations: true
+            show_source: false
+            show_symbol_type_heading: true
