@@ -1,6 +1,7 @@
 """How the reference reads our docstrings."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 import griffe
@@ -12,3 +13,12 @@ class ExamplesAsCode(griffe.Extension):
     def on_instance(self, *, obj: griffe.Object, **kwargs: Any) -> None:
         if obj.docstring:
             obj.docstring.value = re.sub(r"(?m)^Example:$", "Examples:", obj.docstring.value)
+
+
+class SettingsAsArguments(griffe.Extension):
+    """griffe knows the arguments of a dataclass, but not that `with_settings` makes one."""
+
+    def on_class_instance(self, *, cls: griffe.Class, **kwargs: Any) -> None:
+        if any(each.callable_path.endswith(".with_settings") for each in cls.decorators):
+            code = "from dataclasses import dataclass\n@dataclass(kw_only=True)\nclass Model: ..."
+            cls.decorators = griffe.visit("model", Path("model.py"), code)["Model"].decorators
