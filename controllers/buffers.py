@@ -1,38 +1,57 @@
 """The arrays through which a compiled controller sees and acts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+
+import numpy as np
 
 from covert_env._support.arrays import FloatArray, copy_checked, require_finite
-from covert_env._support.jit import Compiled
 from covert_env._support.pickling import Part
-from covert_env.envs.interfaces import is_finite
+from covert_env.envs.fields import observation_layout
+from covert_env.envs.finite import FiniteCheck
 from covert_env.world.network import Network
-from covert_env.world.state import Observation, empty_action, empty_observation
+from covert_env.world.state import empty_action, empty_observation
 
 
 class Buffers(Part):
     """Bind kernels to `seen` and `action`; call `load` before them, and `unload` after.
 
-    With a `violation_target`, the Willies' gains in `seen` carry the margin for it.
+    Args:
+        network: What the arrays are of.
+        violation_target: If given, the Willies' gains in `seen` carry the margin for it.
+        reads: The fields of the observation that `load` copies. The others stay zero, and cost
+            no time.
+
+    Attributes:
+        seen: The fields that every scenario has.
+        arrays: Every field of this network's observation by name, with those of `seen`.
+        action: What `unload` returns a copy of.
     """
 
-    def __init__(self, network: Network, violation_target: float | None = None) -> None:
+    def __init__(
+        self,
+        network: Network,
+        violation_target: float | None = None,
+        reads: Iterable[str] = ("link_gain", "willie_gain", "backlog"),
+    ) -> None:
         self._network, self._violation_target = network, violation_target
         self.seen = empty_observation(network)
+        shapes = observation_layout(network).shapes
+        self.arrays = {name: np.zeros(shape) for name, shape in shapes.items()}
+        self.arrays.update(self.seen._asdict())
         self.action = empty_action(network)
-        self._all_finite = _all_finite.bind(self.seen)
+        self._read = {name: self.arrays[name] for name in reads}
+        self._finite = FiniteCheck(*self._read.values())
 
     def load(self, observation: Mapping[str, FloatArray]) -> None:
         """Copy in what the kernels read of an observation, checked."""
-        seen = self.seen
-        copy_checked(seen.link_gain, observation["link_gain"], "link_gain")
-        copy_checked(seen.willie_gain, observation["willie_gain"], "willie_gain")
-        copy_checked(seen.backlog, observation["backlog"], "backlog")
-        if not self._all_finite.run():
-            require_finite(seen._asdict())
+        for name, array in self._read.items():
+            copy_checked(array, observation[name], name)
+        if not self._finite.passes():
+            require_finite(self._read)
         if self._violation_target is not None:
-            seen.willie_gain[...] = self._network.cautious_willie_gain(
-                seen.willie_gain, observation["willie_position"], self._violation_target
+            gain = self.seen.willie_gain
+            gain[...] = self._network.cautious_willie_gain(
+                gain, observation["willie_position"], self._violation_target
             )
 
     def unload(self) -> dict[str, FloatArray]:
@@ -44,8 +63,3 @@ class Buffers(Part):
             "bandwidth": bandwidth.copy(),
             "route": route.copy(),
         }
-
-
-@Compiled
-def _all_finite(seen: Observation) -> bool:
-    return is_finite(seen.link_gain) and is_finite(seen.willie_gain) and is_finite(seen.backlog)

@@ -8,7 +8,7 @@ from pydantic import Field, StrictBool, ValidationError
 from covert_env import Scenario
 from covert_env._support.shell import join_command
 from covert_env._support.validation import describe
-from covert_env.envs.flat_action import Level
+from covert_env.envs.field_types import Level
 from covert_env.errors import InputError, plain_scalar, suggest
 from covert_env.scenario import builtin_names, load_scenario
 from covert_env.scenario.values import Name, NonNegative, Positive, Real, Section

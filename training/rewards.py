@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from covert_env import Network
 from covert_env._support.arrays import FloatArray
-from covert_env.envs.flat_observation import observation_names, observation_scales
+from covert_env.envs.fields import observation_layout
 from covert_env.world.utility import marginal_utility
 
 Step = tuple[Any, FloatArray, Any, Any, dict[str, Any]]
@@ -21,8 +21,9 @@ _DROP_PRICE = 4.0
 
 def backlog_reader(network: Network) -> Callable[[NDArray[np.float32]], FloatArray]:
     """A function from flat observations [world, entry] to backlogs [world, node, flow] in bits."""
-    names, per_bit = observation_names(network), observation_scales(network).per_bit
-    entries = [i for i, name in enumerate(names) if name.startswith("backlog[")]
+    layout = observation_layout(network)
+    entries, (_, scale, _) = layout.slices["backlog"], layout.encoding()
+    per_bit = scale[entries].reshape(layout.shapes["backlog"])
 
     def read(observations: NDArray[np.float32]) -> FloatArray:
         decades = observations[:, entries].reshape(-1, network.num_nodes, network.num_flows)

@@ -9,26 +9,34 @@ from numpy.typing import ArrayLike, NDArray
 from controllers.buffers import Buffers
 from controllers.learned.policy import Policy
 from covert_env._support.arrays import FloatArray, copy_checked, require_finite
-from covert_env._support.jit import Compiled
 from covert_env._support.pickling import OwnsArrays
-from covert_env.envs.flat_action import Decoder, action_decoder, action_names, check_level, decode
-from covert_env.envs.flat_observation import (
-    Scales,
-    observation_names,
-    observation_scales,
-    write_ratios,
-)
-from covert_env.envs.interfaces import is_finite
+from covert_env.envs.fields import check_level, observation_layout
+from covert_env.envs.flat_action import ActionDecoder
+from covert_env.envs.flat_observation import ObservationEncoder
 from covert_env.errors import InputError
-from covert_env.physics.layout import NetworkArrays
-from covert_env.world.network import Network, network_arrays
-from covert_env.world.state import Action, Observation
+from covert_env.world.network import Network
 
 
 class Learned(OwnsArrays):
-    """A controller that asks a policy: any function from flat observation to flat action.
+    """A controller that asks a policy, so that it can be scored beside any other.
 
-    `level` is the action level that the policy was trained at. A `Policy` knows its own.
+    The policy sees and acts as it would in `CovertNet-v0`.
+
+    Attributes:
+        note: The action level, and whether the policy relies on the shield, for tables of results.
+
+    Args:
+        policy: A `Policy`, or any function from a flat observation to a flat action.
+        level: The action level that it was trained at. A `Policy` knows its own.
+
+    Raises:
+        InputError: The policy cannot be called, or the level is missing, unknown or not its own.
+
+    Example:
+        >>> from covert_env import evaluate
+        >>> equal_weights = Learned(lambda observation: np.zeros(18), level="budget")
+        >>> evaluate(equal_weights, "paper-mobile", slots=20).metrics["violation_rate"]
+        0.0
     """
 
     def __init__(
@@ -46,45 +54,62 @@ class Learned(OwnsArrays):
             self.note += ", trained behind the shield"
 
     def reset(self, network: Network, seed: int) -> None:
-        """See `Controller`."""
+        """Prepare for an episode.
+
+        Args:
+            network: What is known in advance.
+            seed: Not used: a policy does not explore.
+
+        Raises:
+            InputError: A `Policy` was trained on a network of another shape, or on other fields.
+        """
+        layout, slot = observation_layout(network), np.zeros(1, np.int64)
         if isinstance(self.policy, Policy):
             self.policy.description.shape.require(network)
-        self._buffers = buffers = Buffers(network)
-        self._ratios = np.zeros(len(observation_names(network)), np.float32)
-        self._output = np.zeros(len(action_names(network, self.level)))
-        self._encode = _encode.bind(observation_scales(network), buffers.seen, self._ratios)
-        decoder, net = action_decoder(network, self.level), network_arrays(network)
-        self._decode = _decode.bind(decoder, net, buffers.seen, self._output, buffers.action)
+            if len(self.policy.mean) != layout.size:
+                raise InputError(
+                    f"The policy was trained on observations of {len(self.policy.mean)} entries. "
+                    f"This scenario's have {layout.size}, from {', '.join(layout.shapes)}."
+                )
+        self._buffers = buffers = Buffers(network, reads=layout.shapes)
+        self._encoder = ObservationEncoder(network, buffers.arrays, slot)
+        self._decoder = ActionDecoder(network, self.level, buffers.arrays, slot, buffers.action)
 
     def act(self, observation: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
-        """See `Controller`."""
-        seen = self._buffers.seen
-        copy_checked(seen.willie_position, observation["willie_position"], "willie_position")
-        copy_checked(seen.delivered_average, observation["delivered_average"], "delivered_average")
+        """Ask the policy about one slot.
+
+        Args:
+            observation: As `CovertNetPhysical-v0` gives it.
+
+        Returns:
+            An action for `CovertNetPhysical-v0`.
+
+        Raises:
+            InputError: The observation, or the policy's answer, is misshapen or not finite.
+        """
         self._buffers.load(observation)
-        self._encode.run()
-        copy_checked(self._output, self.policy(np.log10(self._ratios)), "The policy's action")
-        if not self._decode.run():
-            require_finite({"The policy's action": self._output})
+        vector = self._decoder.vectors[0]
+        copy_checked(vector, self.policy(self._encoder.encode(0)), "The policy's action")
+        if not self._decoder.run():
+            require_finite({"The policy's action": vector})
         return self._buffers.unload()
 
 
 def load_run(folder: str | os.PathLike[str]) -> Learned:
-    """The controller in a folder from `covert-env train`, or from `Policy.save`."""
+    """Load a trained policy as a controller. It needs no torch, and unpickles nothing.
+
+    Args:
+        folder: From `covert-env train`, or from `Policy.save`.
+
+    Returns:
+        The controller.
+
+    Raises:
+        InputError: The folder has no policy, or one that is damaged or of a newer format.
+
+    Example:
+        >>> from importlib.resources import files
+        >>> load_run(files("controllers.learned") / "runs" / "ppo").policy.description.shielded
+        True
+    """
     return Learned(Policy.load(folder))
-
-
-@Compiled
-def _encode(scales: Scales, seen: Observation, vector: NDArray[np.float32]) -> None:
-    write_ratios(scales, seen, vector)
-
-
-@Compiled
-def _decode(
-    decoder: Decoder, net: NetworkArrays, seen: Observation, vector: FloatArray, action: Action
-) -> bool:
-    """Returns False, having done nothing, unless every entry is finite."""
-    if not is_finite(vector):
-        return False
-    decode(decoder, net, seen, vector, action)
-    return True

@@ -15,7 +15,7 @@ from pydantic import PositiveFloat
 from controllers.learned.shape import Shape
 from covert_env._support.arrays import FloatArray
 from covert_env._support.atomic import atomic_writer
-from covert_env.envs.flat_action import Level
+from covert_env.envs.field_types import Level
 from covert_env.errors import InputError
 from covert_env.scenario.values import Section
 
@@ -43,7 +43,23 @@ class Description(Section):
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """A normaliser and a multilayer perceptron: from `CovertNet-v0`'s observation to its action."""
+    """A normaliser and a multilayer perceptron: from `CovertNet-v0`'s observation to its action.
+
+    Attributes:
+        description: The action level, the network's shape, the activation, and what made it.
+        mean: Subtracted from the observation. Shape [input].
+        deviation: Then divides it. Shape [input].
+        layers: Each layer's weights [input, output] and biases [output].
+
+    Raises:
+        InputError: The arrays do not fit together, or are not finite.
+
+    Example:
+        >>> from controllers.learned import ShippedPPO
+        >>> policy = ShippedPPO().policy
+        >>> policy.mean.shape, policy.description.shape.nodes
+        ((52,), 5)
+    """
 
     description: Description
     mean: FloatArray  # [input]
@@ -61,7 +77,20 @@ class Policy:
             raise InputError(f"A policy's arrays do not fit together: {shapes}.")
 
     def __call__(self, observations: ArrayLike) -> FloatArray:
-        """The actions [..., output] for observations [..., input], without exploration."""
+        """Act, without exploration.
+
+        Args:
+            observations: Flat observations. Shape [..., input].
+
+        Returns:
+            Flat actions within ±1. Shape [..., output].
+
+        Example:
+            >>> from controllers.learned import ShippedPPO
+            >>> policy = ShippedPPO().policy
+            >>> len(policy(np.zeros((3, 52))))
+            3
+        """
         about = self.description
         values = (np.asarray(observations) - self.mean) / self.deviation
         if about.input_limit is not None:
@@ -74,14 +103,42 @@ class Policy:
         return np.tanh(values) if about.squashed else _clip(values, 1.0)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `policy.npz`, which makes the folder a controller."""
+        """Write `policy.npz`, which makes the folder a controller.
+
+        Args:
+            folder: Where to write it. An earlier policy there is replaced, whole or not at all.
+
+        Example:
+            >>> from tempfile import TemporaryDirectory
+            >>> from controllers.learned import ShippedPPO
+            >>> policy = ShippedPPO().policy
+            >>> with TemporaryDirectory() as folder:
+            ...     policy.save(folder)
+            ...     Policy.load(folder).description == policy.description
+            True
+        """
         header = json.dumps({"format": FORMAT, **self.description.model_dump()})
         with atomic_writer(Path(folder) / FILE_NAME) as file:
             np.savez_compressed(file, allow_pickle=False, header=header, **self._arrays())
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
-        """Read what `save` wrote."""
+        """Read what `save` wrote.
+
+        Args:
+            folder: The folder that holds `policy.npz`.
+
+        Returns:
+            The policy.
+
+        Raises:
+            InputError: The file is missing, damaged or of a newer format.
+
+        Example:
+            >>> from importlib.resources import files
+            >>> Policy.load(files("controllers.learned") / "runs" / "sac").description.squashed
+            True
+        """
         path = Path(folder) / FILE_NAME
         if not path.is_file():
             raise InputError(f"{folder} is not a training run's folder: it has no {FILE_NAME}.")

@@ -21,7 +21,17 @@ class _Shipped(Learned):
 
 @with_settings
 class ShippedPPO(_Shipped):
-    """PPO, trained on paper-mobile behind the shield."""
+    """PPO, trained on paper-mobile behind the shield.
+
+    Its name is `ppo`, and it has no settings. It fits only networks of that shape. It learned
+    one arc of the Willies' paths, and does worse from other starts or in longer episodes.
+
+    Example:
+        >>> from covert_env import evaluate
+        >>> episode = evaluate(ShippedPPO(), "paper-mobile", slots=50, shield=True)
+        >>> episode.metrics["throughput_kbps"] > 0
+        True
+    """
 
     def __post_init__(self) -> None:
         self._load("ppo")
@@ -29,7 +39,17 @@ class ShippedPPO(_Shipped):
 
 @with_settings
 class ShippedSAC(_Shipped):
-    """SAC, trained on paper-mobile behind the shield."""
+    """SAC, trained on paper-mobile behind the shield.
+
+    Its name is `sac`, and it has no settings. It fits only networks of that shape. It learned
+    one arc of the Willies' paths, and does worse from other starts or in longer episodes.
+
+    Example:
+        >>> from covert_env import evaluate
+        >>> episode = evaluate(ShippedSAC(), "paper-mobile", slots=50, shield=True)
+        >>> episode.metrics["throughput_kbps"] > 0
+        True
+    """
 
     def __post_init__(self) -> None:
         self._load("sac")
@@ -37,7 +57,18 @@ class ShippedSAC(_Shipped):
 
 @with_settings
 class ShippedPPOLagrangian(_Shipped):
-    """PPO with a price on violations, trained on paper-mobile with no shield."""
+    """PPO with a price on violations, trained on paper-mobile with no shield.
+
+    Its name is `ppo-lagrangian`, and it has no settings. It fits only networks of that shape.
+    It learned one arc of the Willies' paths, and does worse from other starts or in longer
+    episodes.
+
+    Example:
+        >>> from covert_env import evaluate
+        >>> episode = evaluate(ShippedPPOLagrangian(), "paper-mobile", slots=50)
+        >>> episode.metrics["throughput_kbps"] > 0
+        True
+    """
 
     def __post_init__(self) -> None:
         self._load("ppo-lagrangian")

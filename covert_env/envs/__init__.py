@@ -1,1 +1,1 @@
-"""The environments. All of them run the one compiled step in `step`."""
+"""The environments. All run the step in `world.step`, and take their spaces from `fields`."""

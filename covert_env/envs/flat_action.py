@@ -7,143 +7,165 @@
 """
 
 import math
-from typing import Literal, NamedTuple, get_args
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from covert_env._support.arrays import FloatArray
-from covert_env._support.jit import kernel
-from covert_env.envs.flat_observation import link_names
-from covert_env.errors import InputError, suggest
-from covert_env.physics.capacity import capacities
+from covert_env._support.arrays import BoolArray, FloatArray, IntArray
+from covert_env._support.jit import Compiled, kernel
+from covert_env._support.pickling import Part
+from covert_env.envs.fields import action_layout
+from covert_env.envs.finite import is_finite
 from covert_env.physics.layout import NetworkArrays
 from covert_env.wardens.budget import link_budget, scale_to_budget
-from covert_env.world.network import Network, link_budgets
-from covert_env.world.state import Action, Observation
+from covert_env.world.network import Network, link_budgets, network_arrays
+from covert_env.world.state import Action, action_of_world
 from covert_env.world.step import MAX_BITS_PER_HZ
-
-Level = Literal["physical", "backpressure", "budget"]
-LEVELS: tuple[Level, ...] = get_args(Level)
-_PHYSICAL, _BACKPRESSURE, _BUDGET = range(len(LEVELS))
 
 # Admission and power are logarithmic over about this ratio, and then fall to exactly their least.
 # Covert power is inversely proportional to a Willie's gain, which is observed as a logarithm too.
 _SPAN = 100.0
 _TINY = 1e-200
+_ADMIT, _POWER, _BANDWIDTH, _ROUTE = range(len(Action._fields))
+_ABSENT = -1
 
 
-class Decoder(NamedTuple):
-    """How vectors become actions."""
+class _Encodings(NamedTuple):
+    """The `Encoding` of each of a level's fields, as arrays."""
 
-    level: int
-    full_rate: FloatArray  # mean capacity at full power on the whole band [link, modality, flow]
-
-
-def check_level(level: object) -> Level:
-    """The level of this name."""
-    if level not in LEVELS:
-        hint = suggest(str(level), LEVELS, "levels")
-        raise InputError(f'There is no action level "{level}". {hint}')
-    return level
+    start: IntArray  # where each array of `Action` begins in the vector, or _ABSENT
+    logarithmic: BoolArray  # for each array of `Action`
+    scale: FloatArray  # [entry]
+    offset: FloatArray  # [entry]
 
 
-def action_decoder(network: Network, level: str) -> Decoder:
-    """The decoder of a level."""
-    full = capacities(network.bandwidth_khz, network.mean_link_gain, network.max_power, np.ones(1))
-    return Decoder(
-        LEVELS.index(check_level(level)), np.repeat(full[..., None], network.num_flows, axis=2)
-    )
+class ActionDecoder(Part):
+    """Turns flat actions into physical ones: fill in `vectors` [world, entry], and call `run()`.
+
+    That returns False, having done nothing, unless every entry is finite.
+
+    Args:
+        network: What the actions are for.
+        level: The action level.
+        arrays: What the worlds show, as for `ObservationEncoder`.
+        slot: Each world's slot [world].
+        actions: Where the actions go. A lone world's need no axis of worlds.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        level: str,
+        arrays: Mapping[str, FloatArray],
+        slot: IntArray,
+        actions: Action,
+    ) -> None:
+        self._recipe = network, level, arrays, slot, actions
+        encodings, count, shapes = (
+            _encodings(network, level),
+            len(slot),
+            action_layout(network).shapes,
+        )
+        self.vectors = np.zeros((count, len(encodings.scale)))
+        gain, backlog = arrays["willie_gain"], arrays["backlog"]
+        batch = (getattr(actions, n).reshape(count, *shapes[n], copy=False) for n in Action._fields)
+        self.run = _vectors_to_actions.bind(
+            encodings,
+            network_arrays(network),
+            gain.reshape(-1, count, *gain.shape[-3:], copy=False),
+            backlog.reshape(count, *backlog.shape[-2:], copy=False),
+            slot,
+            self.vectors,
+            Action(*batch),
+        ).run
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A copy of a view would no longer show the array that it was made from.
+        return ActionDecoder, self._recipe
 
 
-def action_names(network: Network, level: str) -> list[str]:
-    """What each entry of the vector is."""
-    flows = range(network.num_flows)
-    radios = [f"{link},{m}" for link in link_names(network) for m in network.modality_names]
-    names = [f"admit[{f}]" for f in flows]
-    if level == "budget":
-        return names + [f"weight[{radio}]" for radio in radios]
-    names += [f"{part}[{radio}]" for part in ("power", "bandwidth") for radio in radios]
-    if level == "physical":
-        names += [f"route[{radio},{f}]" for radio in radios for f in flows]
-    return names
+def _encodings(network: Network, level: str) -> _Encodings:
+    layout = action_layout(network, level)
+    kinds, scale, offset = layout.encoding()
+    start, logarithmic = np.full(len(Action._fields), _ABSENT), np.zeros(len(Action._fields), bool)
+    for field, kind in zip(layout.fields, kinds, strict=True):
+        target = Action._fields.index(field.target)
+        start[target], logarithmic[target] = layout.slices[field.name].start, kind
+    return _Encodings(start, logarithmic, scale, offset)
 
 
 def nearest_vector(
     network: Network, level: str, willie_gain: FloatArray, action: Action
 ) -> FloatArray:
     """The vector that stands for an action, as far as the level can express it."""
-    limit = np.where(network.supported, network.max_power, np.inf)
-    spread = np.maximum(network.max_rate - network.min_rate, _TINY)
-    parts = [_undial((action.admit - network.min_rate) / spread)]
-    if level == "budget":
+    layout, values = action_layout(network, level), action._asdict()
+    if "weight" in layout.slices:
         budget = link_budgets(network, willie_gain)
         weight = action.power.clip(0, network.max_power) / np.maximum(budget, _TINY)
-        parts.append(weight / np.maximum(weight.max(axis=0), _TINY))
-    else:
-        parts += [_undial(action.power / limit), action.bandwidth]
-    if level == "physical":
-        full = action_decoder(network, level).full_rate
-        largest = action.route.max(axis=2, keepdims=True)
-        parts.append(action.route / np.maximum(np.maximum(full, largest), _TINY))
-    return 2 * np.concatenate([part.ravel() for part in parts]).clip(0, 1) - 1
+        values["weight"] = weight / np.maximum(weight.max(axis=0), _TINY)
+    logarithmic, scale, offset = layout.encoding()
+    parts = []
+    for (name, entries), is_log in zip(layout.slices.items(), logarithmic, strict=True):
+        value = values[name] - offset[entries].reshape(layout.shapes[name])
+        full = scale[entries].reshape(value.shape)
+        if name == "route":
+            # Clipping each flow's rate alone would change how the flows share the link.
+            full = np.maximum(full, value.max(axis=2, keepdims=True))
+        part = np.where(full > 0, value / np.maximum(full, _TINY), 0.0).clip(0, 1).ravel()
+        parts.append(np.log1p(part * (_SPAN - 1)) / math.log(_SPAN) if is_log else part)
+    return 2 * np.concatenate(parts).clip(0, 1) - 1
 
 
-def _undial(share: FloatArray) -> FloatArray:
-    return np.log1p(share.clip(0, 1) * (_SPAN - 1)) / math.log(_SPAN)
-
-
-@kernel
-def decode(
-    decoder: Decoder, net: NetworkArrays, seen: Observation, vector: FloatArray, action: Action
-) -> None:
-    """Write the action that a vector stands for."""
-    flows, radios = len(action.admit), action.power.size
-    for f in range(flows):
-        action.admit[f] = net.min_rate[f] + _dial(vector[f]) * (net.max_rate[f] - net.min_rate[f])
-    if decoder.level == _BUDGET:
-        _split_budget(net, seen.willie_gain, vector[flows:], action)
-    else:
-        _set_radios(net, vector[flows:], vector[flows + radios :], action)
-    if decoder.level == _PHYSICAL:
-        _set_routes(decoder, vector[flows + 2 * radios :], action.route)
-    else:
-        _route_by_backpressure(net, seen.backlog, action)
-
-
-@kernel
-def _unit(entry: float) -> float:
-    """From [−1, 1] to [0, 1]."""
-    return min(max((entry + 1) / 2, 0.0), 1.0)
-
-
-@kernel
-def _dial(entry: float) -> float:
-    """From [−1, 1] to [0, 1], in steps of equal ratio but for the lowest."""
-    return (math.exp(_unit(entry) * math.log(_SPAN)) - 1) / (_SPAN - 1)
+@Compiled
+def _vectors_to_actions(
+    encodings: _Encodings,
+    net: NetworkArrays,
+    willie_gain: FloatArray,
+    backlog: FloatArray,
+    slot: IntArray,
+    vectors: FloatArray,
+    actions: Action,
+) -> bool:
+    """Set what the vectors hold, and then work out what their level leaves out."""
+    if not is_finite(vectors):
+        return False
+    _set_values(encodings, _ADMIT, vectors, actions.admit)
+    _set_values(encodings, _POWER, vectors, actions.power)
+    _set_values(encodings, _BANDWIDTH, vectors, actions.bandwidth)
+    _set_values(encodings, _ROUTE, vectors, actions.route)
+    for b in range(len(vectors)):
+        action = action_of_world(actions, b)
+        if encodings.start[_POWER] == _ABSENT:
+            _split_budget(net, willie_gain[slot[b] % len(willie_gain), b], action)
+        if encodings.start[_ROUTE] == _ABSENT:
+            _route_by_backpressure(net, backlog[b], action)
+    return True
 
 
 @kernel
-def _set_radios(net: NetworkArrays, powers: FloatArray, shares: FloatArray, action: Action) -> None:
-    for k in range(action.power.size):
-        action.power.flat[k] = _dial(powers[k]) * net.max_power.flat[k]
-        action.bandwidth.flat[k] = _unit(shares[k])
+def _set_values(encodings: _Encodings, target: int, vectors: FloatArray, out: FloatArray) -> None:
+    """Fill one array [world, ...] of the actions, if the vectors hold it."""
+    start = encodings.start[target]
+    if start == _ABSENT:
+        return
+    scale, offset = encodings.scale[start:], encodings.offset[start:]
+    logarithmic = encodings.logarithmic[target]
+    for b in range(len(vectors)):
+        entries, values = vectors[b, start:], out[b]
+        for k in range(values.size):
+            part = min(max((entries[k] + 1) / 2, 0.0), 1.0)
+            if logarithmic:
+                part = (math.exp(part * math.log(_SPAN)) - 1) / (_SPAN - 1)
+            values.flat[k] = offset[k] + scale[k] * part
 
 
 @kernel
-def _set_routes(decoder: Decoder, rates: FloatArray, route: FloatArray) -> None:
-    for k in range(route.size):
-        route.flat[k] = _unit(rates[k]) * decoder.full_rate.flat[k]
-
-
-@kernel
-def _split_budget(
-    net: NetworkArrays, gain: FloatArray, weights: FloatArray, action: Action
-) -> None:
-    """Give each link its weight's part of what its node could send alone; then fill the budget."""
+def _split_budget(net: NetworkArrays, gain: FloatArray, action: Action) -> None:
+    """Give each link its share's part of what its node could send alone; then fill the budget."""
     links, modalities = action.power.shape
     for m in range(modalities):
         for l in range(links):
-            action.bandwidth[l, m] = _unit(weights[l * modalities + m])
             action.power[l, m] = action.bandwidth[l, m] * link_budget(net, gain, l, m)
         scale_to_budget(net, gain, action.power, m, part=1.0, most=math.inf)
 

@@ -1,15 +1,17 @@
 """Observations as one float32 vector of bounded, dimensionless entries."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from covert_env._support.arrays import FloatArray
-from covert_env._support.jit import kernel
+from covert_env._support.arrays import BoolArray, FloatArray, IntArray
+from covert_env._support.jit import Compiled, kernel
+from covert_env._support.pickling import Part
+from covert_env.envs.fields import observation_layout
 from covert_env.world.network import Network
-from covert_env.world.state import Observation
 
 BOUND = 12.0
 """Every entry is within ±BOUND: twelve decades for those that are logarithms."""
@@ -18,80 +20,69 @@ BOUND = 12.0
 _LARGEST_RATIO = 10.0 ** (BOUND - 4e-6)
 
 
-class Scales(NamedTuple):
-    """What makes each part of an observation dimensionless."""
+class _Encodings(NamedTuple):
+    """Every field's `Encoding`, as arrays."""
 
-    link_gain: FloatArray  # times this is the SNR at full power [link, modality]
-    willie_gain: FloatArray  # times this is s / s_max at full power [willie, node, modality]
-    centre: FloatArray  # [2]
-    per_metre: float
-    per_bit: FloatArray  # one over what a flow can admit in a slot [flow]
-    per_rate: FloatArray  # one over its largest rate [flow]
+    logarithmic: BoolArray  # [field]
+    scale: FloatArray  # [entry]
+    offset: FloatArray  # [entry]
 
 
-def observation_scales(network: Network) -> Scales:
-    """The scales of a network."""
-    low, high = network.node_position.min(axis=0), network.node_position.max(axis=0)
-    exposure = network.max_power.max(axis=0) / network.max_snr
-    return Scales(
-        link_gain=network.max_power.copy(),
-        willie_gain=np.repeat(exposure[:, None], network.num_nodes, axis=1),
-        centre=(low + high) / 2,
-        per_metre=1 / max(float((high - low).max()), 1.0),
-        per_bit=1 / (network.max_rate * network.slot_ms),
-        per_rate=1 / network.max_rate,
-    )
+class ObservationEncoder(Part):
+    """Turns the values that some arrays hold at the moment into flat observations.
 
-
-def link_names(network: Network) -> list[str]:
-    """`a->b` for each directed link."""
-    nodes = network.node_names
-    ends = zip(network.transmitter, network.receiver, strict=True)
-    return [f"{nodes[a]}->{nodes[b]}" for a, b in ends]
-
-
-def observation_names(network: Network) -> list[str]:
-    """What each entry of the vector is."""
-    nodes, bands, willies = network.node_names, network.modality_names, network.willie_names
-    flows = range(network.num_flows)
-    return [
-        *(f"link_gain[{link},{m}]" for link in link_names(network) for m in bands),
-        *(f"willie_gain[{w},{n},{m}]" for w in willies for n in nodes for m in bands),
-        *(f"willie_position[{w},{axis}]" for w in willies for axis in "xy"),
-        *(f"backlog[{n},{f}]" for n in nodes for f in flows),
-        *(f"delivered_average[{f}]" for f in flows),
-    ]
-
-
-@kernel
-def write_ratios(scales: Scales, seen: Observation, ratios: NDArray[np.float32]) -> None:
-    """Write the numbers whose `np.log10` is the vector, in the order of `observation_names`.
-
-    NumPy takes a whole batch of logarithms several times faster than a kernel can.
+    Args:
+        network: What the arrays are of.
+        arrays: Each field's values by name: [row, world, ...], [world, ...] or, for a lone world,
+            in the field's own shape.
+        slot: Each world's slot [world], which picks the row.
     """
-    nodes, flows = seen.backlog.shape
-    i = _write_scaled(seen.link_gain, scales.link_gain, ratios, 0)
-    i = _write_scaled(seen.willie_gain, scales.willie_gain, ratios, i)
-    for w in range(len(seen.willie_position)):
-        for axis in range(2):
-            offset = (seen.willie_position[w, axis] - scales.centre[axis]) * scales.per_metre
-            ratios[i + 2 * w + axis] = _bounded(math.exp(offset * math.log(10)))
-    i += seen.willie_position.size
-    for f in range(flows):
-        for n in range(nodes):
-            ratios[i + n * flows + f] = _bounded(1 + seen.backlog[n, f] * scales.per_bit[f])
-        rate = seen.delivered_average[f] * scales.per_rate[f]
-        ratios[i + nodes * flows + f] = _bounded(0.001 + rate)
+
+    def __init__(self, network: Network, arrays: Mapping[str, FloatArray], slot: IntArray) -> None:
+        self._recipe = network, arrays, slot
+        layout = observation_layout(network)
+        logarithmic, scale, offset = layout.encoding()
+        rows = tuple(
+            arrays[name].reshape(-1, len(slot), math.prod(shape), copy=False)
+            for name, shape in layout.shapes.items()
+        )
+        self.size = layout.size
+        self._ratios = np.zeros((len(slot), layout.size), np.float32)
+        encodings = _Encodings(np.array(logarithmic), scale, offset)
+        self._write_ratios = _write_ratios.bind(encodings, rows, slot, self._ratios).run
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A copy of a view would no longer show the array that it was made from.
+        return ObservationEncoder, self._recipe
+
+    def encode(self, worlds: int | slice) -> NDArray[np.float32]:
+        """A new vector for one world, or one for each of a slice of them."""
+        self._write_ratios()
+        # NumPy takes a whole batch of logarithms several times faster than a kernel can.
+        return np.log10(self._ratios[worlds])
 
 
-@kernel
-def _write_scaled(
-    values: FloatArray, scale: FloatArray, ratios: NDArray[np.float32], start: int
-) -> int:
-    rest = ratios[start:]
-    for k in range(values.size):
-        rest[k] = _bounded(values.flat[k] * scale.flat[k])
-    return start + values.size
+@Compiled
+def _write_ratios(
+    encodings: _Encodings,
+    fields: tuple[FloatArray, ...],
+    slot: IntArray,
+    ratios: NDArray[np.float32],
+) -> None:
+    """Write the numbers [world, entry] whose `np.log10` is the observation."""
+    start = 0
+    for i in range(len(fields)):
+        rows = fields[i]
+        scale, offset = encodings.scale[start:], encodings.offset[start:]
+        for b in range(len(slot)):
+            values, out = rows[slot[b] % len(rows) if len(rows) > 1 else 0, b], ratios[b, start:]
+            if encodings.logarithmic[i]:
+                for k in range(len(values)):
+                    out[k] = _bounded(offset[k] + scale[k] * values[k])
+            else:
+                for k in range(len(values)):
+                    out[k] = _bounded(math.exp((values[k] + offset[k]) * scale[k] * math.log(10)))
+        start += rows.shape[2]
 
 
 @kernel

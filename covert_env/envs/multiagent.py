@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
 from covert_env._support.arrays import Frame, IntArray, copy_checked, require_finite
-from covert_env.envs.local_views import controlled_entries, observed_entries
+from covert_env.envs.field_types import Layout
+from covert_env.envs.fields import action_layout, observation_layout
+from covert_env.envs.renderer import RENDER_METADATA
 from covert_env.envs.single import FlatEnv
 from covert_env.errors import InputError, suggest
-from covert_env.rendering import RENDER_METADATA
 
 Vector = NDArray[np.float32]
 ByAgent = dict[str, Any]
@@ -22,18 +23,45 @@ ByAgent = dict[str, Any]
 class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
     """`CovertNet-v0`, with its vectors divided among the nodes. Each node is an agent.
 
+    Make it with `covert_env.parallel_env`. `FlatEnv` says what the entries mean.
+
     ## Observation
-    The gains of the node's outgoing links and of its channels to the Willies, the queues at it and
-    at its next hops, and the delivered rates of the flows that start or end at it.
-    `observation_names[agent]` names each entry. `state()` is the whole of `CovertNet-v0`'s.
+
+    | field | a node sees |
+    | --- | --- |
+    | `link_gain` | Those of its outgoing links |
+    | `willie_gain` | Its own, to each Willie |
+    | `backlog` | Its own, and those of its next hops |
+    | `delivered_average` | Those of the flows that start or end at it |
+
+    `state()` is the whole of `CovertNet-v0`'s observation.
 
     ## Action
-    Admission for the flows that start at the node, and the variables of its outgoing links.
-    `action_names[agent]` names each entry. A node with no outgoing link has an empty action.
+
+    `admit` for the flows that start at the node, and the level's other fields for its outgoing
+    links. A node with no outgoing link has an empty action.
 
     ## Reward and info
+
     Every agent gets the network's reward, and an info with the slot's `cost`, which is 0 after
     a reset.
+
+    ## Episode end
+
+    All the agents are truncated together, after `slots` slots.
+
+    Attributes:
+        possible_agents: The nodes' names.
+        observation_names: For each agent, what each entry of its observation is.
+        action_names: For each agent, what each entry of its action is.
+
+    Args:
+        env: The environment to divide.
+
+    Example:
+        >>> env = CovertParallelEnv(FlatEnv(level="budget"))
+        >>> env.action_names["n0"][:2]
+        ['admit[0]', 'weight[n0->n1,vhf]']
     """
 
     metadata = RENDER_METADATA | {"name": "covert_net_v0"}
@@ -43,8 +71,8 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.scenario, self.network, self.slots = env.scenario, env.network, env.slots
         self.possible_agents = names = list(env.network.node_names)
         self.agents: list[str] = []
-        self._sees = dict(zip(names, observed_entries(env.network), strict=True))
-        self._sets = dict(zip(names, controlled_entries(env.network, env.level), strict=True))
+        self._sees = _entries_by_node(observation_layout(env.network), names)
+        self._sets = _entries_by_node(action_layout(env.network, env.level), names)
         self.observation_names = _picked(env.observation_names, self._sees)
         self.action_names = _picked(env.action_names, self._sets)
         self.observation_spaces = _parts(env.observation_space, self._sees)
@@ -53,17 +81,55 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         self._state: Vector | None = None
 
     def observation_space(self, agent: str) -> Box:
-        """What one node sees."""
+        """What one node sees.
+
+        Args:
+            agent: The node's name.
+
+        Returns:
+            A float32 box within ±12.
+
+        Example:
+            >>> env = CovertParallelEnv(FlatEnv())
+            >>> env.observation_space("n0").shape == (len(env.observation_names["n0"]),)
+            True
+        """
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> Box:
-        """What one node sets."""
+        """What one node sets.
+
+        Args:
+            agent: The node's name.
+
+        Returns:
+            A float32 box within ±1.
+
+        Example:
+            >>> env = CovertParallelEnv(FlatEnv())
+            >>> env.action_space("n0").shape == (len(env.action_names["n0"]),)
+            True
+        """
         return self.action_spaces[agent]
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[ByAgent, ByAgent]:
-        """Start the episode of a seed or, without one, the next episode. Options are ignored."""
+        """Start an episode.
+
+        Args:
+            seed: As in `CovertNet-v0`. Without one, the next episode begins.
+            options: Ignored.
+
+        Returns:
+            The observations and the infos, by agent.
+
+        Example:
+            >>> env = CovertParallelEnv(FlatEnv())
+            >>> observations, infos = env.reset(seed=0)
+            >>> infos["n0"]
+            {'cost': 0.0}
+        """
         state, info = self._env.reset(seed=seed)
         self.agents = list(self.possible_agents)
         return self._observe(state), {agent: {"cost": info["cost"]} for agent in self.agents}
@@ -71,7 +137,26 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
-        """Play one slot. All the agents leave together, when the episode is truncated."""
+        """Play one slot.
+
+        Args:
+            actions: Every agent's action, by name.
+
+        Returns:
+            The observations, rewards, terminations, truncations and infos, by agent.
+
+        Raises:
+            InputError: An agent is unknown, or its action is missing, misshapen or not finite.
+            ResetNeeded: No episode is running.
+
+        Example:
+            >>> env = CovertParallelEnv(FlatEnv(slots=1))
+            >>> _ = env.reset(seed=0)
+            >>> silence = {agent: env.action_space(agent).low for agent in env.agents}
+            >>> _, rewards, terminations, truncations, infos = env.step(silence)
+            >>> truncations["n0"], env.agents
+            (True, [])
+        """
         if not (agents := self.agents):
             raise ResetNeeded("There are no agents, before or after an episode. Call reset().")
         state, *shared, info = self._env.step(self._joined(actions))
@@ -82,17 +167,41 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         return self._observe(state), rewards, terminations, truncations, infos
 
     def state(self) -> Vector:
-        """The whole network's observation, for a central critic."""
+        """The whole network's observation, for a central critic.
+
+        Returns:
+            A copy of `CovertNet-v0`'s observation, as in `state_space`.
+
+        Example:
+            >>> env = CovertParallelEnv(FlatEnv())
+            >>> _ = env.reset(seed=0)
+            >>> env.state().shape
+            (52,)
+        """
         if self._state is None:
             raise ResetNeeded("Call reset() first.")
         return self._state.copy()
 
     def render(self) -> Frame | None:
-        """As in the single environments."""
+        """Draw the last slot.
+
+        Returns:
+            An RGB image in `rgb_array` mode. In `human` mode it goes to a window instead.
+
+        Example:
+            >>> env = CovertParallelEnv(FlatEnv(render_mode="rgb_array"))
+            >>> _ = env.reset(seed=0)
+            >>> env.render().shape
+            (640, 960, 3)
+        """
         return self._env.render()
 
     def close(self) -> None:
-        """Close the window, if there is one."""
+        """Close the window, if there is one, and free the figure.
+
+        Example:
+            >>> CovertParallelEnv(FlatEnv()).close()
+        """
         self._env.close()
 
     def _observe(self, state: Vector) -> ByAgent:
@@ -116,6 +225,10 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         if not np.isfinite(joint).all():
             require_finite({f'actions["{a}"]': joint[own] for a, own in self._sets.items()})
         return joint
+
+
+def _entries_by_node(layout: Layout[Any], nodes: list[str]) -> dict[str, IntArray]:
+    return {name: np.flatnonzero(layout.of_node(n)) for n, name in enumerate(nodes)}
 
 
 def _picked(names: list[str], entries: Mapping[str, IntArray]) -> dict[str, list[str]]:

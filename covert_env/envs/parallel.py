@@ -11,7 +11,30 @@ if TYPE_CHECKING:
 
 
 def parallel_env(scenario: ScenarioLike = "paper-mobile", **options: Any) -> "CovertParallelEnv":
-    """A PettingZoo `ParallelEnv` with an agent for each node. `options` are `CovertNet-v0`'s."""
+    """Make a PettingZoo `ParallelEnv` in which each node is an agent.
+
+    An agent sees what its node could measure, and sets what its node sends. All share one reward.
+    `CovertParallelEnv` has the details.
+
+    Args:
+        scenario: A built-in name, a path or a `Scenario`.
+        **options: Those of `CovertNet-v0`, such as `level`, `slots` and `shield`.
+
+    Returns:
+        The environment.
+
+    Raises:
+        CovertEnvError: PettingZoo, the extra `multiagent`, is not installed.
+
+    Example:
+        >>> env = parallel_env("paper-mobile", level="budget", slots=3)
+        >>> observations, infos = env.reset(seed=0)
+        >>> env.agents
+        ['n0', 'n1', 'n2', 'n3', 'n4']
+        >>> while env.agents:
+        ...     actions = {agent: env.action_space(agent).sample() for agent in env.agents}
+        ...     observations, rewards, terminations, truncations, infos = env.step(actions)
+    """
     require_extra("multiagent", "pettingzoo")
     from covert_env.envs.multiagent import CovertParallelEnv
 

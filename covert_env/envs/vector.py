@@ -11,9 +11,10 @@ from gymnasium.vector.utils import batch_space, iterate
 from covert_env._support.arrays import BoolArray, FloatArray, Frame
 from covert_env.envs.base import EnvBase, EnvState
 from covert_env.envs.interfaces import FlatInterface, Interface, PhysicalInterface
+from covert_env.envs.renderer import RENDER_METADATA, Renderer, checked_mode
+from covert_env.envs.reward import CustomReward, RewardFunction
 from covert_env.envs.world_view import WorldView
 from covert_env.errors import InputError, checked_seed, suggest
-from covert_env.rendering import RENDER_METADATA, Renderer, checked_mode
 from covert_env.world.worlds import Worlds
 
 _PER_WORLD = {
@@ -23,9 +24,25 @@ _PER_WORLD = {
 
 
 class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
-    """Equals a `SyncVectorEnv` of single environments, in each of the three autoreset modes.
+    """Many worlds of one scenario, played in one compiled step. Make one of its two subclasses.
 
-    It takes their arguments, and `autoreset_mode`. `max_episode_steps` can only shorten episodes.
+    It gives what a `SyncVectorEnv` of single environments would, in each of the three autoreset
+    modes. Observations, actions, rewards and infos have a leading axis of worlds. `PhysicalEnv`
+    says what they mean.
+
+    Args:
+        num_envs: The number of worlds.
+        autoreset_mode: When a world whose episode is over starts the next: `NextStep`, `SameStep`
+            or, with `Disabled`, only when you reset it.
+        reward: As in a single environment. It is called once for each world.
+        render_mode: `rgb_array`, `human` or None.
+        **options: `scenario`, `slots`, `shield` and `shield_target`, as in a single environment;
+            and `max_episode_steps`, which can only shorten episodes.
+
+    Example:
+        >>> import gymnasium
+        >>> isinstance(gymnasium.make_vec("CovertNet-v0", num_envs=4), CovertVectorEnv)
+        True
     """
 
     def __init__(
@@ -33,6 +50,7 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
         num_envs: int = 1,
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        reward: RewardFunction | None = None,
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
@@ -41,6 +59,7 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
         self.metadata = RENDER_METADATA | {"autoreset_mode": self.autoreset_mode}
         self._worlds = worlds = Worlds(num_envs, **options)
         self._interface = self._make_interface(worlds)
+        self._reward = None if reward is None else CustomReward(worlds, reward)
         self._renderer = Renderer(worlds)
         self.num_envs = num_envs = worlds.count
         self.single_observation_space = self._interface.observation_space
@@ -69,9 +88,20 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Any, dict[str, Any]]:
-        """Start new episodes: everywhere, or where `options["reset_mask"]` is true.
+        """Start new episodes.
 
-        With one seed, world b takes seed + b.
+        Args:
+            seed: One for each world, or a single one, of which world b takes seed + b. A world
+                without a seed goes on to its next episode.
+            options: With `reset_mask`, a boolean for each world, only those worlds start anew.
+
+        Returns:
+            Every world's observation, and the info of those that were reset.
+
+        Example:
+            >>> observations, info = FlatVectorEnv(3).reset(seed=0)
+            >>> observations.shape
+            (3, 52)
         """
         seeds = self._seeds(seed)
         mask = np.ones(self.num_envs, dtype=bool)
@@ -90,7 +120,25 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
         return self._interface.observe(), self._info(mask)
 
     def step(self, actions: Any) -> tuple[Any, FloatArray, BoolArray, BoolArray, dict[str, Any]]:
-        """Play one slot in every world."""
+        """Play one slot in every world.
+
+        Args:
+            actions: As in `action_space`, with a leading axis of worlds.
+
+        Returns:
+            The observations, rewards [world], terminations (all False), truncations and info.
+
+        Raises:
+            InputError: The actions have the wrong keys or shape, or are not finite.
+            ResetNeeded: No episode has begun, or one is over and autoreset is disabled.
+
+        Example:
+            >>> envs = FlatVectorEnv(2, slots=1)
+            >>> _ = envs.reset(seed=0)
+            >>> _, rewards, terminated, truncated, info = envs.step(envs.action_space.low)
+            >>> truncated.tolist(), info["cost"].tolist()
+            ([True, True], [0.0, 0.0])
+        """
         worlds = self._started()
         waiting = worlds.progress.slot >= worlds.slots
         if self.autoreset_mode is AutoresetMode.DISABLED and waiting.any():
@@ -98,7 +146,9 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
         self._interface.load(actions, slice(None))
         played = np.logical_not(waiting, out=worlds.playing)
         worlds.advance()
-        rewards = np.where(played, worlds.outcome.reward, 0.0)
+        if self._reward is not None:
+            self._reward.apply()
+        rewards = np.where(played, worlds.result.reward, 0.0)
         self._begin(waiting)
         truncated = worlds.progress.slot >= worlds.slots
         final = {}
@@ -111,7 +161,18 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
         return self._interface.observe(), rewards, np.zeros_like(truncated), truncated, info
 
     def render(self) -> tuple[Frame, ...] | None:
-        """An RGB image of each world. In `human` mode the first goes to a window instead."""
+        """Draw the last slot.
+
+        Returns:
+            An RGB image of each world in `rgb_array` mode. In `human` mode the first goes to a
+            window, and None is returned.
+
+        Example:
+            >>> envs = FlatVectorEnv(2, render_mode="rgb_array")
+            >>> _ = envs.reset(seed=0)
+            >>> [frame.shape for frame in envs.render()]
+            [(640, 960, 3), (640, 960, 3)]
+        """
         self._started()
         if self.render_mode == "rgb_array":
             return tuple(self._renderer.frame(b) for b in range(self.num_envs))
@@ -123,11 +184,38 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
         self._renderer.close()
 
     def get_state(self) -> list[EnvState]:
-        """A snapshot of each world, which a single environment accepts too."""
+        """Take a cheap snapshot of each world.
+
+        Returns:
+            A state for each world, which a single environment accepts too.
+
+        Example:
+            >>> envs = FlatVectorEnv(2)
+            >>> _ = envs.reset(seed=0)
+            >>> len(envs.get_state())
+            2
+        """
         return [view.get_state() for view in self._views]
 
     def set_state(self, states: EnvState | Sequence[EnvState]) -> Any:
-        """Give each world a snapshot, or all of them the same one. Returns the observations."""
+        """Return to snapshots.
+
+        Args:
+            states: One for each world. Or one for all, to try many actions from the same moment.
+
+        Returns:
+            The observations at those moments.
+
+        Raises:
+            InputError: The states are too few or too many, or of another scenario.
+
+        Example:
+            >>> envs = FlatVectorEnv(2)
+            >>> _ = envs.reset(seed=0)
+            >>> first, second = envs.set_state(envs.get_state()[0])
+            >>> bool((first == second).all())
+            True
+        """
         each = [states] * self.num_envs if isinstance(states, EnvState) else states
         complete = isinstance(each, Sequence) and len(each) == self.num_envs
         if not (complete and all(isinstance(state, EnvState) for state in each)):
@@ -159,7 +247,20 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
         return tuple(each(*args, **kwargs) if callable(each) else each for each in found)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """An attribute of each world. As in `SyncVectorEnv`, it is `call` without arguments."""
+        """Read an attribute of each world. As in `SyncVectorEnv`, it is `call` without arguments.
+
+        Args:
+            name: An attribute of a single environment, or one from `set_attr`.
+
+        Returns:
+            One value for each world.
+
+        Example:
+            >>> envs = FlatVectorEnv(2)
+            >>> _ = envs.reset(seed=0)
+            >>> envs.get_attr("np_random_seed")
+            (0, 1)
+        """
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
@@ -171,6 +272,12 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
 
         Raises:
             AttributeError: The worlds share the attribute, and it was fixed when they were made.
+
+        Example:
+            >>> envs = FlatVectorEnv(2)
+            >>> envs.set_attr("label", ["left", "right"])
+            >>> envs.get_attr("label")
+            ('left', 'right')
         """
         if not isinstance(values, list | tuple):
             values = [values] * self.num_envs
@@ -182,7 +289,19 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
             setattr(view, name, value)
 
     def attribute_of_world(self, b: int, name: str) -> Any:
-        """What a single environment in the place of world `b` would have under this name."""
+        """What a single environment in the place of one world would have under a name.
+
+        Args:
+            b: The world's number.
+            name: The attribute. A method is returned, not called.
+
+        Returns:
+            The attribute.
+
+        Example:
+            >>> FlatVectorEnv(2).attribute_of_world(1, "observation_space").shape
+            (52,)
+        """
         if hasattr(self._views[b], name):
             return getattr(self._views[b], name)
         return getattr(self, _PER_WORLD.get(name, name))
@@ -229,14 +348,41 @@ def _checked_autoreset(mode: AutoresetMode | str) -> AutoresetMode:
 
 
 class PhysicalVectorEnv(CovertVectorEnv):
-    """`CovertNetPhysical-v0`, many at once."""
+    """`CovertNetPhysical-v0`, many at once. See `PhysicalEnv` for what the arrays mean.
+
+    It takes the arguments of `CovertVectorEnv`.
+
+    Example:
+        >>> import gymnasium
+        >>> envs = gymnasium.make_vec("CovertNetPhysical-v0", num_envs=3)
+        >>> observations, info = envs.reset(seed=0)
+        >>> observations["backlog"].shape
+        (3, 5, 2)
+    """
 
     def _make_interface(self, worlds: Worlds) -> Interface:
         return PhysicalInterface(worlds)
 
 
 class FlatVectorEnv(CovertVectorEnv):
-    """`CovertNet-v0`, many at once."""
+    """`CovertNet-v0`, many at once. See `FlatEnv` for what the vectors mean.
+
+    Attributes:
+        observation_names: What each entry of one world's observation is.
+        action_names: What each entry of one world's action is.
+
+    Args:
+        num_envs: The number of worlds.
+        level: The action level: `physical`, `backpressure` or `budget`.
+        **options: As for `CovertVectorEnv`.
+
+    Example:
+        >>> import gymnasium
+        >>> envs = gymnasium.make_vec("CovertNet-v0", num_envs=64, level="budget")
+        >>> observations, info = envs.reset(seed=0)
+        >>> envs.step(envs.action_space.sample())[1].shape
+        (64,)
+    """
 
     def __init__(self, num_envs: int = 1, *, level: str = "physical", **options: Any) -> None:
         self.level = level

@@ -9,8 +9,8 @@ from covert_env._support.arrays import Frame
 from covert_env._support.pickling import Part
 from covert_env.envs.base import EnvState, HasWorlds
 from covert_env.envs.interfaces import Interface
+from covert_env.envs.renderer import Renderer
 from covert_env.errors import InputError
-from covert_env.rendering import Renderer
 from covert_env.world.worlds import Worlds
 
 

@@ -1,5 +1,1 @@
-"""Pictures of a world. Matplotlib loads with the first frame, and not before."""
-
-from covert_env.rendering.renderer import RENDER_METADATA, Renderer, checked_mode
-
-__all__ = ["RENDER_METADATA", "Renderer", "checked_mode"]
+"""Draws the `Scene` that it is handed. Matplotlib loads with `painter`, and not before."""

@@ -30,10 +30,10 @@ class NetworkMap:
         self._points_per_pixel = 72 / axes.figure.dpi
         self.full_load = float(network.max_rate.max())
         self._radius = self._lane = 1.0
-        position = network.node_position
-        ends = np.stack([position[network.transmitter], position[network.receiver]], axis=1)
+        self._position = position = np.zeros((network.num_nodes, 2))
         axes.set(xlabel="x (m)", ylabel="y (m)")
-        axes.add_collection(LineCollection(list(ends), colors=FAINT, linewidths=0.8))
+        self._links = LineCollection([], colors=FAINT, linewidths=0.8)
+        axes.add_collection(self._links)
         self._paths = LineCollection([], colors=MUTED, linewidths=0.9, linestyles=":")
         axes.add_collection(self._paths)
         colours = modality_colours(network.num_modalities) * network.num_links
@@ -62,10 +62,14 @@ class NetworkMap:
         names = [*self._node_names, *self._willie_names]
         return [self._arrows, self.nodes, *names, self._blind, self._alerted]
 
-    def lay_out(self, willie_path: FloatArray) -> None:
+    def lay_out(self, node_position: FloatArray, willie_path: FloatArray) -> None:
         """Fit the view to the nodes and these paths, with one scale on both axes."""
         network, size = self._network, np.array(self._axes.bbox.size)
-        points = np.vstack([network.node_position, willie_path.reshape(-1, 2)])
+        self._position = node_position
+        self.nodes.set_offsets(node_position)
+        ends = np.column_stack([network.transmitter, network.receiver])
+        self._links.set_segments(list(node_position[ends]))
+        points = np.vstack([node_position, willie_path.reshape(-1, 2)])
         low, high = points.min(axis=0), points.max(axis=0)
         metres_per_pixel = (np.maximum(high - low, 1.0) / (size - 76)).max()
         view = (low + high) / 2 + np.outer([-0.5, 0.5], size * metres_per_pixel)
@@ -79,9 +83,7 @@ class NetworkMap:
         self.nodes.set_sizes([(2 * self._radius * self._points_per_pixel) ** 2])
         self.nodes.set_linewidth(min(self._radius / 7, 1.2))
         for n, name in zip(self._named, self._node_names, strict=True):
-            self._place(
-                name, self._pixels(network.node_position[n]), self._free_side(n), self._radius
-            )
+            self._place(name, self._pixels(self._position[n]), self._free_side(n), self._radius)
 
     def update(self, scene: Scene) -> None:
         """Show a scene."""
@@ -131,7 +133,7 @@ class NetworkMap:
         others = np.union1d(
             network.receiver[network.transmitter == n], network.transmitter[network.receiver == n]
         )
-        x, y = (network.node_position[others] - network.node_position[n]).T
+        x, y = (self._position[others] - self._position[n]).T
         taken = np.sort(np.arctan2(y, x)) if len(others) else np.array([-np.pi / 2])
         gaps = np.diff(taken, append=taken[0] + 2 * np.pi)
         angle = (taken + gaps / 2)[gaps.argmax()]
@@ -151,7 +153,7 @@ class NetworkMap:
         name.set_position(tuple(self._axes.transData.inverted().transform(centre)))
 
     def _ends(self) -> tuple[FloatArray, FloatArray]:
-        pixels = self._pixels(self._network.node_position)
+        pixels = self._pixels(self._position)
         return pixels[self._network.transmitter], pixels[self._network.receiver]
 
     def _pixels(self, position: FloatArray) -> FloatArray:

@@ -1,4 +1,4 @@
-"""The arrays that the step works on. A batch has a leading axis of worlds; `of_world` drops it."""
+"""The arrays that the step works on. Those of a batch have a leading axis of worlds."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ class Action(NamedTuple):
 
 
 class Observation(NamedTuple):
-    """What a controller sees of a slot."""
+    """What kernels read of a slot. `envs.fields` has the whole observation."""
 
     link_gain: FloatArray  # [link, modality]
     willie_gain: FloatArray  # A [willie, node, modality]
@@ -28,7 +28,7 @@ class Observation(NamedTuple):
     delivered_average: FloatArray  # [flow], in kbit/s
 
 
-class Tape(NamedTuple):
+class ChannelBuffer(NamedTuple):
     """The current block of each world's channels, as [row, world, ...].
 
     A slot's row is its number modulo the number of rows. Gains that never change have one row.
@@ -49,7 +49,7 @@ class Progress(NamedTuple):
     delivered_average: FloatArray  # [world, flow]
 
 
-class Outcome(NamedTuple):
+class SlotResult(NamedTuple):
     """What the last slot brought each world."""
 
     reward: FloatArray  # [world]
@@ -79,19 +79,19 @@ def empty_observation(network: Network) -> Observation:
 
 
 @kernel
-def of_world(actions: Action, b: int) -> Action:
+def action_of_world(actions: Action, b: int) -> Action:
     """One world's action."""
     return Action(actions.admit[b], actions.power[b], actions.bandwidth[b], actions.route[b])
 
 
 @kernel
-def observation_of_world(tape: Tape, progress: Progress, b: int) -> Observation:
+def observation_of_world(channels: ChannelBuffer, progress: Progress, b: int) -> Observation:
     """What one world shows now, as views."""
-    row = progress.slot[b] % len(tape.shown_gain)
+    row = progress.slot[b] % len(channels.shown_gain)
     return Observation(
-        tape.link_gain[min(row, len(tape.link_gain) - 1), b],
-        tape.shown_gain[row, b],
-        tape.shown_position[row, b],
+        channels.link_gain[min(row, len(channels.link_gain) - 1), b],
+        channels.shown_gain[row, b],
+        channels.shown_position[row, b],
         progress.backlog[b],
         progress.delivered_average[b],
     )

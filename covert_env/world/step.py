@@ -12,7 +12,14 @@ from covert_env.physics.radio import bits_per_hz, fit_to_capacity, share_bands
 from covert_env.wardens.budget import scale_to_budget
 from covert_env.wardens.listening import WardenArrays, listen
 from covert_env.world.network import Network
-from covert_env.world.state import Action, Outcome, Progress, Tape, observation_of_world, of_world
+from covert_env.world.state import (
+    Action,
+    ChannelBuffer,
+    Progress,
+    SlotResult,
+    action_of_world,
+    observation_of_world,
+)
 from covert_env.world.utility import UtilityArrays, alpha_fair
 
 MAX_BITS_PER_HZ = 64.0
@@ -43,10 +50,10 @@ class Scratch(NamedTuple):
 @Compiled
 def step(
     rules: Rules,
-    tape: Tape,
+    channels: ChannelBuffer,
     progress: Progress,
     actions: Action,
-    outcome: Outcome,
+    result: SlotResult,
     scratch: Scratch,
     playing: BoolArray,
 ) -> bool:
@@ -58,26 +65,26 @@ def step(
     for b in range(len(playing)):
         if not playing[b]:
             continue
-        row = progress.slot[b] % len(tape.willie_gain)
-        action, seen = of_world(actions, b), observation_of_world(tape, progress, b)
+        row = progress.slot[b] % len(channels.willie_gain)
+        action, seen = action_of_world(actions, b), observation_of_world(channels, progress, b)
 
         _clip(rules, action)
         share_bands(net, action.bandwidth, scratch.share_total)
         if rules.shielded:
-            shield(net, tape.shield_gain[row, b], action.power)
+            shield(net, channels.shield_gain[row, b], action.power)
         bits_per_hz(seen.link_gain, action.power, action.bandwidth, scratch.efficiency)
         fit_to_capacity(net, scratch.efficiency, action.route)
         admit_data(net, action.admit, seen.backlog)
-        move_data(net, action.route, seen.backlog, scratch.served, outcome.carried[b])
-        deliver_data(net, seen.backlog, outcome.delivered[b])
-        drop_excess(net, seen.backlog, outcome.dropped[b])
-        truth = tape.willie_gain[row, b]
-        outcome.cost[b] = listen(rules.wardens, net, truth, action.power, outcome.dep[b])
-        utility = _average_utility(rules, outcome.delivered[b], seen.delivered_average)
-        outcome.reward[b] = utility - rules.penalty * outcome.cost[b]
+        move_data(net, action.route, seen.backlog, scratch.served, result.carried[b])
+        deliver_data(net, seen.backlog, result.delivered[b])
+        drop_excess(net, seen.backlog, result.dropped[b])
+        truth = channels.willie_gain[row, b]
+        result.cost[b] = listen(rules.wardens, net, truth, action.power, result.dep[b])
+        utility = _average_utility(rules, result.delivered[b], seen.delivered_average)
+        result.reward[b] = utility - rules.penalty * result.cost[b]
 
         progress.slot[b] += 1
-        at_an_end |= row + 1 == len(tape.willie_gain) or progress.slot[b] >= rules.slots
+        at_an_end |= row + 1 == len(channels.willie_gain) or progress.slot[b] >= rules.slots
     return at_an_end
 
 

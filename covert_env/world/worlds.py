@@ -1,7 +1,6 @@
-"""A batch of worlds, and the channel tape that feeds their compiled step."""
+"""A batch of worlds, and the buffer of channels that feeds their compiled step."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -16,11 +15,8 @@ from covert_env.scenario.limits import require_runnable
 from covert_env.scenario.sections import Knowledge
 from covert_env.world.channels import Channels, block_slots, draw_key, links_vary
 from covert_env.world.network import Network, network_arrays
-from covert_env.world.state import Outcome, Progress, Tape, empty_action, observation_of_world
+from covert_env.world.state import ChannelBuffer, Progress, SlotResult, empty_action
 from covert_env.world.step import Rules, Scratch, action_limits, step
-
-RewardFunction = Callable[[dict[str, FloatArray], dict[str, Any]], float]
-"""`reward(observation, info)`, from the physical observation after a slot and that slot's info."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +31,7 @@ class WorldState:
 
 
 class Worlds(Part):
-    """Independent episodes of one scenario. Fill in `actions`, call `advance`, read `outcome`."""
+    """Independent episodes of one scenario. Fill in `actions`, call `advance`, read `result`."""
 
     def __init__(
         self,
@@ -44,7 +40,6 @@ class Worlds(Part):
         slots: int | None = None,
         shield: bool = False,
         shield_target: float | None = None,
-        reward: RewardFunction | None = None,
         max_episode_steps: int | None = None,
     ) -> None:
         self.scenario = scenario = load_scenario(scenario)
@@ -53,21 +48,21 @@ class Worlds(Part):
         self.slots = whole_number(scenario.slots if slots is None else slots, "slots")
         if max_episode_steps is not None:
             self.slots = min(self.slots, whole_number(max_episode_steps, "max_episode_steps"))
-        _check_options(shield, shield_target, reward)
+        _check_options(shield, shield_target)
         require_runnable(scenario, self.slots, count)
-        self._shield_target, self._reward = plain_scalar(shield_target), reward
-        self._custom_reward = reward is not None or network.utility.custom is not None
+        self._shield_target = plain_scalar(shield_target)
+        self._custom_utility = network.utility.custom is not None
 
         nodes, flows = network.num_nodes, network.num_flows
         self.net = network_arrays(network)
-        self.tape = self._empty_tape()
+        self.channel_buffer = self._empty_channel_buffer()
         self.progress = Progress(
             np.zeros(count, dtype=np.int64),
             np.zeros((count, nodes, flows)),
             np.zeros((count, flows)),
         )
         self.actions = empty_action(network, count)
-        self.outcome = Outcome(
+        self.result = SlotResult(
             reward=np.zeros(count),
             cost=np.zeros(count),
             dep=np.ones((count, *network.monitored.shape)),
@@ -78,7 +73,7 @@ class Worlds(Part):
         self.playing = np.ones(count, dtype=bool)
         self._channels: dict[int, Channels] = {}
         self._entered_at = [0] * count
-        self._recent: dict[tuple[Channels, int], Tape] = {}
+        self._recent: dict[tuple[Channels, int], ChannelBuffer] = {}
         rules = Rules(
             self.net,
             action_limits(network),
@@ -95,7 +90,13 @@ class Worlds(Part):
             np.zeros((nodes, flows)),
         )
         self._step = step.bind(
-            rules, self.tape, self.progress, self.actions, self.outcome, scratch, self.playing
+            rules,
+            self.channel_buffer,
+            self.progress,
+            self.actions,
+            self.result,
+            scratch,
+            self.playing,
         )
 
     @property
@@ -106,9 +107,9 @@ class Worlds(Part):
     def begin(self, b: int, rng: np.random.Generator) -> None:
         """Start a new episode in one world. Its `info` is then that of a silent slot."""
         self._channels[b] = Channels(self.scenario, self.network, draw_key(rng))
-        for array in (*self.progress, *self.actions, *self.outcome):
+        for array in (*self.progress, *self.actions, *self.result):
             array[b] = 0
-        self.outcome.dep[b] = 1
+        self.result.dep[b] = 1
         self._entered_at[b] = 0
         self._load_block(b)
 
@@ -116,40 +117,29 @@ class Worlds(Part):
         """Play one slot. Returns False if it is certain that no episode has ended."""
         at_an_end = self._step.run()
         if at_an_end:
-            run_out = self.progress.slot % len(self.tape.willie_gain) == 0
+            run_out = self.progress.slot % len(self.channel_buffer.willie_gain) == 0
             for b in np.flatnonzero(run_out & self.playing).tolist():
                 self._load_block(b)
-        if self._custom_reward:
+        if self._custom_utility:
             for b in np.flatnonzero(self.playing).tolist():
-                self.outcome.reward[b] = self._reward_of(b)
+                self.result.reward[b] = self._reward_of(b)
         return at_an_end
-
-    def observation(self, b: int) -> dict[str, FloatArray]:
-        """A copy of what one world shows now."""
-        seen = observation_of_world(self.tape, self.progress, b)
-        return {
-            "link_gain": seen.link_gain.copy(),
-            "willie_gain": seen.willie_gain.copy(),
-            "willie_position": seen.willie_position.copy(),
-            "backlog": seen.backlog.copy(),
-            "delivered_average": seen.delivered_average.copy(),
-        }
 
     def info(self, b: int | slice) -> dict[str, Any]:
         """A copy of what the last slot brought one world, or a slice of them."""
-        outcome, actions = self.outcome, self.actions
+        result, actions = self.result, self.actions
         return {
-            "cost": outcome.cost.item(b) if isinstance(b, int) else outcome.cost[b].copy(),
-            "dep": outcome.dep[b].copy(),
-            "delivered": outcome.delivered[b].copy(),
+            "cost": result.cost.item(b) if isinstance(b, int) else result.cost[b].copy(),
+            "dep": result.dep[b].copy(),
+            "delivered": result.delivered[b].copy(),
             "admitted": actions.admit[b].copy(),
-            "dropped": outcome.dropped[b].copy(),
+            "dropped": result.dropped[b].copy(),
             "power": actions.power[b].copy(),
             "bandwidth": actions.bandwidth[b].copy(),
         }
 
     def has_played(self, b: int) -> bool:
-        """Whether `outcome` is this world's last slot, and not from before `begin` or `restore`."""
+        """Whether `result` is this world's last slot, and not from before `begin` or `restore`."""
         return bool(self.progress.slot[b] != self._entered_at[b])
 
     def save(self, b: int) -> WorldState:
@@ -167,7 +157,7 @@ class Worlds(Part):
     def restore(self, b: int, state: WorldState) -> None:
         """Put one world back as it was."""
         self.check(state)
-        rows = len(self.tape.willie_gain)
+        rows = len(self.channel_buffer.willie_gain)
         loaded = (self._channels.get(b), self.progress.slot[b] // rows)
         self._channels[b] = state.channels
         self.progress.slot[b] = self._entered_at[b] = state.slot
@@ -176,7 +166,7 @@ class Worlds(Part):
         if loaded != (state.channels, state.slot // rows):
             self._load_block(b)
 
-    def _empty_tape(self) -> Tape:
+    def _empty_channel_buffer(self) -> ChannelBuffer:
         network = self.network
         rows = min(block_slots(network), self.slots + 1)
         link_rows = rows if links_vary(self.scenario) else 1
@@ -186,38 +176,34 @@ class Worlds(Part):
         exact = self.scenario.knowledge == Knowledge()
         shown = truth if exact else np.zeros_like(truth)
         shielding = shown if exact or self._shield_target is None else np.zeros_like(truth)
-        return Tape(link_gain, truth, shown, shielding, np.zeros((*willies, 2)))
+        return ChannelBuffer(link_gain, truth, shown, shielding, np.zeros((*willies, 2)))
 
     def _load_block(self, b: int) -> None:
-        rows = len(self.tape.willie_gain)
+        rows = len(self.channel_buffer.willie_gain)
         key = (self._channels[b], int(self.progress.slot[b]) // rows * rows)
         # A look-ahead goes back and forth over one boundary, so the last two blocks are kept.
         block = self._recent.pop(key, None) or self._make_block(*key, rows)
         self._recent = dict([*list(self._recent.items())[-1:], (key, block)])
         written = set()
-        for target, values in zip(self.tape, block, strict=True):
+        for target, values in zip(self.channel_buffer, block, strict=True):
             if id(target) not in written:
                 written.add(id(target))
                 target[:, b] = values[: len(target)]
 
-    def _make_block(self, channels: Channels, start: int, rows: int) -> Tape:
+    def _make_block(self, channels: Channels, start: int, rows: int) -> ChannelBuffer:
         block = channels.block(start, rows)
         shown = (block.shown_gain, block.shown_position)
         shielding = self.network.cautious_willie_gain(*shown, self._shield_target)
-        return Tape(block.link_gain, block.willie_gain, shown[0], shielding, shown[1])
+        return ChannelBuffer(block.link_gain, block.willie_gain, shown[0], shielding, shown[1])
 
     def _reward_of(self, b: int) -> float:
-        if self._reward is None:
-            rates = np.maximum(self.progress.delivered_average[b], self.network.min_rate)
-            penalty = self.scenario.reward.penalty * self.outcome.cost[b]
-            return self.network.utility(rates).sum() - penalty
-        reward = np.asarray(self._reward(self.observation(b), self.info(b)))
-        if reward.shape or reward.dtype.kind not in "fiub" or not np.isfinite(reward):
-            raise InputError(f"The reward function returned {reward}, not one finite number.")
-        return float(reward)
+        """The step's reward, with a utility of the user's, which compiled code cannot call."""
+        rates = np.maximum(self.progress.delivered_average[b], self.network.min_rate)
+        penalty = self.scenario.reward.penalty * self.result.cost[b]
+        return self.network.utility(rates).sum() - penalty
 
 
-def _check_options(shield: Any, shield_target: Any, reward: Any) -> None:
+def _check_options(shield: Any, shield_target: Any) -> None:
     if not isinstance(shield, bool | np.bool_):
         raise InputError(f"shield must be True or False, not {shield!r}.")
     if shield_target is not None and not shield:
@@ -226,5 +212,3 @@ def _check_options(shield: Any, shield_target: Any, reward: Any) -> None:
         isinstance(shield_target, Real) and 0 < float(shield_target) < 1
     ):
         raise InputError(f"shield_target must be between 0 and 1, not {shield_target!r}.")
-    if reward is not None and not callable(reward):
-        raise InputError(f"reward must be a function of (observation, info), not {reward!r}.")

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 
 from covert_env import InputError
-from covert_env.envs.flat_action import LEVELS, action_decoder, action_names, decode, nearest_vector
+from covert_env.envs.fields import LEVELS, action_layout
+from covert_env.envs.flat_action import ActionDecoder, nearest_vector
 from covert_env.envs.single import FlatEnv, PhysicalEnv
-from covert_env.world.network import network_arrays
 from covert_env.world.state import Observation, empty_action
 from tests.learning import relay
 from tests.strategies import random_scenario, seeds
@@ -20,18 +20,20 @@ def first_slot(scenario):
 
 def decoded(network, level, seen, vector):
     action = empty_action(network)
-    decode(action_decoder(network, level), network_arrays(network), seen, vector, action)
+    decoder = ActionDecoder(network, level, seen._asdict(), np.zeros(1, int), action)
+    decoder.vectors[0] = vector
+    assert decoder.run()
     return action
 
 
 def random_vector(network, level, seed):
-    return np.random.default_rng(seed).uniform(-1, 1, len(action_names(network, level)))
+    return np.random.default_rng(seed).uniform(-1, 1, action_layout(network, level).size)
 
 
 def test_sizes_on_the_papers_network():
     network, _ = first_slot("paper-mobile")
     flows, radios = 2, 8 * 2
-    assert {level: len(action_names(network, level)) for level in LEVELS} == {
+    assert {level: action_layout(network, level).size for level in LEVELS} == {
         "physical": flows + radios * (2 + flows),
         "backpressure": flows + radios * 2,
         "budget": flows + radios,
@@ -49,7 +51,7 @@ def test_admission_and_power_are_logarithmic_between_their_exact_limits(entry, s
 
 def test_each_name_is_the_entry_that_sets_that_variable():
     network, seen = first_slot("paper-mobile")
-    names = action_names(network, "physical")
+    names = action_layout(network).names()
     for name, part, index in [
         ("power[n1->n0,uhf]", "power", [1, 1]),
         ("bandwidth[n1->n2,vhf]", "bandwidth", [2, 0]),

@@ -3,7 +3,7 @@ import pytest
 
 from covert_env import InputError
 from covert_env.envs.interfaces import PhysicalInterface
-from covert_env.rendering.scene import scene_of
+from covert_env.envs.scenes import scene_of
 from covert_env.world.worlds import Worlds
 from tests.oracle import Oracle
 from tests.playing import assert_identical, loudest_action, variant, watch, wild_action

@@ -8,12 +8,12 @@ from gymnasium import logger
 
 from covert_env._support.arrays import Frame
 from covert_env._support.pickling import Part
+from covert_env.envs.scenes import scene_of
 from covert_env.errors import InputError, suggest
-from covert_env.rendering.scene import scene_of
 from covert_env.world.worlds import Worlds
 
 if TYPE_CHECKING:
-    from covert_env.rendering.picture import Picture
+    from covert_env.rendering.painter import Painter
     from covert_env.rendering.window import Window
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 25}
@@ -33,7 +33,7 @@ class Renderer(Part):
 
     def __init__(self, worlds: Worlds) -> None:
         self._worlds = worlds
-        self._picture: Picture | None = None
+        self._painter: Painter | None = None
         self._window: Window | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -56,14 +56,14 @@ class Renderer(Part):
 
     def frame(self, b: int) -> Frame:
         """One world as it is now."""
-        if self._picture is None:
-            from covert_env.rendering.picture import Picture
+        if self._painter is None:
+            from covert_env.rendering.painter import Painter
 
-            self._picture = Picture(self._worlds.network, self._worlds.scenario.name)
-        return self._picture.draw(scene_of(self._worlds, b))
+            self._painter = Painter(self._worlds.network, self._worlds.scenario.name)
+        return self._painter.draw(scene_of(self._worlds, b))
 
     def close(self) -> None:
         """Close the window, and free the figure."""
         if self._window is not None:
             self._window.close()
-        self._picture = self._window = None
+        self._painter = self._window = None

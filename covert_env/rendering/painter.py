@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
-from covert_env._support.arrays import FloatArray, Frame
+from covert_env._support.arrays import Frame
 from covert_env.rendering.gauges import DepGauge, RateGauge
 from covert_env.rendering.network_map import ARROW_SHAFT, NetworkMap
 from covert_env.rendering.scene import Scene
@@ -31,7 +31,7 @@ def _own_style() -> Iterator[None]:
         yield
 
 
-class Picture:
+class Painter:
     """Draws the scenes of one network. Axes and text are slow, so they are kept as a backdrop."""
 
     @_own_style()
@@ -60,13 +60,13 @@ class Picture:
         for artist in self._moving:
             artist.set_animated(True)
         self._backdrop: Any = None
-        self._willie_path = np.empty(0)
+        self._backdrop_scene: Scene | None = None
 
     @_own_style()
     def draw(self, scene: Scene) -> Frame:
         """A new image [height, width, 3] of a scene."""
-        if not np.array_equal(scene.willie_path, self._willie_path):
-            self._draw_backdrop(scene.willie_path)
+        if not self._backdrop_fits(scene):
+            self._draw_backdrop(scene)
         self._canvas.restore_region(self._backdrop)
         for part in (self._map, *self._gauges):
             part.update(scene)
@@ -75,12 +75,20 @@ class Picture:
             self._figure.draw_artist(artist)
         return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()
 
-    def _draw_backdrop(self, willie_path: FloatArray) -> None:
-        self._map.lay_out(willie_path)
+    def _backdrop_fits(self, scene: Scene) -> bool:
+        drawn = self._backdrop_scene
+        return (
+            drawn is not None
+            and np.array_equal(scene.node_position, drawn.node_position)
+            and np.array_equal(scene.willie_path, drawn.willie_path)
+        )
+
+    def _draw_backdrop(self, scene: Scene) -> None:
+        self._map.lay_out(scene.node_position, scene.willie_path)
         self._figure.legends[:] = self._key()
         self._canvas.draw()
         self._backdrop = self._canvas.copy_from_bbox(self._figure.bbox)
-        self._willie_path = willie_path
+        self._backdrop_scene = scene
 
     def _key(self) -> list[Legend]:
         names = self._network.modality_names

@@ -1,0 +1,142 @@
+"""What a row of the table in `fields` is made of."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Generic, Literal, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from covert_env._support.arrays import BoolArray, FloatArray
+from covert_env.world.network import Network
+from covert_env.world.worlds import Worlds
+
+Level = Literal["physical", "backpressure", "budget"]
+
+
+class Axis(NamedTuple):
+    """One axis of a field."""
+
+    symbol: str  # for its length, in the docs
+    labels: Callable[[Network], Sequence[str]]  # of each place along it
+
+
+class Encoding(NamedTuple):
+    """How a field's values relate to their entries in a flat vector.
+
+    | | `linear` | `log` |
+    | --- | --- | --- |
+    | An observed entry is | (value + offset) × scale | log₁₀(offset + scale × value) |
+    | An action's value is | offset + scale × u | offset + scale × (100ᵘ − 1) / 99 |
+
+    u is the action's entry, taken from [−1, 1] to [0, 1].
+    """
+
+    kind: Literal["linear", "log"]
+    scale: ArrayLike = 1.0  # broadcast to the field's shape, as is the offset
+    offset: ArrayLike = 0.0
+
+
+class Stored(NamedTuple):
+    """Values that the worlds keep up to date, in place.
+
+    The array is [world, ...], or [row, world, ...] as in `ChannelBuffer`.
+    """
+
+    array: Callable[[Worlds], FloatArray]
+
+
+class Computed(NamedTuple):
+    """Values that are worked out for each observation, as anything that fits [world, ...]."""
+
+    values: Callable[[Worlds], ArrayLike]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Field:
+    """A named array in an observation or an action."""
+
+    name: str
+    meaning: str
+    unit: str
+    axes: tuple[Axis, ...]
+    bounds: Callable[[Network], tuple[ArrayLike, ArrayLike]]  # in physical units
+    encoding: Callable[[Network], Encoding]
+    # Which entries a node sees or sets, as a mask that is broadcast to the field's shape.
+    of_node: Callable[[Network, int], ArrayLike]
+    # It is asked of the network, since a controller knows nothing else. None is always.
+    applies: Callable[[Network], bool] | None = None
+
+    def shape(self, network: Network) -> tuple[int, ...]:
+        """The length of each axis."""
+        return tuple(len(axis.labels(network)) for axis in self.axes)
+
+    def entry_names(self, network: Network) -> list[str]:
+        """A name such as `power[a->b,vhf]` for each entry, with the last axis changing fastest."""
+        places = itertools.product(*(axis.labels(network) for axis in self.axes))
+        return [f"{self.name}[{','.join(place)}]" for place in places]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ObservationField(Field):
+    """Something that the nodes see."""
+
+    source: Stored | Computed
+
+
+@dataclass(frozen=True, kw_only=True)
+class ActionField(Field):
+    """Something that the nodes set."""
+
+    target: str  # the array of `Action` that takes its values
+    levels: tuple[Level, ...]  # whose vectors hold it
+
+
+Row = TypeVar("Row", bound=Field)
+
+
+class Layout(Generic[Row]):
+    """Those of some fields that apply to a network, end to end in one vector."""
+
+    def __init__(self, fields: Iterable[Row], network: Network) -> None:
+        self._network = network
+        self.fields = [each for each in fields if each.applies is None or each.applies(network)]
+        self.shapes = {each.name: each.shape(network) for each in self.fields}
+        self.slices: dict[str, slice] = {}
+        self.size = 0
+        for name, shape in self.shapes.items():
+            self.slices[name] = slice(self.size, self.size + math.prod(shape))
+            self.size += math.prod(shape)
+
+    def names(self) -> list[str]:
+        """What each entry of the vector is."""
+        return [name for each in self.fields for name in each.entry_names(self._network)]
+
+    def bounds(self) -> dict[str, tuple[FloatArray, FloatArray]]:
+        """Each field's least and greatest values, in physical units and in its own shape."""
+        found = {}
+        for each in self.fields:
+            zeros, (low, high) = np.zeros(self.shapes[each.name]), each.bounds(self._network)
+            found[each.name] = np.add(zeros, low), np.add(zeros, high)
+        return found
+
+    def encoding(self) -> tuple[list[bool], FloatArray, FloatArray]:
+        """Whether each field is logarithmic, and each entry's scale and offset."""
+        encodings = [each.encoding(self._network) for each in self.fields]
+        return (
+            [each.kind == "log" for each in encodings],
+            self._joined(each.scale for each in encodings),
+            self._joined(each.offset for each in encodings),
+        )
+
+    def of_node(self, node: int) -> BoolArray:
+        """Whether a node sees, or sets, each entry."""
+        return self._joined(each.of_node(self._network, node) for each in self.fields) != 0
+
+    def _joined(self, parts: Iterable[ArrayLike]) -> FloatArray:
+        vector = np.empty(self.size)
+        for (name, shape), part in zip(self.shapes.items(), parts, strict=True):
+            vector[self.slices[name]].reshape(shape)[...] = part
+        return vector

@@ -1,0 +1,33 @@
+"""A user's own reward, in place of the one that the step works out."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from covert_env._support.arrays import FloatArray
+from covert_env._support.pickling import Part
+from covert_env.envs.observer import Observer
+from covert_env.errors import InputError
+from covert_env.world.worlds import Worlds
+
+RewardFunction = Callable[[dict[str, FloatArray], dict[str, Any]], float]
+"""`reward(observation, info)`, from the physical observation after a slot and that slot's info."""
+
+
+class CustomReward(Part):
+    """Calls a reward function for each world that has just played."""
+
+    def __init__(self, worlds: Worlds, function: RewardFunction) -> None:
+        if not callable(function):
+            raise InputError(f"reward must be a function of (observation, info), not {function!r}.")
+        self._worlds, self._function, self._observer = worlds, function, Observer(worlds)
+
+    def apply(self) -> None:
+        """Replace the last slot's rewards."""
+        worlds = self._worlds
+        for b in np.flatnonzero(worlds.playing).tolist():
+            reward = np.asarray(self._function(self._observer.observe(b), worlds.info(b)))
+            if reward.shape or reward.dtype.kind not in "fiub" or not np.isfinite(reward):
+                raise InputError(f"The reward function returned {reward}, not one finite number.")
+            worlds.result.reward[b] = reward

@@ -1,0 +1,32 @@
+"""From a world to the scene that `rendering` draws."""
+
+import numpy as np
+
+from covert_env.rendering.scene import Scene
+from covert_env.world.worlds import Worlds
+
+# An episode may be all but endless, so the Willies' paths are drawn a stretch at a time.
+_STRETCH_SLOTS = 100_000
+_PATH_POINTS = 400
+
+
+def scene_of(worlds: Worlds, b: int) -> Scene:
+    """The scene of one world."""
+    state, network, result = worlds.save(b), worlds.network, worlds.result
+    quiet = not worlds.has_played(b)
+    dep = np.ones_like(result.dep[b]) if quiet else result.dep[b]
+    stretch = min(worlds.slots, _STRETCH_SLOTS)
+    first = max(state.slot - 1, 0) // stretch * stretch
+    last = min(first + stretch, max(worlds.slots, state.slot))
+    path = np.arange(first, last + 1, max(stretch // _PATH_POINTS, 1))
+    return Scene(
+        time_s=state.slot * network.slot_ms / 1000,
+        load=result.carried[b] * (not quiet),
+        backlog=state.backlog.sum(axis=1),
+        delivered_average=state.delivered_average,
+        dep=dep,
+        violated=network.wardens.violated(dep),
+        node_position=network.node_position,
+        willie_position=state.channels.willie_positions(np.array([state.slot]))[0],
+        willie_path=state.channels.willie_positions(path),
+    )
