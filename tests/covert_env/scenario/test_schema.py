@@ -21,7 +21,7 @@ CHANGES = {
     "Scenario.objective": ("objective", "covert-utility", {}),
     "Scenario.fairness": ("fairness", 2, {}),
     "Scenario.covert_weight": ("covert_weight", 2, {"objective": "covert-utility"}),
-    "Scenario.slots": ("slots", 10, {}),
+    "Scenario.slots": ("slots", 20, {}),
     "Scenario.slot_ms": ("slot_ms", 2, {}),
     "Scenario.reference_distance_m": ("reference_distance_m", 40, {}),
     "Scenario.min_distance_m": ("min_distance_m", 60, {}),
