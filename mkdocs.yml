@@ -67,7 +67,7 @@ markdown_extensions:
 
 plugins:
   - search:
-      separator: '[\s\-_.,:()\[\]]+'
+      separator: '[\s\-.,:()\[\]]+'
   - mkdocstrings:
       handlers:
         python:
@@ -75,6 +75,8 @@ plugins:
           options:
             docstring_style: google
             extensions: [manual/docstrings.py]
+            # A `Returns:` is one paragraph, with no name or type before it.
+            docstring_options: { returns_multiple_items: false, returns_named_value: false }
             docstring_section_style: list
             filters: ["!^_"]
             inherited_members: true
@@ -82,7 +84,7 @@ plugins:
             merge_init_into_class: true
             separate_signature: true
             show_bases: false
+            show_labels: false
             show_root_heading: true
-            show_signature_annotations: true
             show_source: false
             show_symbol_type_heading: true
