@@ -3,17 +3,18 @@
 import math
 from collections.abc import Mapping
 from copy import deepcopy
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
 from controllers.buffers import Buffers
-from controllers.ppadmm.diagnostics import Diagnostics, diagnose, lyapunov
-from controllers.ppadmm.iteration import Steps, iterate
-from controllers.ppadmm.slot import has_diverged, read_channels, write_action
-from controllers.ppadmm.state import Iterate, Problem, State, build_problem, initial_state
-from controllers.ppadmm.step_size import MARGIN, fixed_bound, power_bound, quick_power_bound
+from controllers.ppadmm.alpha_bound import MARGIN, fixed_bound, power_bound, quick_power_bound
+from controllers.ppadmm.diagnostics import Diagnostics, lyapunov, measure_optimality
+from controllers.ppadmm.iteration import AdmmParameters, has_diverged, iterate
+from controllers.ppadmm.problem import Problem, build_problem, set_gains
+from controllers.ppadmm.schedule import write_action
+from controllers.ppadmm.variables import AdmmState, Iterate, initial_state
 from controllers.settings import Count, with_settings
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.jit import Compiled
@@ -35,45 +36,98 @@ def _explain_alpha(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
 
 @with_settings
 class PPADMM(OwnsArrays):
-    """The paper's distributed algorithm, at one iteration a slot."""
+    """The paper's distributed algorithm, at one iteration a slot.
+
+    PP-ADMM is parallel proximal ADMM. It maximises the flows' utility within the links' capacities
+    and the Willies' limits. On fixed channels it converges to the optimum. On moving ones it lags,
+    and a slot's action can break a covertness limit. `help(controllers.ppadmm)` leads from each
+    part of the paper to its code.
+
+    Args:
+        alpha: α, the proximal weight. A smaller one is faster, and too small a one diverges.
+            "auto" is 1% above what the paper's Assumption 2 asks, in every slot.
+        rho: ρ, the penalty on the equalities' residuals.
+        tau: τ, the dual step size, between 0 and 2.
+        iterations_per_slot: How many iterations each `act` runs.
+        warm_start: Extra iterations on the first observation.
+        destinations: "all" keeps routing variables for every node, as the paper does. "flows" keeps
+            them only for the flows' destinations, which suits large networks.
+        rate_unit_kbps: The iteration's unit of rate. The default is a fifth of the widest band.
+
+    Example:
+        >>> import controllers, covert_env
+        >>> admm = controllers.make("pp-admm", alpha=40.0)
+        >>> episode = covert_env.evaluate(admm, "paper-static", slots=5000)
+        >>> optimum = controllers.solve("paper-static")
+        >>> print(round(episode.series.admitted[-1].sum() / optimum.admit.sum(), 2))
+        1.0
+    """
 
     alpha: Annotated[Positive | Literal["auto"], WrapValidator(_explain_alpha)] = "auto"
-    """The proximal weight. "auto" is 1% above what Assumption 2 asks, in every slot."""
     rho: Positive = 4.0
-    """The penalty."""
     tau: Annotated[Positive, Field(lt=2)] = 1.0
-    """The dual step."""
     iterations_per_slot: Annotated[Count, Field(ge=1)] = 1
     warm_start: Count = 0
-    """Extra iterations on the first observation."""
     destinations: Literal["all", "flows"] = "all"
-    """Whether every node has routing variables, as in the paper, or only real destinations."""
     rate_unit_kbps: Positive | None = None
-    """The iteration's unit of rate. The default is a fifth of the widest band."""
 
     def reset(self, network: Network, seed: int) -> None:
-        """Start from x at its minimum, and everything else 0."""
+        """Start an episode, with each admitted rate at its minimum and every other variable 0.
+
+        Args:
+            network: The network to control, such as `env.unwrapped.network`.
+            seed: Not used, as the algorithm draws nothing at random.
+
+        Raises:
+            InputError: If the network is too large for `destinations="all"`.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> import controllers
+            >>> env = gym.make("CovertNetPhysical-v0", scenario="paper-static")
+            >>> observation, _ = env.reset(seed=0)
+            >>> admm = controllers.make("pp-admm")
+            >>> admm.reset(env.unwrapped.network, seed=0)
+            >>> print(admm.snapshot().primal.radios.power.max())
+            0.0
+        """
         problem = build_problem(network, self._destinations(network), self.rate_unit_kbps)
         self._problem, self._state = problem, initial_state(network, problem)
         self._buffers = buffers = Buffers(network)
         adapt = self.alpha == "auto"
         least = MARGIN * fixed_bound(problem, self.rho, self.tau) if adapt else float(self.alpha)
-        self._steps = Steps(least, self.rho, self.tau)
+        self._parameters = AdmmParameters(least, self.rho, self.tau)
         self._alpha = least
         self._iterations = np.array([self.warm_start + self.iterations_per_slot])
-        self._play = _play.bind(
-            problem,
-            self._steps,
-            adapt,
-            self._iterations,
-            self._state,
-            buffers.seen,
-            network.slot_ms,
-            buffers.action,
-        )
+        plan = _SlotPlan(self._parameters, adapt, self._iterations, network.slot_ms)
+        self._play = _play.bind(problem, plan, self._state, buffers.seen, buffers.action)
 
     def act(self, observation: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
-        """Iterate on this slot's channels, and play the iterate."""
+        """Iterate on this slot's channels, and play the iterate.
+
+        Args:
+            observation: As `CovertNetPhysical-v0` gives it. This reads `link_gain`
+                [link, modality], `willie_gain` [willie, node, modality] and `backlog` [node, flow].
+
+        Returns:
+            The action: `admit` [flow] and `route` [link, modality, flow] in kbit/s, `power`
+            [link, modality] in the scenario's unit, and `bandwidth` [link, modality], from 0 to 1.
+
+        Raises:
+            SolverError: If the iteration diverges, because `alpha` is too small.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> import controllers
+            >>> env = gym.make("CovertNetPhysical-v0", scenario="paper-static")
+            >>> observation, _ = env.reset(seed=0)
+            >>> admm = controllers.make("pp-admm")
+            >>> admm.reset(env.unwrapped.network, seed=0)
+            >>> action = admm.act(observation)
+            >>> sorted(action)
+            ['admit', 'bandwidth', 'power', 'route']
+            >>> observation, reward, *_ = env.step(action)
+        """
         self._buffers.load(observation)
         self._alpha = self._play.run()
         self._iterations[0] = self.iterations_per_slot
@@ -85,27 +139,120 @@ class PPADMM(OwnsArrays):
         return self._buffers.unload()
 
     def run(self, observation: Mapping[str, FloatArray], iterations: int) -> dict[str, FloatArray]:
-        """`act`, with this many iterations: the quick way to follow a run on fixed channels."""
+        """`act`, with this many iterations: the quick way to follow a run on fixed channels.
+
+        Args:
+            observation: As for `act`.
+            iterations: How many to run, from 0. It takes the place of `iterations_per_slot`, and of
+                any `warm_start`, in this call.
+
+        Returns:
+            The action after the last iteration, as for `act`.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> import controllers
+            >>> env = gym.make("CovertNetPhysical-v0", scenario="paper-static")
+            >>> observation, _ = env.reset(seed=0)
+            >>> admm = controllers.make("pp-admm")
+            >>> admm.reset(env.unwrapped.network, seed=0)
+            >>> admit = admm.run(observation, 50_000)["admit"]
+            >>> print(abs(admit - controllers.solve("paper-static").admit).max() < 0.01)
+            True
+        """
         self._iterations[0] = whole_number(iterations, "iterations", least=0)
         return self.act(observation)
 
     def diagnostics(self) -> Diagnostics:
-        """The KKT residual, the four equality residuals and the queue length, as they are now."""
-        return diagnose(self._problem, self._steps._replace(alpha=self._alpha), self._state)
+        """Measure how near the iterate is to an optimum, on the channels last seen.
+
+        Returns:
+            The KKT residual, the four equalities' residuals, the paper's queue length, and α.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> import controllers
+            >>> env = gym.make("CovertNetPhysical-v0", scenario="paper-static")
+            >>> observation, _ = env.reset(seed=0)
+            >>> admm = controllers.make("pp-admm")
+            >>> admm.reset(env.unwrapped.network, seed=0)
+            >>> _ = admm.act(observation)
+            >>> at_the_start = admm.diagnostics().kkt_residual
+            >>> _ = admm.run(observation, 50_000)
+            >>> admm.diagnostics().kkt_residual < at_the_start / 100
+            True
+        """
+        return measure_optimality(self._problem, self._last_parameters(), self._state)
 
     def snapshot(self) -> Iterate:
-        """A copy of every variable and multiplier, in the iteration's own units."""
+        """Copy every variable and multiplier.
+
+        Returns:
+            The paper's z, in the iteration's own units. Later iterations leave it as it is.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> import controllers
+            >>> env = gym.make("CovertNetPhysical-v0", scenario="paper-static")
+            >>> observation, _ = env.reset(seed=0)
+            >>> admm = controllers.make("pp-admm")
+            >>> admm.reset(env.unwrapped.network, seed=0)
+            >>> start = admm.snapshot()
+            >>> _ = admm.run(observation, 100)
+            >>> print(start.primal.route.any(), admm.snapshot().primal.route.any())
+            False True
+        """
         return deepcopy(Iterate(self._state.primal, self._state.multipliers))
 
     def lyapunov(self, saddle: Iterate) -> float:
-        """The paper's V. Saddle points are not unique, so pass the `snapshot` of a run's limit."""
-        steps = self._steps._replace(alpha=self._alpha)
-        return lyapunov(self._problem, steps, self._state, saddle)
+        """The paper's Lyapunov function V: a weighted squared distance from an optimum.
+
+        Args:
+            saddle: An optimum with its multipliers. There can be many, so pass the `snapshot` at
+                the end of a long run with the same settings.
+
+        Returns:
+            V, which on fixed channels never rises while α is above `alpha_bound`.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> import controllers
+            >>> env = gym.make("CovertNetPhysical-v0", scenario="paper-static")
+            >>> observation, _ = env.reset(seed=0)
+            >>> admm = controllers.make("pp-admm")
+            >>> admm.reset(env.unwrapped.network, seed=0)
+            >>> _ = admm.run(observation, 50_000)
+            >>> limit = admm.snapshot()
+            >>> admm.reset(env.unwrapped.network, seed=0)
+            >>> at_the_start = admm.lyapunov(limit)
+            >>> _ = admm.run(observation, 1000)
+            >>> admm.lyapunov(limit) < at_the_start
+            True
+        """
+        return lyapunov(self._problem, self._last_parameters(), self._state, saddle)
 
     def alpha_bound(self) -> float:
-        """What Assumption 2 asks α to exceed, as δ → 0, on the channels last seen."""
+        """What the paper's Assumption 2 asks α to exceed, on the channels last seen.
+
+        Returns:
+            The bound as δ → 0. Any α above it converges, and many below it do too.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> import controllers
+            >>> env = gym.make("CovertNetPhysical-v0", scenario="paper-static")
+            >>> observation, _ = env.reset(seed=0)
+            >>> admm = controllers.make("pp-admm")
+            >>> admm.reset(env.unwrapped.network, seed=0)
+            >>> _ = admm.act(observation)
+            >>> round(admm.alpha_bound(), 1)
+            362.4
+        """
         parameters = (self._problem, self.rho, self.tau)
         return max(fixed_bound(*parameters), power_bound(*parameters))
+
+    def _last_parameters(self) -> AdmmParameters:
+        return self._parameters._replace(alpha=self._alpha)
 
     def _destinations(self, network: Network) -> IntArray:
         if self.destinations == "flows":
@@ -118,25 +265,27 @@ class PPADMM(OwnsArrays):
         return np.arange(network.num_nodes)
 
 
+class _SlotPlan(NamedTuple):
+    """How to iterate in a slot."""
+
+    parameters: AdmmParameters
+    adapt: bool  # whether α is raised to what the slot's channels ask
+    iterations: IntArray  # one number, in an array so that it can change after `bind`
+    slot_ms: float
+
+
 @Compiled
 def _play(
-    problem: Problem,
-    steps: Steps,
-    adapt: bool,
-    iterations: IntArray,
-    state: State,
-    seen: Observation,
-    slot_ms: float,
-    action: Action,
+    problem: Problem, plan: _SlotPlan, state: AdmmState, seen: Observation, action: Action
 ) -> float:
     """One slot. Returns the α that it used, or NaN if the iteration has diverged."""
-    read_channels(problem, seen)
-    if adapt:
-        needed = MARGIN * quick_power_bound(problem, steps.rho, steps.tau)
-        steps = Steps(max(steps.alpha, needed), steps.rho, steps.tau)
-    for _ in range(iterations[0]):
-        iterate(problem, steps, state)
-        if has_diverged(problem, state):
+    alpha, rho, tau = plan.parameters
+    set_gains(problem, seen)
+    if plan.adapt:
+        alpha = max(alpha, MARGIN * quick_power_bound(problem, rho, tau))
+    for _ in range(plan.iterations[0]):
+        iterate(problem, AdmmParameters(alpha, rho, tau), state)
+        if has_diverged(problem.utility.max_rate, state.residuals.rate):
             return math.nan
-    write_action(problem, state, seen, slot_ms, action)
-    return steps.alpha
+    write_action(problem, state, seen.backlog, plan.slot_ms, action)
+    return alpha

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.ppadmm.iteration import Steps, compute_prices, pose_node
-from controllers.ppadmm.link import Triple
-from controllers.ppadmm.node import Radios, WarmStart, solve_node
-from controllers.ppadmm.state import Iterate, Problem, State
+from controllers.ppadmm.blocks import update_radios
+from controllers.ppadmm.iteration import AdmmParameters, compute_prices
+from controllers.ppadmm.node.subproblem import LinkVector
+from controllers.ppadmm.problem import Problem
+from controllers.ppadmm.variables import AdmmState, Iterate, Primal
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import Compiled, kernel
 from covert_env.wardens.dep_table import covert_utility
@@ -16,32 +17,60 @@ from covert_env.world.utility import marginal_utility
 
 
 class Diagnostics(NamedTuple):
-    """The state of a run, in the iteration's own units. Residuals are Euclidean norms."""
+    """How near a run is to an optimum, as `PPADMM.diagnostics` returns it.
 
-    kkt_residual: float  # ‖R(z)‖ of the paper's Appendix C, which is 0 just at a saddle point
-    flow_residual: float  # rate out − rate in − admitted rate
-    rate_residual: float  # Σ_d r − q
-    snr_residual: float  # s − Σ A p
-    consensus_residual: float  # the transmitter's y − the receiver's
-    queue_length: float  # the paper's, read as Σ|λ| / L
-    alpha: float  # the proximal weight of the last iteration
+    Residuals are Euclidean norms, in the units of `Iterate`.
+
+    Attributes:
+        kkt_residual: ‖R(z)‖ of the paper's Appendix C. It is 0 at an optimum, and nowhere else.
+        flow_residual: Of flow conservation: rate out − rate in − admitted rate.
+        rate_residual: Of the aggregate rate: Σ_d r − q.
+        snr_residual: Of the aggregate SNR: s − Σ A p.
+        consensus_residual: Of the schedule: the transmitter's y − the receiver's.
+        queue_length: The paper's, read as Σ|λ| over the number of links. It is not a real backlog.
+        alpha: The proximal weight of the last iteration.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import controllers
+        >>> env = gym.make("CovertNetPhysical-v0", scenario="paper-static")
+        >>> observation, _ = env.reset(seed=0)
+        >>> admm = controllers.make("pp-admm")
+        >>> admm.reset(env.unwrapped.network, seed=0)
+        >>> admm.diagnostics().consensus_residual  # both copies of y start at 0
+        0.0
+    """
+
+    kkt_residual: float
+    flow_residual: float
+    rate_residual: float
+    snr_residual: float
+    consensus_residual: float
+    queue_length: float
+    alpha: float
 
 
-def diagnose(problem: Problem, steps: Steps, state: State) -> Diagnostics:
-    """Measure a state, and leave its run as it was."""
-    projected = Radios(*map(np.zeros_like, state.primal.radios))
-    squares = _stationarity(problem, steps, state, projected, deepcopy(state.warm))
-    flow, rate, snr, consensus = (float(np.linalg.norm(array)) for array in state.residuals)
-    kkt = float(np.sqrt(squares + flow**2 + rate**2 + snr**2 + consensus**2))
+def measure_optimality(
+    problem: Problem, parameters: AdmmParameters, state: AdmmState
+) -> Diagnostics:
+    """The KKT residual R(z): ξ − Π(ξ + ∇L_ρ) for each block ξ, and the equalities' residuals."""
+    moved = deepcopy(state)
+    _take_projected_gradient_step(problem, moved, parameters.rho)
+    moves = (a - b for a, b in zip(_arrays(state.primal), _arrays(moved.primal), strict=True))
+    kkt = float(np.sqrt(_squares(*moves, *moved.residuals)))
+    flow, rate, snr, consensus = (float(np.linalg.norm(array)) for array in moved.residuals)
     queue_length = float(np.abs(state.multipliers.flow).sum()) / len(problem.transmitter)
-    return Diagnostics(kkt, flow, rate, snr, consensus, queue_length, steps.alpha)
+    return Diagnostics(kkt, flow, rate, snr, consensus, queue_length, parameters.alpha)
 
 
-def lyapunov(problem: Problem, steps: Steps, state: State, saddle: Iterate) -> float:
+def lyapunov(
+    problem: Problem, parameters: AdmmParameters, state: AdmmState, saddle: Iterate
+) -> float:
     """V = Σᵢ ‖ξᵢ − ξᵢ*‖² in the norm αI + ρDᵢ, plus ‖Λ − Λ*‖² / (ρτ)."""
-    alpha, rho, tau = steps
+    alpha, rho, tau = parameters
     now, best = state.primal, saddle.primal
     power, *others = (a - b for a, b in zip(now.radios, best.radios, strict=True))
+    # Dᵢ is 1 for a variable that is in just one equality.
     single = _squares(now.admit - best.admit, now.snr - best.snr, *others)
 
     ends = (problem.transmitter[:, None, None], problem.receiver[:, None, None])
@@ -60,40 +89,37 @@ def _squares(*arrays: FloatArray) -> float:
     return sum(float(np.vdot(array, array)) for array in arrays)
 
 
-@Compiled
-def _stationarity(
-    problem: Problem, steps: Steps, state: State, projected: Radios, warm: WarmStart
-) -> float:
-    """‖ξ − Π(ξ + ∇L_ρ)‖², over the four blocks."""
-    compute_prices(problem, steps, state)
-    primal, prices, utility, total = state.primal, state.prices, problem.utility, 0.0
-    for f in range(len(primal.admit)):
-        rate = primal.admit[f]
-        rise = marginal_utility(utility, f, rate)[0]
-        rise += prices.flow[problem.source[f], problem.column[f]]
-        total += _squared_move(rate, rise, utility.min_rate[f], utility.max_rate[f])
-    for l in range(primal.route.shape[0]):
-        here, there = prices.flow[problem.transmitter[l]], prices.flow[problem.receiver[l]]
-        for m in range(primal.route.shape[1]):
-            for d in range(len(here) if problem.links.max_power[l, m] > 0 else 0):
-                rise = there[d] - here[d] - prices.rate[l, m]
-                total += _squared_move(primal.route[l, m, d], rise, 0.0, np.inf)
-    for w in range(primal.snr.shape[0]):
-        for m in range(primal.snr.shape[1]):
-            slope = covert_utility(problem.detectors, w, m, primal.snr[w, m])[1]
-            rise = problem.covert_weight[w, m] * slope - prices.snr[w, m]
-            total += _squared_move(primal.snr[w, m], rise, 0.0, problem.max_snr[w, m])
+def _arrays(primal: Primal) -> tuple[FloatArray, ...]:
+    return (primal.admit, primal.route, *primal.radios, primal.snr)
 
-    for n in range(problem.willie_gain.shape[1]):
-        for m in range(problem.willie_gain.shape[2]):
-            node = pose_node(problem, state, n, m, Triple(1.0, 1.0, 1.0), 0.0)
-            solve_node(problem.links, node, state.target, projected, warm)
-    for part in range(len(projected)):
-        for i in range(projected.power.size):
-            total += (primal.radios[part].flat[i] - projected[part].flat[i]) ** 2
-    return total
+
+@Compiled
+def _take_projected_gradient_step(problem: Problem, state: AdmmState, rho: float) -> None:
+    """ξ ← Π(ξ + ∇L_ρ), for each of the four blocks."""
+    compute_prices(problem, state, rho)
+    admit, route, _, snr = state.primal
+    prices, utility = state.prices, problem.utility
+    willies, nodes, modalities = problem.willie_gain.shape
+    for f in range(len(admit)):
+        gradient = marginal_utility(utility, f, admit[f])[0]
+        gradient += prices.flow[problem.source[f], problem.column[f]]
+        admit[f] = _clip(admit[f] + gradient, utility.min_rate[f], utility.max_rate[f])
+    for m in range(modalities):
+        for l in range(len(route)):
+            here, there = prices.flow[problem.transmitter[l]], prices.flow[problem.receiver[l]]
+            if problem.links.max_power[l, m] > 0:
+                for d in range(len(here)):
+                    gradient = there[d] - here[d] - prices.rate[l, m]
+                    route[l, m, d] = max(route[l, m, d] + gradient, 0.0)
+        for n in range(nodes):
+            # With unit weights and no penalty, the node update is this very projection.
+            update_radios(problem, state, n, m, LinkVector(1.0, 1.0, 1.0), 0.0)
+        for w in range(willies):
+            slope = covert_utility(problem.detectors, w, m, snr[w, m])[1]
+            gradient = problem.covert_weight[w, m] * slope - prices.snr[w, m]
+            snr[w, m] = _clip(snr[w, m] + gradient, 0.0, problem.max_snr[w, m])
 
 
 @kernel
-def _squared_move(value: float, rise: float, low: float, high: float) -> float:
-    return (min(max(value + rise, low), high) - value) ** 2
+def _clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)

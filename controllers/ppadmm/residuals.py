@@ -1,13 +1,19 @@
-"""The four equalities that couple the blocks."""
+"""The residuals of the four equalities that couple the blocks."""
 
-from controllers.ppadmm.state import Multipliers, Primal, Problem
+from controllers.ppadmm.problem import Problem
+from controllers.ppadmm.variables import Multipliers, Primal
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import kernel
 
 
 @kernel
 def traffic_residuals(problem: Problem, primal: Primal, residuals: Multipliers) -> None:
-    """Rate out − rate in − admitted rate; Σ_d r − q; and the difference of the copies of y."""
+    """The three residuals that do not depend on the channels, in one pass over the links.
+
+    Flow conservation:  Σ r out − Σ r in − Σ x, at each node but the destination.
+    Aggregate rate:     Σ_d r − q.
+    Consensus:          the transmitter's y − the receiver's y.
+    """
     route, radios, flow = primal.route, primal.radios, residuals.flow
     flow.fill(0.0)
     for l in range(route.shape[0]):
@@ -28,18 +34,11 @@ def traffic_residuals(problem: Problem, primal: Primal, residuals: Multipliers) 
 
 @kernel
 def snr_residuals(problem: Problem, primal: Primal, residual: FloatArray) -> None:
-    """s − Σ A p."""
+    """Aggregate SNR: s − Σ A p."""
     power = primal.radios.power
     for w in range(residual.shape[0]):
         for m in range(residual.shape[1]):
-            heard = 0.0
+            aggregate = 0.0
             for l in range(len(power)):
-                heard += problem.willie_gain[w, problem.transmitter[l], m] * power[l, m]
-            residual[w, m] = primal.snr[w, m] - heard
-
-
-@kernel
-def add_scaled(result: FloatArray, base: FloatArray, factor: float, change: FloatArray) -> None:
-    """result = base + factor × change."""
-    for i in range(result.size):
-        result.flat[i] = base.flat[i] + factor * change.flat[i]
+                aggregate += problem.willie_gain[w, problem.transmitter[l], m] * power[l, m]
+            residual[w, m] = primal.snr[w, m] - aggregate

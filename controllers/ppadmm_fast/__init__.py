@@ -1,4 +1,12 @@
-"""Our own variant of PP-ADMM, which follows fading and never violates."""
+"""Our own variant of PP-ADMM, which follows fading and never violates.
+
+It runs the block updates of `controllers.ppadmm`, so read that package first. In each slot:
+
+1. `local_data` measures each node's covert budget, and how fast to drain its queues.
+2. `preconditioner` fits a penalty to each equality and a weight to each variable.
+3. `iteration` advances one iteration with them.
+4. `covert_action` scales the powers to the Willies' limits, and fills spare capacity.
+"""
 
 from controllers.ppadmm_fast.controller import FastPPADMM
 

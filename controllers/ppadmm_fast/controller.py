@@ -6,16 +6,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from controllers.buffers import Buffers
-from controllers.ppadmm.state import Problem, State, build_problem, initial_state
-from controllers.ppadmm_fast.iteration import iterate
-from controllers.ppadmm_fast.slot import (
-    Nodes,
-    read_backlogs,
-    read_channels,
-    write_radios,
-    write_traffic,
+from controllers.ppadmm.problem import Problem, build_problem
+from controllers.ppadmm.variables import AdmmState, initial_state
+from controllers.ppadmm_fast.covert_action import write_radios, write_traffic
+from controllers.ppadmm_fast.iteration import iterate_preconditioned
+from controllers.ppadmm_fast.local_data import LocalData, set_drain_rates, set_gains_in_budgets
+from controllers.ppadmm_fast.preconditioner import (
+    Preconditioner,
+    build_preconditioner,
+    fit_preconditioner,
 )
-from controllers.ppadmm_fast.steps import Steps, build_steps
 from controllers.settings import ViolationTarget, with_settings
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import Compiled
@@ -31,42 +31,96 @@ _SHORTEST_DRAIN_SLOTS = 50
 
 @with_settings
 class FastPPADMM(OwnsArrays):
-    """Our distributed variant of PP-ADMM: one iteration a slot, and no violation."""
+    """Our distributed variant of PP-ADMM: one iteration a slot, and no violation.
+
+    It has the paper's variables, equalities and node problem. To follow fading, it gives each
+    variable its own step, and measures a node's power in its covert budget: the most that it could
+    send if it were alone. It scales the powers to the Willies' limits before it plays them.
+
+    Args:
+        queue_ms: The queue that a node may keep to make use of a good slot, as the time that it
+            takes to send.
+        drain_ms: The time in which longer queues are to be drained. Less than 50 slots counts
+            as 50. None keeps backlogs out of the prices.
+        budget_units: Whether power is measured in each node's covert budget.
+        fill: Whether spare capacity is filled from the queues.
+        rate_unit_kbps: The iteration's unit of rate, best near a typical flow's rate. The default
+            is a fifth of the widest band.
+        violation_target: The share of slots that may violate where the Willies' gains are
+            uncertain. None takes the observed gains as true.
+
+    Example:
+        >>> import controllers, covert_env
+        >>> fast = controllers.make("pp-admm-fast", queue_ms=10.0)
+        >>> print(covert_env.evaluate(fast, "paper-mobile", slots=500).metrics["violation_rate"])
+        0.0
+    """
 
     queue_ms: NonNegative = 30.0
-    """The queue that a node may keep, to make use of a good slot."""
     drain_ms: Positive | None = 150.0
-    """The time in which longer queues are to be drained. None keeps backlogs out of the prices."""
     budget_units: bool = True
-    """Whether power is measured in each node's covert budget."""
     fill: bool = True
-    """Whether spare capacity is filled from the queues."""
     rate_unit_kbps: Positive | None = None
-    """The iteration's unit, best near a typical flow's rate. The default is as for `pp-admm`."""
     violation_target: ViolationTarget = 0.01
 
     def reset(self, network: Network, seed: int) -> None:
-        """Start from x at its minimum, and everything else 0."""
+        """Start an episode, with each admitted rate at its minimum and every other variable 0.
+
+        Args:
+            network: The network to control, such as `env.unwrapped.network`.
+            seed: Not used, as the algorithm draws nothing at random.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> import controllers
+            >>> env = gym.make("CovertNetPhysical-v0", scenario="paper-static")
+            >>> observation, _ = env.reset(seed=0)
+            >>> fast = controllers.make("pp-admm-fast")
+            >>> fast.reset(env.unwrapped.network, seed=0)
+        """
         problem = build_problem(network, np.unique(network.destination), self.rate_unit_kbps)
         self._state = state = initial_state(network, problem)
         self._buffers = buffers = Buffers(network, self.violation_target)
         limit = np.zeros((network.num_nodes, network.num_modalities))
         np.maximum.at(limit, network.transmitter, network.max_power)
-        nodes = Nodes(
+        local = LocalData(
             power_limit=np.where(limit > 0, limit, problem.power_unit),
             budget=np.zeros_like(limit),
             sending=np.zeros_like(state.held),
-            demand=np.zeros_like(state.held),
+            drain_rate=np.zeros_like(state.held),
+            slot_ms=network.slot_ms,
             budget_units=self.budget_units,
             queue_ms=self.queue_ms,
             drain_ms=max(self.drain_ms or math.inf, _SHORTEST_DRAIN_SLOTS * network.slot_ms),
             fill=self.fill,
         )
-        steps, net = build_steps(network, problem), network_arrays(network)
-        self._play = _play.bind(problem, steps, state, net, nodes, buffers.seen, buffers.action)
+        scaling, net = build_preconditioner(network, problem), network_arrays(network)
+        self._play = _play.bind(problem, scaling, state, net, local, buffers.seen, buffers.action)
 
     def act(self, observation: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
-        """Iterate once on this slot's channels and backlogs, and play the iterate covertly."""
+        """Iterate once on this slot's channels and backlogs, and play the iterate covertly.
+
+        Args:
+            observation: As `CovertNetPhysical-v0` gives it. This reads `link_gain`
+                [link, modality], `willie_gain` [willie, node, modality] and `backlog` [node, flow].
+                With a `violation_target`, it reads `willie_position` too.
+
+        Returns:
+            The action: `admit` [flow] and `route` [link, modality, flow] in kbit/s, `power`
+            [link, modality] in the scenario's unit, and `bandwidth` [link, modality], from 0 to 1.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> import controllers
+            >>> env = gym.make("CovertNetPhysical-v0", scenario="paper-static")
+            >>> observation, _ = env.reset(seed=0)
+            >>> fast = controllers.make("pp-admm-fast")
+            >>> fast.reset(env.unwrapped.network, seed=0)
+            >>> action = fast.act(observation)
+            >>> action["admit"].shape  # two flows
+            (2,)
+            >>> observation, reward, *_ = env.step(action)
+        """
         self._buffers.load(observation)
         self._play.run()
         return self._buffers.unload()
@@ -75,15 +129,17 @@ class FastPPADMM(OwnsArrays):
 @Compiled
 def _play(
     problem: Problem,
-    steps: Steps,
-    state: State,
+    scaling: Preconditioner,
+    state: AdmmState,
     net: NetworkArrays,
-    nodes: Nodes,
+    local: LocalData,
     seen: Observation,
     action: Action,
 ) -> None:
-    read_channels(problem, net, nodes, seen)
-    read_backlogs(problem, net, nodes, seen.backlog)
-    iterate(problem, steps, state, nodes.sending, nodes.demand)
-    write_traffic(problem, net, nodes, state, seen.backlog, action)
-    write_radios(net, nodes, state, seen.willie_gain, action)
+    """One slot."""
+    set_gains_in_budgets(problem, net, local, seen)
+    set_drain_rates(problem, local, seen.backlog)
+    fit_preconditioner(problem, scaling, state, local.sending)
+    iterate_preconditioned(problem, scaling, state, local.drain_rate)
+    write_traffic(problem, local, state, seen.backlog, action)
+    write_radios(net, local, state.primal, seen.willie_gain, action)

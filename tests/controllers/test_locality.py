@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import controllers
+from controllers.ppadmm.problem import build_problem
 from controllers.ppadmm.residuals import traffic_residuals
-from controllers.ppadmm.state import build_problem
 from covert_env import load_scenario
 from tests import convex
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from controllers.ppadmm.node import links_at
-from controllers.ppadmm.state import Problem
+from controllers.ppadmm.node.subproblem import links_at
+from controllers.ppadmm.problem import Problem
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import kernel
 

@@ -3,8 +3,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from controllers.ppadmm.link import Triple
-from controllers.ppadmm.node import Links, Node, Radios, WarmStart, solve_node
+from controllers.ppadmm.node.price_search import solve_node
+from controllers.ppadmm.node.subproblem import (
+    LinksByNode,
+    LinkVector,
+    NodeCost,
+    NodeProblem,
+    Radios,
+    WarmStart,
+)
 from covert_env._support.jit import Compiled
 from tests import convex
 from tests.strategies import seeds
@@ -20,17 +27,17 @@ def random_node(rng, decades):
 
     out, count = (ends := np.cumsum(rng.integers(1, 5, 2)))[0], ends[1]
     start = np.array([0, out, count])
-    links = Links(np.arange(count), start, spread(1) * 3, spread(count, 1), spread(count, 1))
+    links = LinksByNode(np.arange(count), start, spread(1) * 3, spread(count, 1), spread(count, 1))
     # Exact zeros matter: every run starts at p = y = 0, where capacity has no gradient.
     kept = rng.random((4, count, 1)) > 0.2
     target = Radios(*(rng.normal(0.4, 0.6, (4, count, 1)) * spread(4, 1, 1) * kept))
-    node = Node(0, 0, Triple(*spread(3)), spread() * rng.integers(2), rng.random())
-    return links, node, target
+    cost = NodeCost(LinkVector(*spread(3)), spread() * rng.integers(2), rng.random())
+    return links, cost, target
 
 
-def solved(links, node, target, warm):
+def solved(links, cost, target, warm):
     result = Radios(*np.zeros((4, len(links.order), 1)))
-    compiled_solve(links, node, target, result, warm)
+    compiled_solve(NodeProblem(0, 0, links, target, cost), result, warm)
     out = links.start[1]
     power, rate, share = (array[:out, 0] for array in result[:3])
     return power, rate, np.append(share, result.receiver_share[out:])
@@ -41,14 +48,14 @@ def random_start(rng, links):
     return WarmStart(rng.exponential(size=(1, 1)), rng.normal(size=(1, 1)), efficiency)
 
 
-def objective(node, target, power, rate, share, squares):
+def objective(cost, target, power, rate, share, squares):
     out = power.shape[0]
     shares = np.append(target.share[:out], target.receiver_share[out:])
     return (
-        node.weight.power * squares(power - target.power[:out, 0])
-        + node.weight.rate * squares(rate - target.rate[:out, 0])
-        + node.weight.share * squares(share - shares)
-        + node.coupling * squares(power.sum() - node.anchor)
+        cost.weight.power * squares(power - target.power[:out, 0])
+        + cost.weight.rate * squares(rate - target.rate[:out, 0])
+        + cost.weight.share * squares(share - shares)
+        + cost.coupling * squares(power.sum() - cost.previous_power)
     ) / 2
 
 
@@ -65,22 +72,22 @@ def assert_feasible(links, power, rate, share):
 @given(seeds)
 def test_the_node_problem_is_solved_no_worse_than_by_cvxpy(seed):
     rng = np.random.default_rng(seed)
-    links, node, target = random_node(rng, decades=2)
-    ours = solved(links, node, target, random_start(rng, links))
+    links, cost, target = random_node(rng, decades=2)
+    ours = solved(links, cost, target, random_start(rng, links))
     assert_feasible(links, *ours)
 
     power, rate, share = theirs = [cp.Variable(len(part), nonneg=True) for part in ours]
     out = links.start[1]
     capacity = convex.shannon(links.scale[0] * np.log(2), links.gain[:out, 0], power, share[:out])
     constraints = [power <= links.max_power[:out, 0], cp.sum(share) <= 1, rate <= capacity]
-    best = convex.solve(cp.Minimize(objective(node, target, *theirs, cp.sum_squares)), constraints)
-    assert objective(node, target, *ours, lambda v: np.sum(v**2)) <= best + 1e-6 * (1 + best)
+    best = convex.solve(cp.Minimize(objective(cost, target, *theirs, cp.sum_squares)), constraints)
+    assert objective(cost, target, *ours, lambda v: np.sum(v**2)) <= best + 1e-6 * (1 + best)
 
 
 def test_the_answer_does_not_depend_on_the_warm_start_however_bad_the_scaling():
     rng = np.random.default_rng(0)
     for _ in range(3000):
-        links, node, target = random_node(rng, decades=6)
-        first, second = (solved(links, node, target, random_start(rng, links)) for _ in range(2))
+        links, cost, target = random_node(rng, decades=6)
+        first, second = (solved(links, cost, target, random_start(rng, links)) for _ in range(2))
         assert_feasible(links, *first)
         assert np.concatenate(first) == pytest.approx(np.concatenate(second), rel=1e-5, abs=1e-6)

@@ -1,0 +1,65 @@
+"""What each node measures in a slot: its covert budget, and how fast to drain its queues."""
+
+from typing import NamedTuple
+
+from controllers.ppadmm.problem import Problem
+from covert_env._support.arrays import FloatArray
+from covert_env._support.jit import kernel
+from covert_env.physics.layout import NetworkArrays
+from covert_env.wardens.budget import power_alone
+from covert_env.world.state import Observation
+
+# As a part of what a node sends, a drain rate can always be met by admitting less. A fixed one, at
+# a node with no cheap way out, would wind its price up and push the data to and fro.
+_MOST_DRAIN = 0.25
+
+
+class LocalData(NamedTuple):
+    """What each node keeps beside its variables, and the rules that it follows."""
+
+    power_limit: FloatArray  # the largest of its links' [node, modality]
+    budget: FloatArray  # its unit of power in this slot [node, modality]
+    sending: FloatArray  # Σ r over its links [node, destination]
+    drain_rate: FloatArray  # the rate that would drain its queues in time [node, destination]
+    slot_ms: float
+    budget_units: bool
+    queue_ms: float
+    drain_ms: float
+    fill: bool
+
+
+@kernel
+def set_gains_in_budgets(
+    problem: Problem, net: NetworkArrays, local: LocalData, seen: Observation
+) -> None:
+    """Measure each node's power in what it could send covertly if it were alone.
+
+    The iterate then stays a good answer as the Willies' channels fade.
+    """
+    gain, links = seen.willie_gain, problem.links
+    for n in range(gain.shape[1]):
+        for m in range(gain.shape[2]):
+            budget = local.power_limit[n, m]
+            if local.budget_units:
+                budget = power_alone(net, gain, n, m, budget)
+            local.budget[n, m] = budget
+            for w in range(len(gain)):
+                problem.willie_gain[w, n, m] = gain[w, n, m] * budget
+    for l in range(len(links.gain)):
+        for m in range(gain.shape[2]):
+            budget = local.budget[net.transmitter[l], m]
+            links.gain[l, m] = seen.link_gain[l, m] * budget
+            links.max_power[l, m] = net.max_power[l, m] / budget
+
+
+@kernel
+def set_drain_rates(problem: Problem, local: LocalData, backlog: FloatArray) -> None:
+    """What a node holds beyond the data in transit and a standing queue is to be drained."""
+    for n in range(len(backlog)):
+        for d in range(local.drain_rate.shape[1]):
+            local.drain_rate[n, d] = -local.sending[n, d] * (local.slot_ms + local.queue_ms)
+        for f in range(backlog.shape[1]):
+            local.drain_rate[n, problem.column[f]] += backlog[n, f] / problem.rate_unit
+        for d in range(local.drain_rate.shape[1]):
+            wanted = max(local.drain_rate[n, d], 0.0) / local.drain_ms
+            local.drain_rate[n, d] = min(wanted, _MOST_DRAIN * local.sending[n, d])

@@ -1,0 +1,47 @@
+import pytest
+
+import controllers
+from covert_env import evaluate
+from covert_env.scenario.generators import random_network
+from tests import convex
+from tests.strategies import random_scenario
+
+
+@pytest.mark.parametrize("name", convex.SOLUTIONS)
+def test_it_reaches_and_delivers_the_reference_optimum(name):
+    series = evaluate(controllers.make("pp-admm-fast"), name, slots=8000).series
+    assert series.delivered[-1] == pytest.approx(convex.SOLUTIONS[name]["admit"], rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_it_reaches_the_conic_optimum_on_irregular_networks(seed):
+    # The start leaves queues, which a small flow takes seconds to drain.
+    scenario = random_scenario(seed, slots=20_000)
+    series = evaluate(controllers.make("pp-admm-fast"), scenario).series
+    assert series.admitted[-1] == pytest.approx(controllers.solve(scenario).admit, rel=0.01)
+
+
+def test_it_follows_the_fading_that_the_papers_algorithm_lags():
+    optimum = controllers.optimum_track("paper-mobile", slots=3000, stride=25)
+    fast, paper = (
+        evaluate(controllers.make(name), "paper-mobile", slots=3000, optimum=optimum).metrics
+        for name in ("pp-admm-fast", "pp-admm")
+    )
+    assert fast["optimum_ratio"] > 0.9 > 0.7 > paper["optimum_ratio"]
+    assert fast["violation_rate"] == 0 < paper["violation_rate"]
+
+
+@pytest.mark.parametrize("without", [{"drain_ms": None}, {"fill": False}])
+def test_backlogs_in_the_prices_and_filling_each_shorten_the_delay(without):
+    full, cut = (
+        evaluate(controllers.make("pp-admm-fast", **options), "paper-mobile").metrics
+        for options in ({}, without)
+    )
+    assert full["delay_ms"] < 0.8 * cut["delay_ms"]
+
+
+@pytest.mark.parametrize(("seed", "links_per_node"), [(1043, 3), (1109, 3)])
+def test_data_stranded_off_its_path_does_not_starve_the_flows(seed, links_per_node):
+    scenario = random_network(20, 8, seed=seed, links_per_node=links_per_node)
+    series = evaluate(controllers.make("pp-admm-fast"), scenario, slots=14_000).series
+    assert series.admitted[-1] == pytest.approx(controllers.solve(scenario).admit, rel=0.01)
