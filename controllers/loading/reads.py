@@ -156,7 +156,8 @@ def _is_importing_a_library(frame: FrameType | None) -> bool:
     """Some libraries run a program as they load, to learn about the machine."""
     while frame is not None and frame.f_code.co_name != "<module>":
         frame = frame.f_back
-    if frame is None or frame.f_globals.get("__name__") == "__main__":
+    # A program's own top level, or one that a launcher runs with `exec`, is no import.
+    if frame is None or frame.f_back is None or "importlib" not in frame.f_back.f_code.co_filename:
         return False
     return is_installed_file(frame.f_code.co_filename)
 

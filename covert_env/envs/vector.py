@@ -181,7 +181,9 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
 
     def close_extras(self, **kwargs: Any) -> None:
         """Close the window, if there is one."""
-        self._renderer.close()
+        # Gymnasium before 1.3 closes an environment whose constructor refused its arguments.
+        if hasattr(self, "_renderer"):
+            self._renderer.close()
 
     def get_state(self) -> list[EnvState]:
         """Take a cheap snapshot of each world.
