@@ -31,7 +31,7 @@ _ADMIT, _POWER, _BANDWIDTH, _ROUTE = range(len(Action._fields))
 _ABSENT = -1
 
 
-class _Encodings(NamedTuple):
+class _ActionEncodings(NamedTuple):
     """The `Encoding` of each of a level's fields, as arrays."""
 
     start: IntArray  # where each array of `Action` begins in the vector, or _ABSENT
@@ -85,14 +85,14 @@ class ActionDecoder(Part):
         return ActionDecoder, self._recipe
 
 
-def _encodings(network: Network, level: str) -> _Encodings:
+def _encodings(network: Network, level: str) -> _ActionEncodings:
     layout = action_layout(network, level)
     kinds, scale, offset = layout.encoding()
     start, logarithmic = np.full(len(Action._fields), _ABSENT), np.zeros(len(Action._fields), bool)
     for field, kind in zip(layout.fields, kinds, strict=True):
         target = Action._fields.index(field.target)
         start[target], logarithmic[target] = layout.slices[field.name].start, kind
-    return _Encodings(start, logarithmic, scale, offset)
+    return _ActionEncodings(start, logarithmic, scale, offset)
 
 
 def nearest_vector(
@@ -119,7 +119,7 @@ def nearest_vector(
 
 @Compiled
 def _vectors_to_actions(
-    encodings: _Encodings,
+    encodings: _ActionEncodings,
     net: NetworkArrays,
     willie_gain: FloatArray,
     backlog: FloatArray,
@@ -144,7 +144,9 @@ def _vectors_to_actions(
 
 
 @kernel
-def _set_values(encodings: _Encodings, target: int, vectors: FloatArray, out: FloatArray) -> None:
+def _set_values(
+    encodings: _ActionEncodings, target: int, vectors: FloatArray, out: FloatArray
+) -> None:
     """Fill one array [world, ...] of the actions, if the vectors hold it."""
     start = encodings.start[target]
     if start == _ABSENT:

@@ -20,7 +20,7 @@ BOUND = 12.0
 _LARGEST_RATIO = 10.0 ** (BOUND - 4e-6)
 
 
-class _Encodings(NamedTuple):
+class _ObservationEncodings(NamedTuple):
     """Every field's `Encoding`, as arrays."""
 
     logarithmic: BoolArray  # [field]
@@ -48,7 +48,7 @@ class ObservationEncoder(Part):
         )
         self.size = layout.size
         self._ratios = np.zeros((len(slot), layout.size), np.float32)
-        encodings = _Encodings(np.array(logarithmic), scale, offset)
+        encodings = _ObservationEncodings(np.array(logarithmic), scale, offset)
         self._write_ratios = _write_ratios.bind(encodings, rows, slot, self._ratios).run
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -64,7 +64,7 @@ class ObservationEncoder(Part):
 
 @Compiled
 def _write_ratios(
-    encodings: _Encodings,
+    encodings: _ObservationEncodings,
     fields: tuple[FloatArray, ...],
     slot: IntArray,
     ratios: NDArray[np.float32],

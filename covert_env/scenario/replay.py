@@ -12,19 +12,19 @@ from covert_env.scenario.traces.content import Quantity
 from covert_env.scenario.traces.trace import Recording
 
 
-class Layout(NamedTuple):
+class ColumnLayout(NamedTuple):
     """One slot of a quantity, in a scenario's order."""
 
     labels: tuple[str, ...]
     noise: FloatArray  # divides a path gain; inf for a channel that is not used, 1 for a position
 
 
-def layout(scenario: ScenarioKeys, quantity: str) -> Layout:
+def layout(scenario: ScenarioKeys, quantity: str) -> ColumnLayout:
     """The entries that a scenario has for a quantity of `Recording`."""
     bands, willies = scenario.modalities, scenario.willies
     if quantity.endswith("position"):
         labels = (f"{willie.name}:{axis}" for willie in willies for axis in "xy")
-        return Layout(tuple(labels), np.ones((len(willies), 2)))
+        return ColumnLayout(tuple(labels), np.ones((len(willies), 2)))
     if quantity == "link_gain":
         links = list(scenario.directed_links())
         labels = (f"{a}:{b}:{band.name}" for a, b, _ in links for band in bands)
@@ -37,7 +37,7 @@ def layout(scenario: ScenarioKeys, quantity: str) -> Layout:
         )
         heard = [[[w.noise_on(b) if w.monitors(b) else np.inf for b in bands]] for w in willies]
         density = np.repeat(heard, len(scenario.nodes), axis=1)
-    return Layout(tuple(labels), density * [band.bandwidth_khz for band in bands])
+    return ColumnLayout(tuple(labels), density * [band.bandwidth_khz for band in bands])
 
 
 class Replay:
@@ -94,7 +94,7 @@ def mismatches(scenario: ScenarioKeys, max_snr: float) -> Iterator[str]:
             )
 
 
-def _columns(series: Quantity, wanted: Layout) -> IntArray:
+def _columns(series: Quantity, wanted: ColumnLayout) -> IntArray:
     """The file's column for each entry. One that is not used may have none, and gets column 0."""
     if not series.labels:
         if series.values.shape[1:] != wanted.noise.shape:
