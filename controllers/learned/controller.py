@@ -62,6 +62,11 @@ class Learned(OwnsArrays):
 
         Raises:
             InputError: A `Policy` was trained on a network of another shape, or on other fields.
+
+        Example:
+            >>> from controllers.learned import ShippedPPO
+            >>> from covert_env import load_scenario
+            >>> ShippedPPO().reset(Network.from_scenario(load_scenario("paper-static")), seed=0)
         """
         layout, slot = observation_layout(network), np.zeros(1, np.int64)
         if isinstance(self.policy, Policy):
@@ -86,6 +91,14 @@ class Learned(OwnsArrays):
 
         Raises:
             InputError: The observation, or the policy's answer, is misshapen or not finite.
+
+        Example:
+            >>> import gymnasium
+            >>> env = gymnasium.make("CovertNetPhysical-v0")
+            >>> controller = Learned(lambda observation: np.zeros(18), level="budget")
+            >>> controller.reset(env.unwrapped.network, seed=0)
+            >>> list(controller.act(env.reset(seed=0)[0]))
+            ['admit', 'power', 'bandwidth', 'route']
         """
         self._buffers.load(observation)
         vector = self._decoder.vectors[0]

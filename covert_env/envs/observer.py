@@ -12,7 +12,15 @@ from covert_env.world.worlds import Worlds
 
 
 class Observer(Part):
-    """Reads each field from its source. `arrays` holds them all, and is current after `update`."""
+    """Reads each field from its source.
+
+    Args:
+        worlds: What to observe.
+        arrays: Only for a copy, which must keep the arrays that other copies share.
+
+    Attributes:
+        arrays: Every field by name. Those that are `computed` are current after `update`.
+    """
 
     def __init__(self, worlds: Worlds, arrays: dict[str, FloatArray] | None = None) -> None:
         self._worlds, self._slot = worlds, worlds.progress.slot
