@@ -36,7 +36,7 @@ def _package(name: str) -> Iterator[str]:
     package = griffe.load(name, search_paths=[ROOT])
     yield f"# {name}"
     yield _describe(name, members=False, show_root_heading=False, show_root_toc_entry=False)
-    for member in package.exports:
+    for member in package.exports or ():
         yield _describe(f"{name}.{member}", toc_label=str(member))
 
 
