@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
@@ -55,6 +56,22 @@ def test_every_link_leads_to_a_file_and_a_heading():
             if not file.exists() or (anchor and anchor not in anchors(file)):
                 broken.append(f"{page.name}: {target}")
     assert broken == []
+
+
+@pytest.mark.parametrize("page", ["docs/architecture.md", "CONTRIBUTING.md"])
+def test_the_files_that_a_page_for_developers_names_exist(page):
+    text = (ROOT / page).read_text("utf-8")
+    named = re.findall(r"`((?!site/)\w[\w./]*(?:/|\.py|\.toml|\.txt|\.yml))`", text)
+    assert len(named) > 3
+    assert [name for name in named if not (ROOT / name).exists()] == []
+
+
+def test_the_picture_shows_the_orders_of_imports_that_are_checked():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    contracts = settings["tool"]["importlinter"]["contracts"]
+    checked = [layer for contract in contracts[:2] for layer in contract["layers"]]
+    picture = (ROOT / "docs/images/layout.svg").read_text("utf-8")
+    assert re.findall(r'"monospace"[^>]*>(\w+)', picture) == checked
 
 
 def anchors(page):
