@@ -1,6 +1,8 @@
 """Scenarios: what the network, its Willies and its channels are."""
 
+from covert_env.scenario.families import draw
 from covert_env.scenario.formats import parse_value
+from covert_env.scenario.generators import random_network
 from covert_env.scenario.graphs import from_networkx
 from covert_env.scenario.load import ScenarioLike, builtin_names, load_scenario
 from covert_env.scenario.schema import Scenario
@@ -10,10 +12,12 @@ __all__ = [
     "Scenario",
     "ScenarioLike",
     "builtin_names",
+    "draw",
     "fingerprint",
     "from_networkx",
     "json_schema",
     "load_scenario",
     "parse_value",
+    "random_network",
     "to_toml",
 ]

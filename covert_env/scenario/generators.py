@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import Delaunay, KDTree
 
 from covert_env._support.arrays import FloatArray
-from covert_env.errors import InputError, plain_scalar
+from covert_env.errors import InputError, checked_seed, plain_scalar
 from covert_env.scenario.limits import MAX_ENTRIES
 from covert_env.scenario.schema import Scenario
 
@@ -37,6 +37,25 @@ def random_network(
     the shortest others are added, until there are `links_per_node` directed links a node. They do
     not cross, which allows nearly 6. Willies with a speed roam by random waypoint, and their
     channels fade.
+
+    Args:
+        nodes: How many nodes, at least 2. The square that they stand in has (50 m)² for each.
+        flows: How many flows, each between a pair of nodes of its own.
+        seed: Which network.
+        willies: How many Willies.
+        links_per_node: The directed links for each node. With 2 or fewer, the links are a tree.
+        speed_mps: The Willies' speed, in m/s. At 0 they stand still, and nothing fades.
+
+    Returns:
+        A scenario with the paper's two bands, and its objective, `covert-utility`.
+
+    Raises:
+        InputError: If a count, the seed or the speed is out of range.
+
+    Example:
+        >>> mesh = random_network(10, 2, seed=0, links_per_node=3)
+        >>> len(mesh.nodes), len(mesh.links)
+        (10, 15)
     """
     # NumPy's small types would overflow or round in the arithmetic below.
     nodes, flows, willies = map(plain_scalar, (nodes, flows, willies))
@@ -46,7 +65,7 @@ def random_network(
     _require_within(willies, "willies", 1, MAX_ENTRIES["willies"])
     if not (0 <= links_per_node < np.inf and 0 <= speed_mps < np.inf):
         raise InputError("links_per_node and speed_mps must be finite, and at least 0.")
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(checked_seed(seed))
     side = SPACING_M * np.sqrt(nodes)
     positions, lookouts = _place(rng, nodes, willies, side)
     moving = speed_mps > 0

@@ -9,6 +9,7 @@ from typing import Any, Self
 from covert_env.errors import InputError, suggest
 from covert_env.scenario.changes import apply, as_change
 from covert_env.scenario.document import Document, plain, resolve_path
+from covert_env.scenario.families import draw_named, names_a_draw
 from covert_env.scenario.formats import read_document
 from covert_env.scenario.schema import FORMAT, Scenario
 
@@ -48,8 +49,8 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
     """Read a scenario, change any of its keys, and check it.
 
     Args:
-        source: A built-in's name, the path of a TOML, YAML or JSON file, a dictionary with such a
-            file's content, or a `Scenario`.
+        source: A built-in's name, a drawn network's such as `small@7`, the path of a TOML, YAML or
+            JSON file, a dictionary with such a file's content, or a `Scenario`.
         overrides: New values for dotted keys, such as `slots`, `willies.w1.min_dep` or
             `flows.*.weight`.
 
@@ -72,14 +73,14 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
         raise InputError(f"A scenario is a name, a path, a dict or a Scenario, not {source!r:.60}.")
     if not isinstance(overrides, Mapping | None):
         raise InputError(f'Overrides are a dict such as {{"slots": 100}}, not {overrides!r:.60}.')
-    is_file = isinstance(source, str | os.PathLike)
-    file = _find(str(source), Path()) if is_file else None
+    is_named = isinstance(source, str | os.PathLike)
+    found = _find(str(source), Path()) if is_named else source
     mistakes: list[str] = []
-    with _blaming(str(source) if is_file else "scenario"):
-        if file is not None:
-            content = {"name": file.stem} | _extended(read_document(file), [file], mistakes)
+    with _blaming(str(source) if is_named else "scenario"):
+        if isinstance(found, Path):
+            content = {"name": found.stem} | _extended(read_document(found), [found], mistakes)
         else:
-            content = _extended(plain(source), [], mistakes)
+            content = _extended(plain(found), [], mistakes)
         for key, value in (overrides or {}).items():
             content = apply(content, plain(as_change(key, value)), mistakes)
         try:
@@ -91,11 +92,15 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
     return scenario.with_models(**vars(source.models)) if isinstance(source, Scenario) else scenario
 
 
-def _find(name: str, folder: Path) -> Path:
+def _find(name: str, folder: Path) -> Path | Scenario:
+    """A built-in comes before a file of its name, and a file before a drawn network."""
     if name in builtin_names():
         return _BUILTIN / f"{name}.toml"
-    # Unlike Path.exists, this raises nothing for a name that is too long to be a file's.
-    if not os.path.exists(file := resolve_path(name, folder)):  # noqa: PTH110
+    # Unlike Path's methods, these raise nothing for a name that is too long to be a file's.
+    file = resolve_path(name, folder)
+    if names_a_draw(name) and not os.path.isfile(file):  # noqa: PTH113
+        return draw_named(name)
+    if not os.path.exists(file):  # noqa: PTH110
         hint = suggest(name, builtin_names(), "built-in scenarios")
         raise InputError(f'There is no scenario or file "{name:.200}". {hint}')
     return file
@@ -113,13 +118,16 @@ def _extended(content: Document, chain: list[Path], mistakes: list[str]) -> Docu
     with _blaming("extends"):
         if not isinstance(name, str):
             raise InputError(f"should be a built-in's name or a path, not {name!r:.60}.")
-        file = _find(name, chain[-1].parent if chain else Path())
-        if any(file.samefile(earlier) for earlier in chain):
+        found = _find(name, chain[-1].parent if chain else Path())
+        if isinstance(found, Path) and any(map(found.samefile, chain)):
             raise InputError(f'"{name}" leads back to itself, in a cycle.')
         if len(chain) > MAX_EXTENDS:
             raise InputError(f"more than {MAX_EXTENDS} files extend each other.")
     with _blaming(name):
-        base = _extended(read_document(file), [*chain, file], mistakes)
+        if isinstance(found, Path):
+            base = _extended(read_document(found), [*chain, found], mistakes)
+        else:
+            base = found.to_dict()
     # Results carry the name, and a changed scenario must not pass for the original.
     base = {key: value for key, value in base.items() if key not in ("name", "description")}
     return apply(base, content, mistakes)

@@ -1,0 +1,115 @@
+"""Families of random networks. A released family never changes: a different one gets a new name."""
+
+import math
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from covert_env.errors import InputError, checked_seed, suggest
+from covert_env.scenario.changes import apply
+from covert_env.scenario.generators import random_network
+from covert_env.scenario.schema import Scenario
+
+_MIN_DEPS = (0.7, 0.8, 0.9, 0.95)
+_WILLIE_SPEEDS_MPS = (1, 10)
+_LINKS_PER_NODE = (2.5, 4)  # directed links, in a network that is no tree
+_FADING_SHARE = 0.5
+_LINK_FADING = {"model": "jakes", "speed_mps": 2.0}
+_MOST_DIGITS = 20
+
+
+class Family(NamedTuple):
+    """The least and the most of each count, and how often the links are only a tree."""
+
+    description: str
+    nodes: tuple[int, int]
+    flows: tuple[int, int]
+    willies: tuple[int, int]
+    tree_share: float
+
+
+FAMILIES = {
+    "small": Family("A small tree or mesh, with roaming Willies.", (6, 12), (2, 4), (2, 3), 0.25),
+    "large": Family("A large mesh, with roaming Willies.", (30, 60), (6, 10), (3, 4), 0.0),
+}
+
+
+def draw(family: str, seed: int) -> Scenario:
+    """Draw one network of a family. Wherever a scenario is named, `small@7` is `draw("small", 7)`.
+
+    Each network has one DEP limit, of 0.7, 0.8, 0.9 or 0.95. Its Willies roam by random waypoint
+    over Jakes channels, at one speed from 1 to 10 m/s. In half of the networks the links fade too.
+    The objective is throughput, and an episode has 10,000 slots.
+
+    Args:
+        family: `small`, with 6 to 12 nodes, 2 to 4 flows and 2 or 3 Willies, or `large`, with 30
+            to 60 nodes, 6 to 10 flows and 3 or 4 Willies.
+        seed: Which network. The suite ranks on seeds from 0, so tune and train on those from 1000.
+
+    Returns:
+        The same scenario on every machine and in every release.
+
+    Raises:
+        InputError: If there is no such family, or the seed is no whole number from 0.
+
+    Example:
+        >>> network = draw("small", 7)
+        >>> network.name, 6 <= len(network.nodes) <= 12
+        ('small@7', True)
+    """
+    ranges, seed = _family(family), checked_seed(seed)
+    # The order of these draws is part of every family's definition.
+    rng = np.random.default_rng([seed, *family.encode()])
+    nodes, flows, willies = (
+        int(rng.integers(least, most + 1))
+        for least, most in (ranges.nodes, ranges.flows, ranges.willies)
+    )
+    least, most = (math.ceil(links * nodes / 2) for links in _LINKS_PER_NODE)
+    pairs = int(rng.integers(least, most + 1))
+    is_tree = rng.random() < ranges.tree_share
+    min_dep = _MIN_DEPS[rng.integers(len(_MIN_DEPS))]
+    speed_mps = round(rng.uniform(*_WILLIE_SPEEDS_MPS), 2)
+    links_fade = rng.random() < _FADING_SHARE
+    network = random_network(
+        nodes,
+        flows,
+        seed=int(rng.integers(2**32)),
+        willies=willies,
+        links_per_node=0 if is_tree else 2 * pairs / nodes,
+        speed_mps=speed_mps,
+    )
+    changes: dict[str, Any] = {
+        "name": f"{family}@{seed}",
+        "objective": "throughput",
+        "willies": {"*": {"min_dep": min_dep}},
+        "fading": {"links": _LINK_FADING} if links_fade else {},
+    }
+    return Scenario.model_validate(apply(network.to_dict(), changes, []))
+
+
+def names_a_draw(name: str) -> bool:
+    """Whether a name is meant as `family@seed`, rightly or not, and not as a file's."""
+    family, at, seed = name.partition("@")
+    if family in FAMILIES:
+        return not re.search(r"[/\\]|\.[A-Za-z]", seed)
+    return bool(at and re.fullmatch(r"[\w-]*", family) and re.fullmatch(r"[\w-]*", seed))
+
+
+def draw_named(name: str) -> Scenario:
+    """The network that `family@seed` names."""
+    family, _, seed = name.partition("@")
+    _family(family)
+    if not re.fullmatch(f"[0-9]{{1,{_MOST_DIGITS}}}", seed):
+        raise InputError(
+            f'"{name:.60}" names no network of the family {family}. After the @ comes a seed: a '
+            f"whole number from 0, of at most {_MOST_DIGITS} digits, as in {family}@7."
+        )
+    return draw(family, int(seed))
+
+
+def _family(name: object) -> Family:
+    if not isinstance(name, str) or name not in FAMILIES:
+        hint = suggest(str(name), FAMILIES, "families")
+        raise InputError(f'There is no family of networks "{name!s:.60}". {hint}')
+    return FAMILIES[name]
