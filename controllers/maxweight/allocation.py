@@ -7,12 +7,14 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from controllers.maxweight.banded import empty_banded
 from controllers.maxweight.interior import Band, Point, Work, maximise
-from controllers.maxweight.skyline import empty_skyline
+from controllers.maxweight.working_set import Roster, enrol, recruit, restart
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import Compiled, kernel
 from covert_env.physics.capacity import capacity
 from covert_env.physics.layout import NetworkArrays
+from covert_env.physics.logarithm import log1p
 from covert_env.wardens.budget import link_budget
 from covert_env.world.network import Network, network_arrays
 
@@ -26,8 +28,10 @@ class Allocator(NamedTuple):
     power: FloatArray  # [link, modality]
     share: FloatArray  # [link, modality]
     capacity: FloatArray  # [link, modality]
+    budget: FloatArray  # the most power that a link could use alone, on the band at hand [link]
     band: Band
     points: Point  # each modality's last answer, as a first axis
+    roster: Roster
     work: Work
 
 
@@ -36,10 +40,9 @@ def build_allocator(network: Network, tolerance: float) -> Allocator:
     nodes, links, willies = network.num_nodes, network.num_links, network.num_willies
     graph = csr_array((np.ones(links), (network.transmitter, network.receiver)), (nodes, nodes))
     row = np.argsort(reverse_cuthill_mckee(graph))
-    ends = np.column_stack([row[network.transmitter], row[network.receiver]])
-    first = np.append(np.arange(nodes), np.zeros(willies, dtype=int))
-    np.minimum.at(first, ends.max(axis=1), ends.min(axis=1))
-    sizes = [links] * 5 + [nodes + willies] * 2
+    ends = np.sort(np.column_stack([row[network.transmitter], row[network.receiver]]))
+    rows, sizes = nodes + willies, [links] * 5 + [nodes + willies] * 2
+    matrix = empty_banded(nodes, np.diff(ends).max(), willies)
     return Allocator(
         net=network_arrays(network),
         tolerance=tolerance,
@@ -47,45 +50,81 @@ def build_allocator(network: Network, tolerance: float) -> Allocator:
         power=np.zeros(network.supported.shape),
         share=np.zeros(network.supported.shape),
         capacity=np.zeros(network.supported.shape),
-        band=Band(ends, np.zeros(links), np.zeros(links), np.zeros((links, willies))),
+        budget=np.zeros(links),
+        band=Band(ends.astype(np.uint32), *np.zeros((2, links)), np.zeros((links, willies))),
         points=Point(*(np.zeros((network.num_modalities, size)) for size in sizes)),
-        work=Work(Point(*map(np.zeros, sizes)), np.zeros((links, 3)), empty_skyline(first)),
+        roster=Roster(
+            chosen=np.zeros(links, dtype=bool),
+            degree=np.zeros(rows),
+            links=np.zeros(links, dtype=np.uint32),
+            rows=np.zeros(rows, dtype=np.uint32),
+        ),
+        work=Work(Point(*map(np.zeros, sizes)), np.zeros(links), np.zeros((links, 3)), matrix),
     )
 
 
 @Compiled
 def allocate(allocator: Allocator, link_gain: FloatArray, willie_gain: FloatArray) -> float:
     """Maximise Σ weight × capacity. Returns a true upper bound on that maximum."""
-    net, band, bound = allocator.net, allocator.band, 0.0
-    for m in range(len(net.bandwidth_khz)):
+    bound = 0.0
+    for m in range(link_gain.shape[1]):
+        bandwidth, point = allocator.net.bandwidth_khz[m], _point_of(allocator.points, m)
         unit = _scale_band(allocator, link_gain, willie_gain, m)
-        point = _point_of(allocator.points, m)
         if unit > 0:
-            scale = unit * net.bandwidth_khz[m] / math.log(2)
-            bound += scale * maximise(band, point, allocator.work, allocator.tolerance)
-        for l in range(len(band.weight)):
-            used = 1.0 if band.weight[l] > 0 else 0.0
-            power = used * point.power[l] * link_budget(net, willie_gain, l, m)
-            share = used * point.share[l]
+            bound += unit * bandwidth / math.log(2) * _search(allocator, point)
+        for l in range(len(link_gain)):
+            power = share = carried = 0.0
+            if allocator.roster.chosen[l] and point.share[l] > 0:
+                power, share = point.power[l] * allocator.budget[l], point.share[l]
+                carried = capacity(bandwidth, link_gain[l, m], power, share)
             allocator.power[l, m], allocator.share[l, m] = power, share
-            allocator.capacity[l, m] = capacity(net.bandwidth_khz[m], link_gain[l, m], power, share)
+            allocator.capacity[l, m] = carried
     return bound
+
+
+@kernel
+def _search(allocator: Allocator, point: Point) -> float:
+    """Solve on more and more links, until the rest could add too little. Returns the bound."""
+    band, roster, tolerance = allocator.band, allocator.roster, allocator.tolerance
+    value, bound, solved = 0.0, 0.0, False
+    while True:
+        missed = recruit(band, point.price, roster)
+        # A link is missed only once, so this ends.
+        if solved and not (missed > 0 and bound + missed - value > tolerance * value):
+            return bound + missed
+        used = enrol(band, point, roster)
+        restart(band, point, roster, used, missed)
+        value, bound = maximise(band, point, allocator.work, used, tolerance)
+        solved = True
 
 
 @kernel
 def _scale_band(
     allocator: Allocator, link_gain: FloatArray, willie_gain: FloatArray, m: int
 ) -> float:
-    """Measure power in each link's budget, and value in the best link's. Returns that value."""
-    net, band, unit = allocator.net, allocator.band, 0.0
+    """Measure power in each link's budget, and value in the best link's. Returns that value.
+
+    The working set starts as that link alone.
+    """
+    net, band = allocator.net, allocator.band
     for l in range(len(band.weight)):
-        budget = link_budget(net, willie_gain, l, m)
-        band.gain[l] = link_gain[l, m] * budget
-        for w in range(len(willie_gain)):
-            band.exposure[l, w] = willie_gain[w, net.transmitter[l], m] * budget / net.max_snr[w, m]
-        unit = max(unit, allocator.weight[l] * math.log1p(band.gain[l]))
+        band.weight[l], allocator.roster.chosen[l] = 0.0, False
+        if allocator.weight[l] > 0:
+            budget = allocator.budget[l] = link_budget(net, willie_gain, l, m)
+            band.gain[l], sender = link_gain[l, m] * budget, net.transmitter[l]
+            for w in range(len(willie_gain)):
+                band.exposure[l, w] = willie_gain[w, sender, m] * budget / net.max_snr[w, m]
+            if band.gain[l] > 1e-100:
+                band.weight[l] = allocator.weight[l]
+    unit, best = 0.0, 0
     for l in range(len(band.weight)):
-        band.weight[l] = allocator.weight[l] / unit if unit > 0 and band.gain[l] > 1e-100 else 0.0
+        worth = band.weight[l] * log1p(band.gain[l]) if band.weight[l] > 0 else 0.0
+        if worth > unit:
+            unit, best = worth, l
+    if unit > 0:
+        allocator.roster.chosen[best] = True
+        for l in range(len(band.weight)):
+            band.weight[l] /= unit
     return unit
 
 

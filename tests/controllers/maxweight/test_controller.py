@@ -48,6 +48,33 @@ def test_the_sparse_equations_of_a_mesh_give_the_same():
     check_allocations(mesh, np.random.default_rng(0))
 
 
+@settings(max_examples=40)
+@given(seeds)
+def test_answers_stay_feasible_and_certified_as_weights_and_power_limits_jump(seed):
+    rng = np.random.default_rng(seed)
+    network, seen = convex.first_slot(random_network(14, 2, seed=seed, willies=3, links_per_node=4))
+    allocator = build_allocator(network, 0.005)
+    nodes = np.eye(network.num_nodes)
+    touching = nodes[:, network.transmitter] + nodes[:, network.receiver]
+    for _ in range(50):
+        weight = rng.lognormal(0, 3, network.num_links)
+        weight *= rng.random(network.num_links) < rng.random() ** 2
+        limit = network.max_power * 10 ** rng.uniform(-8, 2, network.max_power.shape)
+        limit *= rng.random(limit.shape) < 0.9
+        gains = [seen[k] * rng.lognormal(0, 2, seen[k].shape) for k in ("link_gain", "willie_gain")]
+        allocator.weight[:], allocator.net.max_power[:] = weight, limit
+        bound = allocate(allocator, *gains)
+
+        power, share = allocator.power, allocator.share
+        nats = share * np.log1p(gains[0] * power / np.maximum(share, 1e-300))
+        value = weight @ nats @ network.bandwidth_khz / np.log(2)
+        assert value * (1 - 1e-9) <= bound <= value * 1.00501
+        assert ((power >= 0) & (power <= limit) & (share >= 0)).all()
+        assert not power[weight == 0].any()
+        assert ((gains[1][:, network.transmitter] * power).sum(axis=1) <= network.max_snr).all()
+        assert (touching @ share <= 1).all()
+
+
 def test_a_static_network_settles_at_its_optimum():
     series = evaluate(controllers.make("max-weight", hop_ms=100.0), "diamond").series
     expected = convex.SOLUTIONS["diamond"]["admit"]
