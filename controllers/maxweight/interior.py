@@ -16,7 +16,9 @@ from covert_env._support.jit import kernel
 from covert_env.physics.logarithm import log1p
 
 _MOST_ITERATIONS = 100
+_BOLD_ITERATIONS = 20
 _CENTRING = 0.1
+_CAUTIOUS_CENTRING = 0.5
 _TO_BOUNDARY = 0.95
 _OFF_CENTRE = 0.1
 
@@ -70,7 +72,9 @@ def maximise(
             break
         # The barrier must not fall far below the true gap, or the point sticks to the boundary.
         gap = max(complementarity, 0.3 * (bound - value))
-        barrier = _CENTRING * gap / (3 * len(used.links) + len(used.rows))
+        # Bold steps can go round in circles, so a search that drags on turns cautious.
+        centring = _CENTRING if iteration < _BOLD_ITERATIONS else _CAUTIOUS_CENTRING
+        barrier = centring * gap / (3 * len(used.links) + len(used.rows))
         _eliminate_links(band, point, work, used, barrier)
         solve(work.matrix, nodes, work.step.price)
         _recover_step(band, point, work, used, barrier)
@@ -116,7 +120,12 @@ def _measure(band: Band, point: Point, work: Work, used: WorkingSet) -> tuple[fl
         work.nats[l] = log1p(band.gain[l] * u / y)
         value += band.weight[l] * y * work.nats[l]
         for_power, for_share = link_prices(band, l, point.price)
-        bound += cap_price + profit(band.weight[l], band.gain[l], for_power + cap_price, for_share)
+        weight, gain = band.weight[l], band.gain[l]
+        # At a tiny SNR the first bound leaps with the price, and ln(1 + z) ≤ z gives a better.
+        bound += min(
+            cap_price + profit(weight, gain, for_power + cap_price, for_share),
+            max(weight * gain - for_power, 0.0),
+        )
         complementarity += u * point.floor_price[l] + y * point.share_price[l] + (1 - u) * cap_price
     return value, bound, complementarity
 
