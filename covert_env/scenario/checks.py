@@ -48,7 +48,13 @@ def _checks(scenario: ScenarioKeys) -> Iterator[tuple[str, Lines]]:
             partial(_route, nodes, _routes(scenario)),
             partial(_rates, scenario),
         ],
-        "willies": [in_bands, _one_unit, partial(_detector, scenario), _motion],
+        "willies": [
+            in_bands,
+            _one_unit,
+            partial(_detector, scenario),
+            _motion,
+            partial(_random_start, scenario),
+        ],
     }
     for key, checks in by_entry.items():
         for i, entry in enumerate(getattr(scenario, key, ())):
@@ -154,6 +160,14 @@ def _motion(willie: Willie) -> Lines:
         yield ".mobility.points_m: there must be at least one."
     if motion.model == "random-waypoint" and motion.area_m and len(set(motion.area_m)) == 1:
         yield ".mobility.area_m: the two corners are the same point."
+
+
+def _random_start(scenario: ScenarioKeys, willie: Willie) -> Lines:
+    motion = willie.mobility
+    if scenario.random_start and motion.model == "track":
+        yield ".mobility: random_start needs a closed path, which a recorded track is not."
+    if scenario.random_start and motion.model == "waypoints" and not motion.loop:
+        yield ".mobility.loop: random_start needs a closed path. Set loop = true."
 
 
 def _fading(key: str, fading: FadingModel) -> Lines:

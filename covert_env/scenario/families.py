@@ -102,8 +102,8 @@ def draw_named(name: str) -> Scenario:
     _family(family)
     if not re.fullmatch(f"[0-9]{{1,{_MOST_DIGITS}}}", seed):
         raise InputError(
-            f'"{name:.60}" names no network of the family {family}. After the @ comes a seed: a '
-            f"whole number from 0, of at most {_MOST_DIGITS} digits, as in {family}@7."
+            f'"{name:.60}" names no network of the family {family}. Write {family}@SEED, as in '
+            f"{family}@7. The seed is a whole number from 0, of at most {_MOST_DIGITS} digits."
         )
     return draw(family, int(seed))
 

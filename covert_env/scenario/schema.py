@@ -37,6 +37,8 @@ class Scenario(ScenarioKeys):
         reference_distance_m: The distance from which path loss is counted, in metres.
         min_distance_m: Shorter distances count as this one, in metres.
         buffer_bits: What each queue can hold, in bits, or None for no limit.
+        random_start: Whether each Willie starts at a seeded, uniformly random point of its closed
+            path, or of the area in which it roams.
         fading: The fading of the links' channels and of the Willies'.
         channels: A recording that replaces the modelled channels, or None.
         knowledge: How late, and with what error, the nodes see the Willies.
@@ -131,12 +133,20 @@ class Scenario(ScenarioKeys):
         copy = super().model_copy()
         copy._models = replace(self._models, **models)
         copy._models.check([willie.name for willie in self.willies])
+        if self.random_start and (walkers := list(copy.models.mobility or {})):
+            raise InputError(
+                f'random_start: the mobility of "{walkers[0]}" is your own function, whose path is '
+                "not known. Draw its start from the generator that it is given, and turn this off."
+            )
         return copy
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a file that describes this scenario.
 
         Returns:
-            Every key that has a value, as data that JSON can hold. Python models are left out.
+            Every key that has a value, as data that JSON can hold. Python models are left out,
+            and so is `random_start` where it is off.
         """
-        return self.model_dump(mode="json", exclude_none=True)
+        # A file that does not use the key stays one that the first release can read.
+        unused = set() if self.random_start else {"random_start"}
+        return self.model_dump(mode="json", exclude_none=True, exclude=unused)

@@ -198,6 +198,8 @@ class ScenarioKeys(Section):
     min_distance_m: Size = 5.0
     buffer_bits: Size | None = None
     """What each queue can hold. The default is no limit."""
+    random_start: Annotated[bool, Field(strict=True)] = False
+    """Whether each Willie starts at a random point of its closed path, or of its roaming area."""
     fading: Fading = Fading()
     channels: RecordedChannels | None = None
     knowledge: Knowledge = Knowledge()

@@ -87,7 +87,7 @@ def json_schema() -> dict[str, Any]:
     schema["description"] = schema["description"].partition("\n")[0]
     properties = schema["properties"]
     properties["$schema"] = {"type": "string"}
-    properties["extends"] = {"type": "string", "description": "A built-in's name, or a path."}
+    properties["extends"] = {"type": "string", "description": "A scenario's name, or a path."}
     # A file that extends another may leave a list out, or change its entries through a table.
     for key in LISTS:
         properties[key]["type"] = ["array", "object"]

@@ -21,10 +21,14 @@ def path_of(mover: Willie, scenario: Scenario, rng: np.random.Generator) -> Proc
     """Where a mover is, over one episode."""
     if (custom := (scenario.models.mobility or {}).get(mover.name)) is not None:
         return guarded(custom(rng), (2,), f"The mobility of {mover.name}")
-    start, motion = np.array(mover.position_m), mover.mobility
+    motion = mover.mobility
     if motion.model == "track":
         track = motion.file
         return partial(mobility.interpolate, known_s=track.times_s, points=track.points_m)
+    points = np.array([mover.position_m, *(motion.points_m if motion.model == "waypoints" else ())])
+    if scenario.random_start:
+        points = _from_random_start(points, motion, scenario, rng)
+    start = points[0]
     if motion.model == "static" or motion.speed_mps == 0:
         return partial(mobility.standing, place=start)
     speed = motion.speed_mps
@@ -32,7 +36,6 @@ def path_of(mover: Willie, scenario: Scenario, rng: np.random.Generator) -> Proc
         centre = np.array(motion.center_m)
         return partial(mobility.circle, start=start, centre=centre, speed_mps=speed)
     if motion.model == "waypoints":
-        points = np.array([start, *motion.points_m])
         return partial(mobility.waypoints, points=points, speed_mps=speed, loop=motion.loop)
     return mobility.Roam(start, scenario.roaming_area(motion), speed, motion.pause_ms / 1000, rng)
 
@@ -98,6 +101,20 @@ def uncertainty_of(scenario: Scenario, monitored: BoolArray) -> Uncertainty:
     drift = Uncertainty.field_drift(doppler, delay_s, fading.k_factor or 0.0)
     travel_m = _willie_speeds(scenario) * delay_s
     return Uncertainty(scenario.knowledge.error_db, drift, travel_m, int(monitored.sum()))
+
+
+def _from_random_start(
+    points: FloatArray, motion: Mobility, scenario: Scenario, rng: np.random.Generator
+) -> FloatArray:
+    """A mover's start and any waypoints [P, 2], begun at a uniformly random point of its path."""
+    if motion.model == "circle":
+        return mobility.round_circle(points[0], np.array(motion.center_m), rng.random())[None]
+    if motion.model == "waypoints":
+        return mobility.round_loop(points, rng.random())
+    if motion.model == "random-waypoint":
+        low, high = scenario.roaming_area(motion)
+        return rng.uniform(low, high, (1, 2))
+    return points
 
 
 def _willie_speeds(scenario: Scenario) -> FloatArray:

@@ -26,6 +26,7 @@ CHANGES = {
     "Scenario.reference_distance_m": ("reference_distance_m", 40, {}),
     "Scenario.min_distance_m": ("min_distance_m", 60, {}),
     "Scenario.buffer_bits": ("buffer_bits", 1, {}),
+    "Scenario.random_start": ("random_start", True, {"willies.0.mobility": CIRCLE}),
     "Modality.carrier_mhz": ("modalities.0.carrier_mhz", 900, {"fading.links": RICIAN}),
     "Modality.bandwidth_khz": ("modalities.0.bandwidth_khz", 4, {}),
     "Modality.noise_psd": ("modalities.0.noise_psd", 2, {}),
