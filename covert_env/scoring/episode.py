@@ -1,6 +1,7 @@
 """Running a controller for one episode."""
 
 from dataclasses import dataclass
+from numbers import Real
 from time import perf_counter
 
 import numpy as np
@@ -44,6 +45,7 @@ def evaluate(
     shield: bool = False,
     shield_target: float | None = None,
     optimum: OptimumTrack | None = None,
+    bound_kbps: float | None = None,
 ) -> Episode:
     """Run one episode, and return its metrics and time series.
 
@@ -58,6 +60,8 @@ def evaluate(
             trusts what it sees.
         optimum: What `controllers.optimum_track` gives for the same scenario, seed and slots.
             Without it, the metrics that compare with the optimum are None.
+        bound_kbps: The `fair_throughput_kbps` of `controllers.hindsight_bound`, for the same
+            scenario, seed and slots. Without it, `bound_share` is None.
 
     Returns:
         The episode's metrics and time series.
@@ -76,6 +80,7 @@ def evaluate(
             "A controller is an object with reset(network, seed) and act(observation), "
             f"such as controllers.make('pp-admm'), not {controller!r}."
         )
+    bound_kbps = _checked_bound(bound_kbps)
     env = PhysicalEnv(scenario, slots=slots, shield=shield, shield_target=shield_target)
     network, count = env.network, env.slots
     if optimum is not None:
@@ -100,7 +105,18 @@ def evaluate(
         series.dep[t] = info["dep"]
         series.cost[t] = info["cost"]
 
-    return Episode(episode_metrics(Played(network, series, optimum, seconds)), series)
+    return Episode(episode_metrics(Played(network, series, optimum, seconds, bound_kbps)), series)
+
+
+def _checked_bound(kbps: object) -> float | None:
+    if kbps is None:
+        return None
+    if isinstance(kbps, bool) or not isinstance(kbps, Real) or not 0 <= float(kbps) < np.inf:
+        raise InputError(
+            "bound_kbps must be a finite number from 0, such as "
+            f"hindsight_bound(scenario, seed).fair_throughput_kbps, not {kbps!r:.60}."
+        )
+    return float(kbps)
 
 
 def controller_seed(seed: int) -> int:

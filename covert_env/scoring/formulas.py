@@ -23,6 +23,7 @@ class Played(NamedTuple):
     series: Series
     optimum: OptimumTrack | None = None
     act_seconds: FloatArray | None = None  # [T]
+    bound_kbps: float | None = None  # the hindsight bound's fair throughput
 
     @property
     def rates(self) -> FloatArray:
@@ -89,6 +90,11 @@ def optimum_ratio(played: Played) -> float | None:
     if played.optimum is None:
         return None
     return _ratio(geometric_mean(played.rates), geometric_mean(played.optimum.admit.mean(axis=0)))
+
+
+def bound_share(fair_kbps: float | None, bound_kbps: float | None) -> float | None:
+    """Fair throughput over the hindsight bound's. It needs no series, so studies derive it."""
+    return None if fair_kbps is None or bound_kbps is None else _ratio(fair_kbps, bound_kbps)
 
 
 def infeasible_slots(played: Played) -> int | None:

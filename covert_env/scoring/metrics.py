@@ -64,6 +64,14 @@ _ROWS = (
         table="main",
     ),
     Metric(
+        "bound_share",
+        "Bound share",
+        "Fair throughput, over the hindsight bound's. No covert controller can pass 1.",
+        lambda played: formulas.bound_share(geometric_mean(played.rates), played.bound_kbps),
+        better="higher",
+        table="main",
+    ),
+    Metric(
         "violation_rate",
         "Violation rate",
         "The share of slots in which some DEP is below its limit.",
@@ -180,5 +188,5 @@ METRICS = {metric.name: metric for metric in _ROWS}
 
 
 def episode_metrics(played: Played) -> dict[str, float | None]:
-    """Every metric. One that is undefined, or needs an optimum that is missing, is None."""
+    """Every metric. One that is undefined, or needs a yardstick that is missing, is None."""
     return {metric.name: metric.compute(played) for metric in _ROWS}

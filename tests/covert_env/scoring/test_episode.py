@@ -74,14 +74,15 @@ def test_the_controller_gets_the_network_and_a_seed_that_is_no_episodes():
     assert min(given) > 1000
 
 
-def test_metrics_that_need_the_optimum_are_none_without_it():
+def test_metrics_that_need_a_yardstick_are_none_without_it():
     alone = evaluate(Noisy(), "paper-mobile", slots=10).metrics
-    beside = evaluate(Noisy(), "paper-mobile", slots=10, optimum=track([0, 5])).metrics
-    missing = {"optimum_ratio", "infeasible_slots"}
+    yardsticks = {"optimum": track([0, 5]), "bound_kbps": 4}
+    beside = evaluate(Noisy(), "paper-mobile", slots=10, **yardsticks).metrics
+    missing = {"optimum_ratio", "bound_share", "infeasible_slots"}
     missing |= {"tracking_error", "dep_tracking_error", "delivery_tracking_error"}
     assert {key for key, value in alone.items() if value is None} == missing
     assert None not in beside.values()
-    assert beside["optimum_ratio"] == beside["fair_throughput_kbps"]
+    assert beside["optimum_ratio"] == beside["fair_throughput_kbps"] == 4 * beside["bound_share"]
 
 
 @pytest.mark.parametrize(

@@ -47,6 +47,7 @@ def score(series, optimum, network=NETWORK):
 def test_each_metric_has_its_defined_value():
     assert score(SERIES, OPTIMUM) == pytest.approx(
         {
+            "bound_share": None,
             "throughput_kbps": 1 + 4,
             "fair_throughput_kbps": np.sqrt(1 * 4),
             "admitted_kbps": 35 / 5,
