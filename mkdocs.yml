@@ -20,6 +20,7 @@ nav:
       - docs/environments.md
       - docs/scenarios.md
       - docs/controllers.md
+      - docs/suite.md
       - docs/benchmarking.md
       - docs/running.md
       - docs/learning.md
@@ -43,6 +44,7 @@ nav:
       - reference/controllers.md
       - reference/controllers.learned.md
       - reference/training.md
+      - reference/covert_bench.suite.md
       - reference/covert_bench.study.md
       - reference/covert_bench.report.md
   - Develop:

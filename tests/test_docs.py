@@ -43,6 +43,8 @@ def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
             words.append("--help")
         elif words[0] == "bench":
             words += ["--slots", "20", "--seeds", "1", "--jobs", "1"]
+        elif words[0] == "suite":
+            words += ["--slots", "20", "--networks", "1", "--jobs", "1"]
         finished = run(*words)
         assert finished.code == 0, (words, finished.err)
 

@@ -14,6 +14,7 @@ PACKAGES = [
     "controllers",
     "training",
     "covert_bench.study",
+    "covert_bench.suite",
     "covert_bench.report",
 ]
 CONTROLLERS = [

@@ -20,6 +20,7 @@ from covert_bench.cli import (
     schema,
     show,
     solve,
+    suite,
     train,
     tune,
 )
@@ -37,6 +38,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
+app.command("suite")(suite.suite)
 app.command("bench")(bench.bench)
 app.command("report")(report.report)
 app.command("reproduce")(reproduce.reproduce)

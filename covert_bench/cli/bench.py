@@ -1,23 +1,28 @@
 """`covert-env bench`."""
 
-import os
-import re
-import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from typer import Option
 
-from covert_bench.cli.options import JsonOption, ReferenceOption, SetOption, overrides
+from covert_bench.cli.options import (
+    FreshOption,
+    JobsOption,
+    JsonOption,
+    OverwriteOption,
+    ReferenceOption,
+    SchedulerOption,
+    SetOption,
+    TimeoutOption,
+    overrides,
+    typed_command,
+)
 from covert_bench.cli.report import present
-from covert_bench.cli.terminal import progress_bar, say
+from covert_bench.cli.running import run_with_progress
+from covert_bench.cli.terminal import say
 from covert_bench.output.streams import output_to_stderr
-from covert_env._support.shell import join_command
 from covert_env.errors import InputError
-
-if TYPE_CHECKING:
-    from covert_bench.study.manifest import Manifest
 
 _DEFAULT_SCENARIO = "paper-mobile"
 _DEFAULT_CONTROLLERS = ("pp-admm", "pp-admm,shield=true", "shortest-path", "static", "random")
@@ -28,7 +33,8 @@ _Scenarios = Annotated[
     list[str] | None,
     typer.Argument(
         metavar="SCENARIO",
-        help=f"Built-in names or files. The default is {_DEFAULT_SCENARIO}.",
+        help=f"Built-in names, drawn networks such as small@7, or files. "
+        f"The default is {_DEFAULT_SCENARIO}.",
     ),
 ]
 _Controllers = Annotated[
@@ -67,26 +73,20 @@ def bench(
     ] = 10,
     bound: Annotated[bool, Option("--bound", help="Add the hindsight bound.")] = False,
     reference: ReferenceOption = None,
-    jobs: Annotated[int, Option(metavar="N", help="Processes, or -1 for every core.")] = 1,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
-    timeout: Annotated[
-        float | None, Option(metavar="SECONDS", help="Fail an episode that takes longer.")
-    ] = None,
+    jobs: JobsOption = 1,
+    scheduler: SchedulerOption = None,
+    timeout: TimeoutOption = None,
     out: _Out = None,
-    overwrite: Annotated[
-        bool, Option("--overwrite", help="Discard stored results that are not of this study.")
-    ] = False,
-    fresh: Annotated[bool, Option("--fresh", help="Discard all stored results.")] = False,
+    overwrite: OverwriteOption = False,
+    fresh: FreshOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Compare controllers on the same seeds.
 
     Each episode is stored as it ends, and the same command goes on from there.
     """
-    from covert_bench.study import plan_study, run_study
-    from covert_bench.study.store import run_files
+    from covert_bench.study import plan_study
+    from covert_bench.study.folders import RESULTS, own_folder
     from covert_bench.syntax import parse_sweeps
 
     changes = overrides(assignments)
@@ -106,41 +106,18 @@ def bench(
             bound=bound,
             reference=reference,
             timeout=timeout,
-            command=join_command(["covert-env", *(context.obj or ())]),
+            command=typed_command(context),
         )
-    folder = out or _own_folder(study.manifest)
+    folder = out or own_folder(study.manifest, RESULTS, study.manifest.cases[0].name)
     if not no_optimum and any(len(s.nodes) > _SLOW_NODES for s in study.scenarios.values()):
         say("The optimum of a large network is slow: see --optimum-stride and --no-optimum.")
-    if not fresh and run_files(folder):
-        say(f"Found stored episodes in {folder}. To run them again, add --fresh.")
-    try:
-        with output_to_stderr(), progress_bar("Running") as progress:
-            results = run_study(
-                study,
-                folder,
-                jobs=jobs,
-                scheduler=scheduler,
-                timeout=timeout,
-                overwrite=overwrite,
-                fresh=fresh,
-                progress=progress,
-            )
-    except KeyboardInterrupt:
-        say(f"Stopped. Finished episodes are in {folder}, and the same command goes on from them.")
-        raise
+    results = run_with_progress(
+        study,
+        folder,
+        jobs=jobs,
+        scheduler=scheduler,
+        timeout=timeout,
+        overwrite=overwrite,
+        fresh=fresh,
+    )
     present(results, as_json)
-
-
-def _own_folder(manifest: "Manifest") -> Path:
-    """A folder named for the study's content, so that it resumes and never meets another."""
-    from covert_bench.study.manifest import short_hash
-
-    cases = [(case.label, case.key) for case in manifest.cases]
-    entries = [(entry.label, entry.key) for entry in manifest.compared]
-    digest = short_hash(cases, entries, manifest.seeds, manifest.optimum_stride, manifest.code)
-    hint = re.sub(r"[^A-Za-z0-9]+", "-", manifest.cases[0].name)[:40].strip("-")
-    folder = Path("results", f"{hint or 'study'}-{digest[:8]}")
-    nearest = next(path for path in (folder, *folder.parents) if path.exists())
-    if nearest.is_dir() and os.access(nearest, os.W_OK):
-        return folder
-    return Path(tempfile.mkdtemp(prefix="covert-env-"))

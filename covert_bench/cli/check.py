@@ -47,6 +47,7 @@ def _is_scenario(target: str) -> bool:
     import controllers
     from covert_bench.syntax import parse_controller
     from covert_env.scenario import builtin_names
+    from covert_env.scenario.families import names_a_draw
 
     path = Path(target)
     if target in builtin_names() or (path.is_file() and path.suffix.lower() != ".py"):
@@ -54,6 +55,8 @@ def _is_scenario(target: str) -> bool:
     source = parse_controller(target)[0]
     if source in controllers.names() or ":" in source or Path(source).exists():
         return False
+    if names_a_draw(target):
+        return True
     hint = suggest(source, [*builtin_names(), *controllers.names()], "built-in names")
     raise InputError(f'There is no scenario, controller or file "{source}". {hint}')
 

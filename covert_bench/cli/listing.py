@@ -9,13 +9,25 @@ from covert_env.errors import CovertEnvError
 
 
 def list_choices() -> None:
-    """List the scenarios and the controllers."""
+    """List the scenarios, the families of networks, the suite's tasks and the controllers."""
     import controllers
+    from covert_bench.suite.tasks import TASKS
+    from covert_bench.syntax import format_label
     from covert_env.scenario import builtin_names
+    from covert_env.scenario.families import FAMILIES
 
     header = ["Name", "Description", "Nodes", "Flows", "Willies"]
     rows = [_scenario(name) for name in builtin_names()]
     print_table(Table("Scenarios", header, rows, text_columns=2))
+    rows = [
+        [f"{name}@SEED", family.description]
+        + [f"{least} to {most}" for least, most in (family.nodes, family.flows, family.willies)]
+        for name, family in FAMILIES.items()
+    ]
+    note = "Each seed from 0 draws one network, such as small@7."
+    print_table(Table("Families of networks", header, rows, [note], text_columns=2))
+    rows = [[t.name, format_label(t.family, t.changes), str(t.networks)] for t in TASKS]
+    print_table(Table("Tasks of the suite", ["Name", "Family", "Networks"], rows, text_columns=2))
     with output_to_stderr():
         rows = [_controller(name) for name in controllers.names()]
     print_table(Table("Controllers", ["Name", "Description", "Settings"], rows, text_columns=3))

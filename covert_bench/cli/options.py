@@ -4,11 +4,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from covert_env._support.shell import join_command
+
 if TYPE_CHECKING:
     from covert_env import Scenario
 
 ScenarioArgument = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A built-in scenario's name, or a file.")
+    str,
+    typer.Argument(
+        metavar="SCENARIO",
+        help="A built-in scenario's name, a drawn network such as small@7, or a file.",
+    ),
 ]
 SetOption = Annotated[
     list[str] | None,
@@ -27,6 +33,22 @@ ReferenceOption = Annotated[
     ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
+JobsOption = Annotated[int, typer.Option(metavar="N", help="Processes, or -1 for every core.")]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+]
+TimeoutOption = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Fail an episode that takes longer.")
+]
+OverwriteOption = Annotated[
+    bool, typer.Option("--overwrite", help="Discard stored results that are not of this study.")
+]
+FreshOption = Annotated[bool, typer.Option("--fresh", help="Discard all stored results.")]
+
+
+def typed_command(context: typer.Context) -> str:
+    """The command line, for the record."""
+    return join_command(["covert-env", *(context.obj or ())])
 
 
 def overrides(assignments: list[str] | None) -> dict[str, Any]:

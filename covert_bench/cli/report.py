@@ -9,6 +9,7 @@ import typer
 from covert_bench.cli.options import JsonOption, ReferenceOption
 from covert_bench.cli.terminal import complain, print_json, print_table, say
 from covert_bench.output.streams import output_to_stderr
+from covert_bench.output.text import printable
 
 if TYPE_CHECKING:
     from covert_bench.study import Results
@@ -33,6 +34,8 @@ def present(results: "Results", as_json: bool) -> None:
 
     if as_json:
         print_json(list(results.episodes()))
+    elif results.manifest.suite:
+        _print_rankings(results)
     else:
         for case in results.manifest.cases:
             print_table(main_table(results, case))
@@ -45,6 +48,20 @@ def present(results: "Results", as_json: bool) -> None:
         say(f"Report: {write_report(results)}")
     if failures:
         raise typer.Exit(exit_code(failures.values()))
+
+
+def _print_rankings(results: "Results") -> None:
+    from covert_bench.report.suite_tables import ranking_table
+    from covert_bench.suite.ranking import rankings, suite_of
+    from covert_bench.suite.replay import worst_networks
+
+    for ranking in rankings(results):
+        print_table(ranking_table(results, ranking))
+        if ranking.most_delay_ms is None:
+            for worst in worst_networks(suite_of(results), ranking):
+                # Not through a table, which would break a long command across lines.
+                print(printable(worst.sentence))
+                print(*(f"  {printable(line)}" for line in worst.replay.split("\n")), "", sep="\n")
 
 
 def exit_code(failures: Iterable["Failure"]) -> int:

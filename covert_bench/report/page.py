@@ -21,7 +21,14 @@ class Listing:
     text: str
 
 
-PagePart = str | Table | Picture | Listing
+@dataclass(frozen=True)
+class Code:
+    """A command or a few lines of a program, to be copied."""
+
+    text: str
+
+
+PagePart = str | Table | Picture | Listing | Code
 """A string is a paragraph of plain text."""
 
 

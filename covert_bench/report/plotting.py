@@ -1,6 +1,8 @@
 """One look for every figure. Pass users' text through `covert_bench.output.text.for_plot`."""
 
 import io
+import math
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,9 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.rcsetup import cycler
 
+from covert_bench.output.text import for_plot
 from covert_env._support.atomic import atomic_writer
 
 # Okabe and Ito's palette, less its yellow, which is faint on white.
@@ -19,6 +24,8 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 GREY = "#8C8C8C"
 WIDTH_IN = 7.0
 
+_LEGEND_LINE_IN = 0.2
+_LINE_WIDTH = 84  # the characters that fit across a figure
 _MARKERS = "os^DvPX<>*h"
 _STYLE = {
     "axes.prop_cycle": cycler(color=COLOURS),
@@ -68,6 +75,30 @@ def new_figure(
 def look(index: int) -> dict[str, Any]:
     """The colour and marker of a series. Shapes tell them apart where colours cannot."""
     return {"color": COLOURS[index % len(COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+
+
+def legend_below(figure: Figure, axes: Axes) -> None:
+    """Put the legend of some axes under the figure, which grows to make room."""
+    handles, labels = axes.get_legend_handles_labels()
+    # An error bar's own handle is so tall that it runs into the next line.
+    marks = [handle if isinstance(handle, Line2D) else handle[0] for handle in handles]  # type: ignore[index]
+    columns = max(1, _LINE_WIDTH // (8 + max(map(len, labels), default=0)))
+    figure.legend(marks, labels, loc="outside lower center", ncols=columns)
+    lines = math.ceil(sum(1 + label.count("\n") for label in labels) / columns)
+    figure.set_figheight(figure.get_figheight() + _LEGEND_LINE_IN * lines)
+
+
+def wrapped(text: str, width: int = _LINE_WIDTH - 12) -> str:
+    """Users' text, on at most two lines."""
+    lines = textwrap.wrap(text, width, break_on_hyphens=False) or [""]
+    if len(lines) > 2:
+        lines = [lines[0], "…" + text[1 - width :]]
+    return "\n".join(map(for_plot, lines))
+
+
+def numbered(folder: Path, name: str, number: int) -> Path:
+    """The stem of a figure's files. They are numbered, as a user's name may be none for a file."""
+    return folder / (name if number == 1 else f"{name}-{number}")
 
 
 @plot_style()

@@ -1,17 +1,12 @@
 """The figures of a study. Each is None if there is nothing to draw."""
 
-import math
-import textwrap
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from covert_bench.output.text import for_plot
-from covert_bench.report.plotting import COLOURS, GREY, look, new_figure
+from covert_bench.report.plotting import COLOURS, GREY, legend_below, look, new_figure, wrapped
 from covert_bench.report.study_tables import shown_name
 from covert_bench.study import Results, Row
 from covert_bench.study.manifest import BOUND, Case
@@ -24,8 +19,6 @@ MOST_SERIES = 24
 _FAIR = "fair_throughput_kbps"
 _UNITS = {"mps": "m/s", "kbps": "kbit/s", "m": "m", "ms": "ms", "bits": "bits", "db": "dB"}
 _UNITS |= {"dbm": "dBm", "hz": "Hz", "khz": "kHz", "mhz": "MHz"}
-_LEGEND_LINE_IN = 0.2
-_LINE_WIDTH = 84  # the characters that fit across a figure
 
 
 def time_series(results: Results, case: Case, seed: int) -> Figure | None:
@@ -46,7 +39,7 @@ def time_series(results: Results, case: Case, seed: int) -> Figure | None:
         dep.plot(time, timeline.dep, color=COLOURS[2], lw=1, label="lowest DEP")
         dep.plot(time, timeline.dep_limit, "k--", lw=1, label="DEP limit")
         # Out of the layout, so that a long name may run on above the second column.
-        rate.set_title(_label(shown_name(row.entry))).set_in_layout(False)
+        rate.set_title(wrapped(shown_name(row.entry))).set_in_layout(False)
         dep.set_title(" ")
         rate.set_ylabel("Rate (kbit/s)")
         dep.set_ylabel("DEP")
@@ -54,7 +47,7 @@ def time_series(results: Results, case: Case, seed: int) -> Figure | None:
     axes[0, 1].set_ylim(-0.03, 1.03)
     for bottom in axes[-1]:
         bottom.set_xlabel("Time (s)")
-    figure.suptitle(_label(f"{case.label}, seed {seed}"))
+    figure.suptitle(wrapped(f"{case.label}, seed {seed}"))
     handles = [handle for each in axes[0] for handle in each.get_legend_handles_labels()[0]]
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
     return figure
@@ -71,7 +64,7 @@ def trade_off(results: Results, case: Case, metric: str) -> Figure | None:
         x, y = row.estimate(metric), row.estimate(_FAIR)
         if x and y:
             paths[row.entry.name].append((x.mean, y.mean))
-            style = look(index) | {"label": _label(shown_name(row.entry)), "ms": 7, "ls": ""}
+            style = look(index) | {"label": wrapped(shown_name(row.entry)), "ms": 7, "ls": ""}
             # Throughput that was won by breaking the limit must not pass for covert throughput.
             if any(row.values("violation_rate").values()):
                 style["markerfacecolor"] = "white"
@@ -90,9 +83,9 @@ def trade_off(results: Results, case: Case, metric: str) -> Figure | None:
         axes.set_xlim(min(means) / 2, max(means) * 2)
     axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     axes.set(
-        xlabel=METRICS[metric].heading, ylabel=METRICS[_FAIR].heading, title=_label(case.label)
+        xlabel=METRICS[metric].heading, ylabel=METRICS[_FAIR].heading, title=wrapped(case.label)
     )
-    _legend_below(figure, axes)
+    legend_below(figure, axes)
     return figure
 
 
@@ -108,13 +101,13 @@ def sweep(results: Results, key: str) -> Figure | None:
         for index, (name, rows) in enumerate(lines.items()):
             if points := list(_points(rows, key, metric, numeric)):
                 columns = zip(*(sorted(points) if numeric else points), strict=True)
-                axes.errorbar(*columns, label=_label(name), ms=5, **look(index))
+                axes.errorbar(*columns, label=wrapped(name), ms=5, **look(index))
         if numeric and _spans_decades(values):
             axes.set_xscale("log")
-        axes.set(xlabel=_label(_with_unit(key), 40), ylabel=METRICS[metric].heading)
+        axes.set(xlabel=wrapped(_with_unit(key), 40), ylabel=METRICS[metric].heading)
     pair[0].set_ylim(bottom=0)
     pair[1].set_ylim(_share_limits(pair[1].get_ylim()))
-    _legend_below(figure, pair[0])
+    legend_below(figure, pair[0])
     return figure
 
 
@@ -134,7 +127,7 @@ def _points(
 ) -> Iterator[tuple[Any, float, float]]:
     for row in rows:
         if found := row.estimate(metric):
-            x = row.sweep[key] if numeric else _label(format_value(row.sweep[key]), 16)
+            x = row.sweep[key] if numeric else wrapped(format_value(row.sweep[key]), 16)
             yield x, found.mean, found.half_width or 0.0
 
 
@@ -151,21 +144,3 @@ def _share_limits(limits: tuple[float, float]) -> tuple[float, float]:
 
 def _spans_decades(values: Sequence[float]) -> bool:
     return min(values) > 0 and max(values) >= 30 * min(values)
-
-
-def _legend_below(figure: Figure, axes: Axes) -> None:
-    handles, labels = axes.get_legend_handles_labels()
-    # An error bar's own handle is so tall that it runs into the next line.
-    marks = [handle if isinstance(handle, Line2D) else handle[0] for handle in handles]  # type: ignore[index]
-    columns = max(1, _LINE_WIDTH // (8 + max(map(len, labels), default=0)))
-    figure.legend(marks, labels, loc="outside lower center", ncols=columns)
-    lines = math.ceil(sum(1 + label.count("\n") for label in labels) / columns)
-    figure.set_figheight(figure.get_figheight() + _LEGEND_LINE_IN * lines)
-
-
-def _label(text: str, width: int = _LINE_WIDTH - 12) -> str:
-    """Users' text, on at most two lines."""
-    lines = textwrap.wrap(text, width, break_on_hyphens=False) or [""]
-    if len(lines) > 2:
-        lines = [lines[0], "…" + text[1 - width :]]
-    return "\n".join(map(for_plot, lines))

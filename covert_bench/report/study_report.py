@@ -7,7 +7,7 @@ from pathlib import Path
 from covert_bench.output.table import Table, write_csv, write_tables
 from covert_bench.output.text import counted
 from covert_bench.report.page import Chapter, Listing, PagePart, write_page
-from covert_bench.report.plotting import Picture, plot_style, save_figure
+from covert_bench.report.plotting import Picture, numbered, plot_style, save_figure
 from covert_bench.report.study_figures import (
     MOST_SERIES,
     MOST_TIMELINES,
@@ -16,6 +16,7 @@ from covert_bench.report.study_figures import (
     trade_off,
 )
 from covert_bench.report.study_tables import detail_table, difference_table, main_table
+from covert_bench.report.suite_report import suite_chapters, suite_summary
 from covert_bench.study import Results
 from covert_bench.study.manifest import Case, Failure
 from covert_bench.study.store import report_files
@@ -31,7 +32,7 @@ def write_report(results: Results) -> Path:
     """Write a study's tables, figures and `episodes.csv` into its folder, with a page of them.
 
     Args:
-        results: What `run_study` or `load_results` gave.
+        results: What `run_study`, `run_suite` or `load_results` gave.
 
     Returns:
         The path of the page, `report.html`, which needs no other file and no network.
@@ -45,23 +46,22 @@ def write_report(results: Results) -> Path:
         ...     write_report(run_study(study, folder)).name
         'report.html'
     """
-    folder, cases = results.folder, results.manifest.cases
+    folder, suite = results.folder, results.manifest.suite
     earlier = report_files(folder)
     write_csv(folder / "episodes.csv", results.episodes())
-    tables = {case.label: _tables(results, case) for case in cases}
-    write_tables(folder / "table", [table for each in tables.values() for table in each])
+    findings = list(suite_chapters(results) if suite else _chapters(results))
+    tables = [block for each in findings for block in each.blocks if isinstance(block, Table)]
+    write_tables(folder / "table", tables)
 
     sections = [
         Chapter("Failures", list(_failures(results))),
-        Chapter("Sweeps", list(_sweep_pictures(results))),
-        *(
-            Chapter(case.label, [*tables[case.label], *_pictures(results, case, number)])
-            for number, case in enumerate(cases, 1)
-        ),
+        *findings,
         Chapter("Settings", list(_settings(results))),
     ]
+    title = f"covert-env suite, version {suite.version}" if suite else "covert-env benchmark"
+    summary = suite_summary(results) if suite else _summary(results)
     page = folder / "report.html"
-    write_page(page, "covert-env benchmark", [s for s in sections if s.blocks], _summary(results))
+    write_page(page, title, [each for each in sections if each.blocks], summary)
 
     drawn = {b.path.stem for s in sections for b in s.blocks if isinstance(b, Picture)}
     for file in earlier:
@@ -98,6 +98,12 @@ def _summary(results: Results) -> str:
     return text
 
 
+def _chapters(results: Results) -> Iterator[Chapter]:
+    yield Chapter("Sweeps", list(_sweep_pictures(results)))
+    for number, case in enumerate(results.manifest.cases, 1):
+        yield Chapter(case.label, [*_tables(results, case), *_pictures(results, case, number)])
+
+
 def _tables(results: Results, case: Case) -> list[Table]:
     tables = (make(results, case) for make in (main_table, difference_table, detail_table))
     return [table for table in tables if table]
@@ -112,14 +118,16 @@ def _pictures(results: Results, case: Case, number: int) -> Iterator[Picture]:
                 f"Fair throughput against {name}, with 95% intervals. "
                 "A hollow marker is a controller that broke the DEP limit."
             )
-            yield save_figure(figure, _stem(results, f"throughput-{name}", number), caption)
+            yield save_figure(
+                figure, numbered(results.folder, f"throughput-{name}", number), caption
+            )
     seed = results.manifest.seeds[0]
     if figure := time_series(results, case, seed):
         caption = (
             f"Seed {seed} over time. Each point stands for a run of slots: rates are its means, "
             "summed over flows, and DEP is the one that is lowest against its limit."
         )
-        yield save_figure(figure, _stem(results, "time-series", number), caption)
+        yield save_figure(figure, numbered(results.folder, "time-series", number), caption)
 
 
 def _sweep_pictures(results: Results) -> Iterator[Picture]:
@@ -127,12 +135,7 @@ def _sweep_pictures(results: Results) -> Iterator[Picture]:
     for number, key in enumerate(keys, 1):
         if figure := sweep(results, key):
             caption = f"The sweep of {key}, with 95% intervals."
-            yield save_figure(figure, _stem(results, "sweep", number), caption)
-
-
-def _stem(results: Results, name: str, number: int) -> Path:
-    """Files are numbered, since a user's name for a scenario may be no name for a file."""
-    return results.folder / (name if number == 1 else f"{name}-{number}")
+            yield save_figure(figure, numbered(results.folder, "sweep", number), caption)
 
 
 def _failures(results: Results) -> Iterator[PagePart]:
@@ -152,6 +155,9 @@ def _settings(results: Results) -> Iterator[PagePart]:
     facts = {"command": manifest.command, **manifest.versions, "hash of the code": manifest.code}
     rows = [[name, value] for name, value in facts.items() if value]
     yield Table("What made these results", ["Part", "Value"], rows, text_columns=2)
+    if manifest.suite:
+        yield "The folder scenarios, beside this page, holds each network as it was played."
+        return
     for number, case in enumerate(manifest.cases):
         path = results.store.scenario_path(case)
         title = f"{case.label}: {path.relative_to(results.folder).as_posix()}"

@@ -30,6 +30,8 @@ class Case(_Stored):
         sweep: The swept values, by key.
         slots: The length of an episode.
         slot_ms: The length of a slot, in ms.
+        seeds: The seeds that it is played with, or None for all of the study's.
+        task: The suite's task that it belongs to, or None in any other study.
 
     Example:
         >>> from covert_bench.study import plan_study
@@ -44,6 +46,8 @@ class Case(_Stored):
     sweep: dict[str, Any]
     slots: int
     slot_ms: float
+    seeds: list[int] | None = None
+    task: str | None = None
 
 
 class Entry(_Stored):
@@ -100,6 +104,25 @@ class Run(NamedTuple):
     seed: int
 
 
+class PlayedTask(_Stored):
+    """A task of the suite, as one study played it."""
+
+    name: str
+    changes: dict[str, Any]  # to each network that was drawn
+    is_standard: bool  # whether the networks and their length are the task's own
+
+
+class SuiteFacts(_Stored):
+    """What makes a study a run of the suite."""
+
+    version: int
+    tasks: list[PlayedTask]
+    rivals: list[str]  # the labels of the built-in entries
+    own: list[str]  # the labels of those that the user gave
+    typed: dict[str, str]  # by label, each entry that a command line can name
+    reference: str | None = None  # None for the best of the rivals
+
+
 class Manifest(_Stored):
     """`study.json`."""
 
@@ -114,6 +137,7 @@ class Manifest(_Stored):
     code: str  # a hash of our code, and of its libraries' versions
     versions: dict[str, str]
     command: str
+    suite: SuiteFacts | None = None
 
     @property
     def compared(self) -> list[Entry]:
@@ -128,16 +152,24 @@ class Manifest(_Stored):
     def runs(self, entries: list[Entry] | None = None) -> Iterator[Run]:
         """The runs of some entries, or all. Seeds come last, so an unfinished study is balanced."""
         chosen = self.yardsticks + self.compared if entries is None else entries
-        for seed, case, entry in product(self.seeds, self.cases, chosen):
-            yield Run(case, entry, seed)
+        for seed, case in product(self.seeds, self.cases):
+            if case.seeds is None or seed in case.seeds:
+                yield from (Run(case, entry, seed) for entry in chosen)
+
+    def seeds_of(self, case: Case) -> list[int]:
+        """The seeds that a case is played with."""
+        return self.seeds if case.seeds is None else case.seeds
 
     def with_reference(self, label: str | None) -> Self:
         """A copy whose differences are taken from another entry, if one is named."""
         labels = [entry.label for entry in self.entries]
-        if label is not None and label not in labels:
+        if label is None:
+            return self
+        if label not in labels:
             hint = suggest(label, labels, "controllers")
             raise InputError(f'The reference "{label}" is not in this study. {hint}')
-        return self.model_copy(update={"reference": label or self.reference})
+        suite = self.suite and self.suite.model_copy(update={"reference": label})
+        return self.model_copy(update={"reference": label, "suite": suite})
 
     def name_of(self, run: Run) -> str:
         """A name that changes with anything that could change the run's result."""

@@ -169,6 +169,11 @@ def plan_study(
     )
 
 
+def case_key(scenario: Scenario) -> str:
+    """The key of a scenario's case, if its models can be fingerprinted."""
+    return fingerprint(scenario)[:16]
+
+
 def _divide(sweeps: Sweeps) -> tuple[Sweeps, Sweeps]:
     """The sweeps over scenario keys, and those over controller settings."""
     of_scenarios, of_controllers = {}, {}
@@ -206,7 +211,7 @@ def _cases(
             label = _unused(format_label(name, point), labels)
             known = snapshot.digest is not None
             case = Case(
-                key=fingerprint(scenario)[:16] if known else _unknown_key(label),
+                key=case_key(scenario) if known else _unknown_key(label),
                 label=label,
                 name=name,
                 sweep=_plain(point),

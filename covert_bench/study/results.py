@@ -7,12 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from covert_bench.study.manifest import OPTIMUM, Case, Entry, Failure, Record, Run
+from covert_bench.study.manifest import BOUND, OPTIMUM, Case, Entry, Failure, Record, Run
 from covert_bench.study.stats import Estimate, estimate
 from covert_bench.study.store import MANIFEST, Store, read_manifest
 from covert_bench.study.timeline import Timeline
 from covert_env.errors import InputError
+from covert_env.scoring.formulas import bound_share
 from covert_env.scoring.metrics import METRICS
+
+_FAIR = "fair_throughput_kbps"
 
 
 @dataclass(frozen=True)
@@ -105,9 +108,9 @@ class Results:
     def __init__(self, store: Store) -> None:
         self.store, self.folder, self.manifest = store, store.folder, store.manifest
         self._rows = {
-            (case.label, entry.key, entry.label): Row(case, entry, self._read(case, entry))
+            (case.label, row.entry.key, row.entry.label): row
             for case in self.manifest.cases
-            for entry in [OPTIMUM, *self.manifest.compared]
+            for row in self._read_rows(case)
         }
 
     def row(self, case: Case, entry: Entry) -> Row:
@@ -177,13 +180,16 @@ class Results:
 
         Yields:
             A flat dictionary for each episode, all with the same keys: `scenario`, `controller`,
-            `seed`, every metric, the conditions, and any `note` or `error`.
+            `seed`, every metric, the conditions, and any `note` or `error`. Those of the suite
+            have its `suite_version` and their `task` too.
         """
         metrics = [*METRICS, *["feasible_kbps", "gap"] * self.manifest.bound]
+        suite = self.manifest.suite
         swept = dict.fromkeys(key for row in self.rows() for key in row.sweep)
         for row in self.rows():
             for seed, record in row.records.items():
                 yield {
+                    **({"suite_version": suite.version, "task": row.case.task} if suite else {}),
                     "scenario": row.case.label,
                     "controller": row.entry.label,
                     "seed": seed,
@@ -209,9 +215,29 @@ class Results:
             if record.failure
         ]
 
+    def _read_rows(self, case: Case) -> Iterator[Row]:
+        yield Row(case, OPTIMUM, self._read(case, OPTIMUM))
+        bounds = self._read(case, BOUND) if self.manifest.bound else {}
+        for entry in self.manifest.compared:
+            records = bounds if entry == BOUND else self._read(case, entry)
+            shared = {seed: self._with_share(records[seed], bounds.get(seed)) for seed in records}
+            yield Row(case, entry, shared)
+
     def _read(self, case: Case, entry: Entry) -> dict[int, Record]:
-        found = ((seed, self.store.record(Run(case, entry, seed))) for seed in self.manifest.seeds)
+        seeds = self.manifest.seeds_of(case)
+        found = ((seed, self.store.record(Run(case, entry, seed))) for seed in seeds)
         return {seed: record for seed, record in found if record is not None}
+
+    def _with_share(self, record: Record, bound: Record | None) -> Record:
+        """The share is derived here, so that no episode has to wait for its bound or run again."""
+        if bound is None:
+            return record
+        scores_zero = record.failure and self.manifest.suite
+        fair = 0.0 if scores_zero else record.metrics.get(_FAIR)
+        share = bound_share(fair, bound.metrics.get(_FAIR))
+        if share is None:
+            return record
+        return record.model_copy(update={"metrics": record.metrics | {"bound_share": share}})
 
 
 def load_results(folder: str | os.PathLike[str], reference: str | None = None) -> Results:

@@ -1,12 +1,15 @@
 """Going on with a study: no stored result may be lost unasked, and none reused wrongly."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
 from covert_bench.study.inputs import state, suspects, unchanged
 from covert_bench.study.manifest import BOUND, OPTIMUM, Case, Entry, Manifest, Run
 from covert_bench.study.plan import Study
 from covert_bench.study.store import MANIFEST, Store, read_manifest, report_files, run_files
+from covert_env._support.atomic import atomic_writer
 from covert_env.errors import InputError
 
 _MOST_REASONS = 5
@@ -32,6 +35,25 @@ def require_nothing_lost(store: Store) -> None:
         )
 
 
+def borrow_runs(store: Store, folders: Sequence[Path]) -> None:
+    """Copy in the runs that are missing here, from the first of some other studies that has them.
+
+    A run's name is a hash of all that decides it, so a file of that name is the same run anywhere.
+    """
+    lenders = [Store(folder, store.manifest) for folder in folders]
+    for run in store.manifest.runs():
+        holder = next((each for each in (store, *lenders) if _has_result(each, run)), store)
+        if holder is not store:
+            # Another command may be replacing it just now. Then it is run again.
+            with suppress(FileNotFoundError), atomic_writer(store.run_path(run)) as file:
+                file.write(holder.run_path(run).read_bytes())
+
+
+def _has_result(store: Store, run: Run) -> bool:
+    record = store.record(run)
+    return record is not None and record.failure is None
+
+
 def discard_outdated(study: Study, store: Store) -> None:
     """Remove each result that may differ if it is run again.
 
@@ -55,6 +77,8 @@ def _differences(run: Run, old: Manifest, new: Manifest) -> Iterator[str]:
         yield f"they were made with {f'--optimum-stride {stride}' if stride else '--no-optimum'}"
     if run.seed not in new.seeds:
         yield f"they have seeds up to {max(old.seeds)}, from {min(old.seeds)}"
+    elif any(c.key == run.case.key and run.seed not in new.seeds_of(c) for c in new.cases):
+        yield f'they play "{run.case.label}" with other seeds too'
     yield from _change(run.case, new.cases, "scenario", "keys or slots")
     if run.entry == BOUND and not new.bound:
         yield "they were made with --bound"

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from covert_bench.study.jobs import TRACK_PREFIX, Job
 from covert_bench.study.manifest import OPTIMUM, Entry, Run
 from covert_bench.study.plan import Study
 from covert_bench.study.results import Results
-from covert_bench.study.resume import discard_outdated, require_nothing_lost
+from covert_bench.study.resume import borrow_runs, discard_outdated, require_nothing_lost
 from covert_bench.study.store import Store
 from covert_bench.study.workers import start_workers
 from covert_env._support.atomic import write_text
@@ -33,6 +33,7 @@ def run_study(
     timeout: float | None = None,
     overwrite: bool = False,
     fresh: bool = False,
+    borrow_from: Sequence[str | os.PathLike[str]] = (),
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Results:
     """Run a study into a folder, going on from whatever part of it is stored there.
@@ -48,6 +49,8 @@ def run_study(
         timeout: The seconds that a controller's episode may take before it fails.
         overwrite: Whether to discard stored results that are not part of this study.
         fresh: Whether to discard all stored results.
+        borrow_from: The folders of other studies. A run that one of them has in common with this
+            study is copied, and not run again, unless `fresh` is set.
         progress: Called with the number of runs that are done, and their total.
 
     Returns:
@@ -71,6 +74,8 @@ def run_study(
         if not (overwrite or fresh):
             require_nothing_lost(store)
         _prepare(study, store, fresh)
+        if borrow_from and not fresh:
+            borrow_runs(store, [Path(folder) for folder in borrow_from])
         discard_outdated(study, store)
         # Episodes are measured against the optimum, so it goes first.
         stages = [_missing(store, entries) for entries in (manifest.yardsticks, manifest.compared)]

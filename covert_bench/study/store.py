@@ -25,7 +25,8 @@ _SCENARIO = re.compile(r"[0-9a-f]{16}\.toml")
 _PARTIAL = re.compile(r"\.[0-9a-f]{32}\.partial")
 _REPORT = re.compile(
     r"episodes\.csv|report\.html|table\.(md|tex)"
-    r"|(time-series|throughput-violation|throughput-delay|sweep)(-\d+)?\.(png|pdf)"
+    r"|(time-series|throughput-violation|throughput-delay|sweep"
+    r"|share-delay|network-shares|worst-network)(-\d+)?\.(png|pdf)"
 )
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, NotImplementedError)
 

@@ -1,0 +1,109 @@
+"""`covert-env suite`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from covert_bench.cli.options import (
+    FreshOption,
+    JobsOption,
+    JsonOption,
+    OverwriteOption,
+    SchedulerOption,
+    TimeoutOption,
+    typed_command,
+)
+from covert_bench.cli.report import present
+from covert_bench.cli.running import run_with_progress
+from covert_bench.output.streams import output_to_stderr
+
+_Controllers = Annotated[
+    list[str] | None,
+    Option(
+        "--controller",
+        "-c",
+        metavar="CONTROLLER",
+        help="One to rank among the built-in ones, typed as for bench. May be repeated.",
+    ),
+]
+_Tasks = Annotated[
+    list[str] | None,
+    Option(
+        "--task",
+        metavar="NAME",
+        help="A task that `covert-env list` shows, or all. May be repeated. The default is small.",
+    ),
+]
+_Networks = Annotated[
+    int | None, Option(min=1, metavar="N", help="Networks in each task, in place of its own.")
+]
+_Slots = Annotated[
+    int | None, Option(min=1, metavar="N", help="An episode's length, for a quick try.")
+]
+_Reference = Annotated[
+    str | None,
+    Option(
+        metavar="CONTROLLER",
+        help="Take paired differences from this one. The default is the best built-in one.",
+    ),
+]
+_Out = Annotated[
+    Path | None,
+    Option(
+        metavar="DIR",
+        help="The study's folder. The default is one of its own in results/suite/, which reuses "
+        "the episodes of the others there.",
+    ),
+]
+
+
+def suite(
+    context: typer.Context,
+    controllers: _Controllers = None,
+    tasks: _Tasks = None,
+    networks: _Networks = None,
+    first_seed: Annotated[int, Option(min=0, metavar="S", help="The first network's seed.")] = 0,
+    slots: _Slots = None,
+    reference: _Reference = None,
+    jobs: JobsOption = 1,
+    scheduler: SchedulerOption = None,
+    timeout: TimeoutOption = None,
+    out: _Out = None,
+    overwrite: OverwriteOption = False,
+    fresh: FreshOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Rank controllers on networks that they never saw.
+
+    Each episode is stored as it ends, and the same command goes on from there.
+    """
+    from covert_bench.suite.plan import plan_suite
+    from covert_bench.suite.run import choose_folders
+    from covert_bench.suite.tasks import DEFAULT_TASK
+
+    # A user's file runs as it loads, and what it prints is no result.
+    with output_to_stderr():
+        study = plan_suite(
+            controllers or [],
+            tasks or [DEFAULT_TASK],
+            networks=networks,
+            first_seed=first_seed,
+            slots=slots,
+            reference=reference,
+            command=typed_command(context),
+            timeout=timeout,
+        )
+    folder, earlier = choose_folders(study.manifest, out)
+    results = run_with_progress(
+        study,
+        folder,
+        jobs=jobs,
+        scheduler=scheduler,
+        timeout=timeout,
+        overwrite=overwrite,
+        fresh=fresh,
+        borrow_from=earlier,
+    )
+    present(results, as_json)

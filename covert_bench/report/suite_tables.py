@@ -1,0 +1,132 @@
+"""The tables of a run of the suite."""
+
+from collections.abc import Iterator
+
+from covert_bench.output.table import Table
+from covert_bench.output.text import counted
+from covert_bench.study import Results
+from covert_bench.study.manifest import BOUND
+from covert_bench.study.stats import MISSING, Estimate
+from covert_bench.suite.ranking import Place, Ranking, suite_of
+from covert_bench.suite.scorecard import (
+    MOST_VIOLATION_DEPTH,
+    MOST_VIOLATION_RATE,
+    Scorecard,
+    card_of,
+)
+from covert_env.scoring.metrics import METRICS
+
+_MEANS = ("delay_ms", "violation_rate", "violation_depth")
+_MOST_NAMED = 6
+_OBSTACLES = {
+    "not covert": f"its mean violation rate is above {MOST_VIOLATION_RATE:.0%}, or its mean "
+    f"violation depth above {MOST_VIOLATION_DEPTH:g}",
+    "delay unknown": "on some network it failed, or nothing arrived",
+    "unfinished": "some of its episodes have not been run, and its figures are over the others",
+}
+
+
+def ranking_table(results: Results, ranking: Ranking) -> Table:
+    """One ranking. What holds for the whole task is noted under the last, that of any delay."""
+    networks = counted(len(ranking.places[0].card.networks), "network")
+    header = ["Controller", "Rank", "Score", "Difference", "Worst network"]
+    notes = list(_ranking_notes(results, ranking))
+    if ranking.most_delay_ms is None:
+        notes += _task_notes(results, ranking)
+    return Table(
+        f"Suite {suite_of(results).version}: {ranking.title} ({networks})",
+        header + [METRICS[name].heading for name in _MEANS],
+        [_line(place, ranking) for place in ranking.places],
+        notes,
+    )
+
+
+def network_table(results: Results, ranking: Ranking) -> Table:
+    """Every controller's share on every network of a task."""
+    cards = [place.card for place in ranking.places]
+    bounds = card_of(results, ranking.task, BOUND)
+    rows = [
+        [case.label, _cell(bounds, seed, "fair_throughput_kbps", ".3g")]
+        + [_cell(card, seed, "bound_share", ".3f") for card in cards]
+        for seed, case in bounds.networks.items()
+    ]
+    header = ["Network", "Bound (kbit/s)", *(card.label for card in cards)]
+    return Table(f"{ranking.task}: each network's share of the bound", header, rows)
+
+
+def _cell(card: Scorecard, seed: int, metric: str, form: str) -> str:
+    if (record := card.records.get(seed)) is None:
+        return "not run"
+    if record.failure:
+        return "failed"
+    return MISSING if (value := record.metrics.get(metric)) is None else format(value, form)
+
+
+def _line(place: Place, ranking: Ranking) -> list[str]:
+    card, seed = place.card, place.card.worst_seed
+    is_reference = card.label == ranking.reference
+    return [
+        card.label,
+        place.obstacle or str(place.rank),
+        _share(card.score),
+        "reference" if is_reference else _share(place.difference, sign="+"),
+        MISSING if seed is None else f"{card.shares[seed]:.3f} {card.networks[seed].name}",
+        *(_mean(card, name) for name in _MEANS),
+    ]
+
+
+def _share(found: Estimate | None, sign: str = "") -> str:
+    """Shares have one scale, so all get the same decimals."""
+    if found is None:
+        return MISSING
+    interval = "" if found.half_width is None else f" ± {found.half_width:.3f}"
+    return f"{found.mean:{sign}.3f}{interval}"
+
+
+def _mean(card: Scorecard, metric: str) -> str:
+    if (found := card.estimate(metric)) is None:
+        return MISSING
+    count = f" (n={found.samples})" * (found.samples < len(card.networks))
+    return METRICS[metric].cell(found.mean) + count
+
+
+def _ranking_notes(results: Results, ranking: Ranking) -> Iterator[str]:
+    """Each table may be copied alone, so it carries all that its ranks must be read with."""
+    suite = suite_of(results)
+    if ranking.reference is None:
+        against = "No built-in controller has a rank here, so there is no reference."
+    else:
+        why = "as you chose" if suite.reference else "the best built-in controller here"
+        against = f"Differences are paired by network, from {ranking.reference}, {why}."
+    yield f"Score: the mean share of the hindsight bound, ± half its 95% interval. {against}"
+    bounds = card_of(results, ranking.task, BOUND)
+    if not next(task for task in suite.tasks if task.name == ranking.task).is_standard:
+        seeds, slots = list(bounds.networks), next(iter(bounds.networks.values())).slots
+        yield (
+            f"Not the task as published: seeds {seeds[0]} to {seeds[-1]}, with "
+            f"{counted(slots, 'slot')}. Compare these scores only with each other."
+        )
+    if unbounded := [seed for seed in bounds.networks if seed not in bounds.shares]:
+        yield (
+            f"Incomplete: there is no bound for {_names(bounds, unbounded)}, so every score is "
+            f"over the other {counted(len(bounds.shares), 'network')}."
+        )
+    for card in (place.card for place in ranking.places):
+        if card.failed:
+            yield f"{card.label} failed on {_names(card, card.failed)}, which scores 0."
+    obstacles = {place.obstacle for place in ranking.places}
+    yield from (f"{k.capitalize()}: {v}." for k, v in _OBSTACLES.items() if k in obstacles)
+
+
+def _task_notes(results: Results, ranking: Ranking) -> Iterator[str]:
+    for card in (place.card for place in ranking.places):
+        notes = dict.fromkeys(each.note for each in card.records.values() if each.note)
+        yield from (f"{card.label}: {note.removesuffix('.')}." for note in notes)
+    bounds = card_of(results, ranking.task, BOUND).records.values()
+    if gaps := [gap for each in bounds if (gap := each.metrics.get("gap")) is not None]:
+        yield f"Each bound is within {max(gaps):.2%} of a feasible solution."
+
+
+def _names(card: Scorecard, seeds: list[int]) -> str:
+    names = ", ".join(card.networks[seed].name for seed in seeds[:_MOST_NAMED])
+    return names + f" and {len(seeds) - _MOST_NAMED} more" * (len(seeds) > _MOST_NAMED)

@@ -1,0 +1,100 @@
+"""The suite as an ordinary study, in which each network has a seed of its own."""
+
+import os
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from covert_bench.study.manifest import Case, Entry, PlayedTask, SuiteFacts
+from covert_bench.study.plan import Controllers, Study, case_key, plan_study
+from covert_bench.suite.tasks import RIVALS, VERSION, Task, choose_tasks
+from covert_env.errors import InputError, whole_number
+from covert_env.scenario import Scenario, draw, load_scenario
+
+MOST_NETWORKS = 10_000
+
+
+class _Drawn(NamedTuple):
+    task: Task
+    seed: int
+    scenario: Scenario
+
+
+def plan_suite(
+    controllers: Controllers,
+    tasks: Iterable[str],
+    *,
+    networks: int | None = None,
+    first_seed: int = 0,
+    slots: int | None = None,
+    reference: str | None = None,
+    command: str = "",
+    timeout: float | None = None,
+) -> Study:
+    """Plan the user's controllers, the rivals and the bound. `run_suite` explains the arguments."""
+    if networks is not None and whole_number(networks, "networks") > MOST_NETWORKS:
+        raise InputError(f"networks must be at most {MOST_NETWORKS:,}, not {networks:,}.")
+    first_seed = whole_number(first_seed, "first_seed", least=0)
+    length = {} if slots is None else {"slots": whole_number(slots, "slots")}
+    drawn, played = [], []
+    for task in choose_tasks(tasks):
+        changes = {**task.changes, **length}
+        seeds = range(first_seed, first_seed + (networks or task.networks))
+        drawn += [_Drawn(task, k, load_scenario(draw(task.family, k), changes)) for k in seeds]
+        is_standard = seeds == range(task.networks) and changes == task.changes
+        played.append(PlayedTask(name=task.name, changes=changes, is_standard=is_standard))
+    study = plan_study(
+        [each.scenario for each in drawn],
+        _with_rivals(controllers),
+        seeds=sorted({each.seed for each in drawn}),
+        optimum_stride=None,
+        bound=True,
+        command=command,
+        timeout=timeout,
+    )
+    cases = {case.key: case for case in study.manifest.cases}
+    manifest = study.manifest.model_copy(
+        update={
+            "cases": [_own_case(each, cases) for each in drawn],
+            "suite": _facts(played, controllers, study.manifest.entries),
+        }
+    )
+    return replace(study, manifest=manifest.with_reference(reference))
+
+
+def _with_rivals(controllers: Controllers) -> Controllers:
+    if isinstance(controllers, Mapping):
+        for label in controllers.keys() & set(RIVALS):
+            if controllers[label] != label:
+                raise InputError(f'"{label}" names a built-in rival. Give yours another label.')
+        return {**controllers, **{rival: rival for rival in RIVALS}}
+    if isinstance(controllers, str) or not isinstance(controllers, Collection):
+        raise InputError(f"controllers must be a list or a dictionary, not {controllers!r}.")
+    return [*controllers, *RIVALS]
+
+
+def _own_case(drawn: _Drawn, cases: dict[str, Case]) -> Case:
+    task, name = drawn.task, drawn.scenario.name
+    label = name if task.name == task.family else f"{name} ({task.name})"
+    own = {"label": label, "name": name, "seeds": [drawn.seed], "task": task.name}
+    return cases[case_key(drawn.scenario)].model_copy(update=own)
+
+
+def _facts(tasks: list[PlayedTask], controllers: Controllers, entries: list[Entry]) -> SuiteFacts:
+    typed = _typed(controllers)
+    return SuiteFacts(
+        version=VERSION,
+        tasks=tasks,
+        rivals=list(RIVALS),
+        own=[each.label for each in entries if each.label in typed or each.label not in RIVALS],
+        typed=typed | {rival: rival for rival in RIVALS},
+    )
+
+
+def _typed(controllers: Controllers) -> dict[str, str]:
+    """By label, the user's controllers that were given as text or as paths."""
+    if isinstance(controllers, Mapping):
+        given = controllers.items()
+        return {label: os.fspath(c) for label, c in given if isinstance(c, str | os.PathLike)}
+    texts = [os.fspath(each) for each in controllers if isinstance(each, str | os.PathLike)]
+    return {text: text for text in texts}

@@ -1,0 +1,48 @@
+"""What the suite consists of. A released task never changes: a different one gets another name."""
+
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+from covert_env.errors import InputError, suggest
+
+VERSION = 1
+
+RIVALS = (
+    "pp-admm",
+    "pp-admm,shield=true",
+    "shortest-path",
+    "pp-admm-fast",
+    "max-weight",
+)
+"""The built-in controllers that every run ranks, as they are typed."""
+
+
+class Task(NamedTuple):
+    """The first networks of a family. Network k is drawn with seed k, and played with seed k."""
+
+    name: str
+    family: str
+    networks: int
+    changes: Mapping[str, Any] = MappingProxyType({})  # dotted scenario keys, as for `--set`
+
+
+TASKS = (
+    Task("small", "small", networks=24),
+    Task("large", "large", networks=6),
+)
+
+DEFAULT_TASK = "small"
+EVERY_TASK = "all"
+
+
+def choose_tasks(names: Iterable[str]) -> list[Task]:
+    """The tasks of these names, in the table's order."""
+    names = [names] if isinstance(names, str) else list(names)
+    known = [*(task.name for task in TASKS), EVERY_TASK]
+    for name in names:
+        if name not in known:
+            raise InputError(f'There is no task "{name}". {suggest(str(name), known, "choices")}')
+    if not names:
+        raise InputError("The suite needs at least one task.")
+    return [task for task in TASKS if task.name in names or EVERY_TASK in names]
