@@ -3,14 +3,16 @@ import tracemalloc
 import cvxpy as cp
 import numpy as np
 import pytest
+from hypothesis import given, settings
 from scipy.optimize import brentq
 
 import controllers
 from covert_env import evaluate, load_scenario
 from covert_env.envs.single import PhysicalEnv
+from covert_env.scenario import draw
 from tests import convex, oracle
 from tests.scenarios import line
-from tests.strategies import random_scenario
+from tests.strategies import random_scenario, seeds
 
 # Long slots make a short episode meet very different channels.
 SLOW = {"slot_ms": 40.0}
@@ -24,6 +26,7 @@ WIDE = {"willies.*.window_ms": 10.0}
         load_scenario("full-fading", SLOW),
         load_scenario("mesh-10-mobile", SLOW),
         load_scenario(random_scenario(4, fading=FADING), WIDE),
+        *(load_scenario(draw("small", seed), SLOW) for seed in (1000, 1001, 1002)),
     ],
     ids=lambda scenario: scenario.name,
 )
@@ -93,6 +96,51 @@ def test_no_covert_controller_exceeds_the_bound(scenario):
 )
 def test_the_gap_closes_whether_or_not_the_maximum_rates_bind(scenario):
     assert 0 <= controllers.hindsight_bound(scenario, slots=600).gap + 1e-6 <= 0.0051
+
+
+@settings(max_examples=8)
+@given(seeds)
+def test_no_covert_controller_exceeds_the_bound_on_a_drawn_network(seed):
+    scenario = draw("small", seed)
+    bound = controllers.hindsight_bound(scenario, seed, slots=800)
+    assert 0 <= bound.gap <= 0.005
+    for name in ("max-weight", "pp-admm-fast", "shortest-path"):
+        found = evaluate(controllers.make(name), scenario, seed, slots=800, shield=True).metrics
+        assert found["fair_throughput_kbps"] <= bound.fair_throughput_kbps
+
+
+@pytest.mark.parametrize(("sampled", "others"), [(0.01, 1.0), (1.0, 0.01), (0.0, 1.0)])
+def test_both_sides_count_the_slots_that_the_sample_leaves_out(sampled, others):
+    """The prices are found on every fourth slot, which is here unlike the rest."""
+
+    def fading(rng, shape):
+        def factors(times):
+            factor = np.where(np.round(times * 1000) % 4 == 0, sampled, others)
+            return np.multiply.outer(factor, np.ones(shape))
+
+        return factors
+
+    scenario = load_scenario(
+        line(
+            flows=[{"source": "a", "destination": "b", "max_rate_kbps": 100.0}],
+            willies=[{"name": "eve", "position_m": [0, 50], "min_dep": 0.5, "window_ms": 1.5}],
+        ),
+        {"modalities.vhf.max_power": 100.0},
+    )
+    snr = brentq(lambda snr: oracle.dep(snr, 3) - 0.5, 1e-3, 100)
+    capacity = 2 * np.log2(1 + snr * np.array([sampled, others, others, others])).mean()
+    bound = controllers.hindsight_bound(scenario.with_models(link_fading=fading), slots=1000)
+    assert 0.994 * capacity <= bound.feasible_kbps <= capacity * (1 + 1e-4)
+    assert capacity <= bound.fair_throughput_kbps <= 1.006 * capacity
+
+
+def test_a_flow_with_no_capacity_has_a_bound_of_next_to_nothing():
+    def blocked(rng, shape):
+        return lambda times: np.ones((len(times), *shape)) * (np.arange(8) != 0)[:, None]
+
+    scenario = load_scenario("paper-static").with_models(link_fading=blocked)
+    bound = controllers.hindsight_bound(scenario, slots=1)
+    assert bound.feasible_kbps == 0 < bound.fair_throughput_kbps < 1e-4
 
 
 def test_memory_does_not_grow_with_the_episode():

@@ -1,0 +1,89 @@
+"""The hindsight bound of an episode.
+
+It knows the whole episode, keeps every slot covert, and conserves flow only on average. With a
+price on each link's mean capacity, the problem falls apart into a shortest path for each flow and a
+max-weight problem for each slot, whose values add up to an upper bound.
+"""
+
+from dataclasses import dataclass
+
+from controllers.hindsight.passes import Sample, Slots
+from controllers.hindsight.paths import Paths
+from controllers.hindsight.search import search
+from controllers.optimum.yardstick import open_episode
+from covert_env._support.arrays import FloatArray
+from covert_env.scenario import ScenarioLike
+from covert_env.scoring.formulas import geometric_mean
+from covert_env.world.channels import Channels
+
+_SAMPLED_SLOTS = 250
+
+
+@dataclass(frozen=True, eq=False)
+class HindsightBound:
+    """The hindsight optimum lies between `feasible_kbps` and `fair_throughput_kbps`.
+
+    Attributes:
+        fair_throughput_kbps: The upper bound, in kbit/s. It is the value of the dual problem.
+        feasible_kbps: The fair throughput of the best solution that was found, in kbit/s.
+        gap: 1 − feasible / bound.
+        rates: Each flow's mean rate in that solution, in kbit/s. Shape [F].
+
+    Example:
+        >>> bound = hindsight_bound("diamond", slots=2)
+        >>> bound.rates.shape, bool(bound.gap < 0.01)
+        ((2,), True)
+    """
+
+    fair_throughput_kbps: float
+    feasible_kbps: float
+    gap: float
+    rates: FloatArray
+
+
+def hindsight_bound(
+    scenario: ScenarioLike, seed: int = 0, *, slots: int | None = None
+) -> HindsightBound:
+    """More fair throughput than any covert controller can deliver in one episode.
+
+    The bound knows all the episode's channels in advance, and lets data wait for as long as it
+    likes. Memory does not grow with the episode's length.
+
+    Args:
+        scenario: A built-in's name, a path, a dictionary of keys or a `Scenario`.
+        seed: Which episode to bound.
+        slots: The episode's length. The default is the scenario's.
+
+    Returns:
+        The bound, and a feasible solution that shows how tight it is.
+
+    Example:
+        Where the channels stand still, hindsight gains nothing over the optimum of one slot.
+
+        >>> from controllers import solve
+        >>> bound = hindsight_bound("diamond", slots=2)
+        >>> round(bound.fair_throughput_kbps / geometric_mean(solve("diamond").admit), 1)
+        1.0
+    """
+    network, channels, slots = open_episode(scenario, seed, slots)
+    if _stand_still(channels, slots):
+        slots = 1
+    # A sample of the slots finds nearly the right prices, for a small part of the cost.
+    stride = max(slots // _SAMPLED_SLOTS, 1)
+    sample, paths = Sample(network, channels, slots, stride), Paths(network)
+    found = search(network, sample, paths, None)
+    if stride > 1:
+        # If some flow gets nothing in the sample, its prices say nothing of the other slots.
+        prices = found.prices if found.rates.all() else None
+        found = search(network, Slots(network, channels, slots), paths, prices)
+    feasible = geometric_mean(found.rates)
+    return HindsightBound(found.bound, feasible, 1 - feasible / found.bound, found.rates)
+
+
+def _stand_still(channels: Channels, slots: int) -> bool:
+    """Whether every slot has the gains of the first."""
+    link_gain, willie_gain = next(channels.sampled_gains(slots, 1))
+    return all(
+        (block.link_gain == link_gain).all() and (block.willie_gain == willie_gain).all()
+        for block in channels.blocks(slots)
+    )

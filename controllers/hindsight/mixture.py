@@ -1,0 +1,108 @@
+"""The best rates on a mixture of the passes so far, and the prices at which to make the next.
+
+Capacity is concave, so mixing the passes' powers and shares gives at least the mixed capacity.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controllers.hindsight.centre import weighted_centre
+from controllers.hindsight.paths import Paths
+from covert_env._support.arrays import FloatArray, IntArray
+from covert_env.world.network import Network
+
+_TOLERANCE = 1e-4  # of the mean log rate
+# No flow gets this many times the rate that the prices suggest, and a looser limit spoils scaling.
+_MOST_RATE = 100.0
+_MOST_IDLE_PASSES = 8
+_LARGEST_CHANGE = 1e6  # of a price, as a factor
+
+
+class Offers:
+    """Capacities that the parts of the slots can reach. Each part mixes its own."""
+
+    def __init__(self, links: int) -> None:
+        self.part: IntArray = np.zeros(0, dtype=np.int64)  # [offer]
+        self.capacity: FloatArray = np.zeros((0, links))  # [offer, link]
+        self.idle: FloatArray = np.zeros(0)  # the passes since a mixture used it [offer]
+
+    def add(self, capacity: FloatArray) -> None:
+        """Take in a pass [part, link], and forget the offers that have long been of no use."""
+        kept = self.idle < _MOST_IDLE_PASSES
+        self.part = np.append(self.part[kept], np.arange(len(capacity)))
+        self.capacity = np.vstack([self.capacity[kept], capacity])
+        self.idle = np.append(self.idle[kept] + 1, np.zeros(len(capacity)))
+
+    def revenue(self, prices: FloatArray) -> float:
+        """What the parts earn at these prices, each with its best offer."""
+        best = np.zeros(self.part.max() + 1)
+        np.maximum.at(best, self.part, self.capacity @ prices)
+        return float(best.sum())
+
+
+class Mixture(NamedTuple):
+    """The answer of `mix`."""
+
+    rates: FloatArray  # which the mixed capacity truly carries [flow]
+    prices: FloatArray  # [link]
+
+
+def mix(
+    network: Network,
+    offers: Offers,
+    paths: Paths,
+    prices: FloatArray,
+    stiffness: FloatArray,
+    margin: float,
+) -> Mixture:
+    """Maximise Σ ln rate, where capacity can also be bought and sold at about these prices.
+
+    A link is lent capacity worth its `stiffness`, and is paid stiffness × ln of what it leaves
+    unused. That holds its new price near the old one. With no stiffness, there is no trade.
+    A `margin` pays every link a little more for what it leaves, at that cost to the mean log rate.
+    The offers that it uses stop being idle.
+    """
+    links, flows, parts = len(prices), network.num_flows, offers.part.max() + 1
+    cost = paths.known_cost(prices)
+    unit = np.minimum(1 / cost, network.max_rate)
+    most = np.minimum(network.max_rate / unit, _MOST_RATE)
+    # Each link's capacity is measured by its worth, and each flow's rate in its own unit.
+    worth, of_part = offers.capacity * prices, np.eye(parts)[:, offers.part]
+    load, of_flow = paths.uses * prices * unit[paths.flow, None], np.eye(flows)[:, paths.flow]
+
+    # The rows, and then the columns.
+    link, part, flow, limit = _slices(links, parts, flows, flows)
+    offer, path, rate, spare, unused = _slices(len(worth), len(load), flows, flows, links)
+    matrix = np.zeros((limit.stop, unused.stop))
+    matrix[link, offer], matrix[link, path], matrix[link, unused] = -worth.T, load.T, np.eye(links)
+    matrix[part, offer], matrix[flow, path] = of_part, -of_flow
+    matrix[flow, rate] = matrix[limit, rate] = matrix[limit, spare] = np.eye(flows)
+    limits = np.concatenate([stiffness, np.ones(parts), np.zeros(flows), most])
+    weight = np.zeros(unused.stop)
+    weight[rate], weight[unused] = 1.0, stiffness + margin * flows / links
+
+    # A start at the old prices, at which no offer, path or rate quite pays.
+    values, duals = np.ones(unused.stop), np.ones(limit.stop)
+    values[offer], values[path] = 1 / of_part.sum(1)[offers.part], 1 / of_flow.sum(1)[paths.flow]
+    values[spare], values[unused] = most, stiffness + 0.1 * flows / links
+    duals[part] = (of_part * worth.sum(axis=1)).max(axis=1) + 0.2 * flows / parts
+    duals[flow], duals[limit] = 0.8 * cost * unit, 1 - cost * unit + 0.1 / most
+    values, duals = weighted_centre(matrix, limits, weight, (values, duals), _TOLERANCE * flows)
+
+    portion = values[offer] / (of_part @ values[offer])[offers.part]
+    offers.idle[portion > 0.01] = 0
+    rates = _carried(paths, values[path] * unit[paths.flow], portion @ offers.capacity)
+    # Any prices give a true bound, so long as they are positive.
+    change = np.clip(duals[link], 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
+    return Mixture(np.minimum(rates, network.max_rate), change * prices)
+
+
+def _carried(paths: Paths, sent: FloatArray, capacity: FloatArray) -> FloatArray:
+    """Each flow's rate, once each path is slowed to fit its most overloaded link."""
+    fits = np.minimum(capacity / np.maximum(sent @ paths.uses, 1e-300), 1.0)
+    return np.bincount(paths.flow, sent * np.where(paths.uses, fits, 1.0).min(axis=1))
+
+
+def _slices(*sizes: int) -> list[slice]:
+    return [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]

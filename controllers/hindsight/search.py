@@ -1,0 +1,75 @@
+"""The search for the links' prices: Dantzig-Wolfe decomposition, with proximal steps.
+
+Each pass over the slots gives an upper bound, and capacities that can be reached. A small program
+mixes those into a feasible solution, and its duals are the next prices.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from controllers.hindsight.mixture import Offers, mix
+from controllers.hindsight.passes import Slots
+from controllers.hindsight.paths import Paths
+from covert_env._support.arrays import FloatArray
+from covert_env.scoring.formulas import geometric_mean
+from covert_env.world.network import Network
+
+_TARGET_GAP = 0.005
+_MOST_PASSES = 120
+_MOST_PATH_ROUNDS = 4
+_LARGEST_EXPONENT = 700.0
+# The price of a link that is needed, and has no capacity, would rise for ever.
+_HIGHEST_PRICE = 1e50
+_STIFFNESS, _LEAST_STIFFNESS, _MOST_STIFFNESS = 0.7, 0.05, 10.0
+# A cheap link that falls short holds up a whole flow, so this part of the bound buys it a surplus.
+_MARGIN = 0.003
+
+
+class Found(NamedTuple):
+    """The two sides of the optimum, as fair throughput."""
+
+    bound: float
+    prices: FloatArray  # which prove the bound [link]
+    rates: FloatArray  # which can be carried [flow]
+
+
+def search(network: Network, slots: Slots, paths: Paths, prices: FloatArray | None) -> Found:
+    """Close the gap on these slots, from these prices if any. Values are mean log rates."""
+    if prices is None:
+        # At these equal prices, the network's capacity is worth what its flows would pay.
+        capacity = slots.answer(np.ones(network.num_links)).capacity.sum()
+        prices = np.full(network.num_links, network.num_flows / max(capacity, 1 / _HIGHEST_PRICE))
+    offers, flows = Offers(network.num_links), network.num_flows
+    lowest, rates = math.inf, np.zeros(flows)
+    stiffness, margin, halfway = _STIFFNESS, _MARGIN, -math.inf
+    for _ in range(_MOST_PASSES):
+        latest = slots.answer(prices)
+        offers.add(latest.capacity)
+        value = (paths.surplus(paths.explore(prices)) + latest.revenue) / flows
+        if value < halfway:
+            stiffness = max(stiffness / 1.5, _LEAST_STIFFNESS)
+        if value < lowest:
+            lowest, centre, worth = value, prices, prices * latest.capacity.sum(axis=0)
+        else:
+            stiffness, margin = min(stiffness * 1.5, _MOST_STIFFNESS), margin * 0.8
+
+        # A price's effect on the bound grows with its link's worth, and so does the hold on it.
+        hold = stiffness * (worth + 0.03 * worth.mean() + 1e-9)
+        for _ in range(_MOST_PATH_ROUNDS):
+            prices = mix(network, offers, paths, centre, hold, margin).prices
+            known = paths.surplus(paths.known_cost(prices))
+            surplus = paths.surplus(paths.explore(prices))
+            expected = (surplus + offers.revenue(prices)) / flows
+            if (surplus - known) / flows < 0.3 * (lowest - expected) + 1e-4:
+                break
+        halfway = (lowest + expected) / 2
+
+        best = mix(network, offers, paths, centre, np.full(len(centre), 1e-9), 0.0)
+        paths.explore(best.prices)
+        rates = max(rates, best.rates, key=geometric_mean)
+        bound = math.exp(min(lowest, _LARGEST_EXPONENT))
+        if geometric_mean(rates) >= (1 - _TARGET_GAP) * bound or centre.max() > _HIGHEST_PRICE:
+            break
+    return Found(bound, centre, rates)
