@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.optimum.conic import Program
-from covert_env._support.arrays import FloatArray, IntArray
+from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env.world.network import Network
 
 # Keeps a utility finite when a flow can get nothing, in the program's unit of rate.
@@ -22,7 +22,16 @@ class Traffic(NamedTuple):
     utility: IntArray  # at most each flow's utility, once that is constrained [flow]
 
 
-def add_traffic(program: Program, network: Network, rate_unit: float) -> Traffic:
+class Curves(NamedTuple):
+    """The coefficients of the links' capacities. `add_capacity` says where they go."""
+
+    log_outside: FloatArray  # negated [strong link]
+    inside_share: FloatArray  # [strong link]
+    inside_power: FloatArray  # [strong link]
+    root_snr: FloatArray  # [weak link]
+
+
+def add_traffic(program: Program, network: Network, max_rate: FloatArray) -> Traffic:
     """Rates from 0 to their maxima, conserved at every node but their destination."""
     destinations, column = np.unique(network.destination, return_inverse=True)
     admit, utility = program.variables(2, network.num_flows)
@@ -38,8 +47,7 @@ def add_traffic(program: Program, network: Network, rate_unit: float) -> Traffic
     )
     program.at_least(route, 0.0)
     program.at_least(admit, 0.0)
-    # No flow gets a million units, and a far looser limit would only spoil the scaling.
-    program.at_least(admit, -np.minimum(network.max_rate / rate_unit, 1e6), sign=-1.0)
+    program.nonnegative(max_rate, (np.arange(len(admit)), admit, -1.0))
     return Traffic(admit, route, utility)
 
 
@@ -59,22 +67,28 @@ def add_alpha_fair(program: Program, traffic: Traffic, fairness: float) -> None:
         program.power(1 / fairness, constant, (a, utility, 1 - fairness), (b, admit, 1.0))
 
 
-def add_capacity(
-    program: Program, power: IntArray, share: IntArray, snr: FloatArray
-) -> tuple[IntArray, FloatArray]:
-    """New variables c and their units, with unit × c ≤ share × ln(1 + snr × power / share)."""
-    carried, weak = program.variables(len(snr)), snr < _WEAK_SNR
-    strong = np.flatnonzero(~weak)
+def capacity_curves(snr: FloatArray) -> tuple[BoolArray, Curves, FloatArray]:
+    """Which links are weak at these SNRs, the coefficients, and the unit of each capacity."""
+    weak = snr < _WEAK_SNR
     # A large SNR is taken outside the logarithm, to keep the cone scaled.
-    outside = np.maximum(snr[strong], 1)
+    outside = np.maximum(snr[~weak], 1)
+    curves = Curves(-np.log(outside), 1 / outside, snr[~weak] / outside, np.sqrt(snr[weak]))
+    return weak, curves, np.where(weak, snr, 1.0)
+
+
+def add_capacity(
+    program: Program, power: IntArray, share: IntArray, weak: BoolArray, curves: Curves
+) -> IntArray:
+    """New variables c, with unit × c ≤ share × ln(1 + snr × power / share)."""
+    carried, strong = program.variables(len(weak)), np.flatnonzero(~weak)
     a, b, c = np.arange(3 * len(strong)).reshape(-1, 3).T
     program.exponential(
         np.zeros(3 * len(strong)),
         (a, carried[strong], 1.0),
-        (a, share[strong], -np.log(outside)),
+        (a, share[strong], curves.log_outside),
         (b, share[strong], 1.0),
-        (c, share[strong], 1 / outside),
-        (c, power[strong], snr[strong] / outside),
+        (c, share[strong], curves.inside_share),
+        (c, power[strong], curves.inside_power),
     )
     if weak.any():
         # ln(1 + z) ≥ z − z² / 2, which is as good as exact for so small a z.
@@ -85,7 +99,7 @@ def add_capacity(
             (a, power[weak], 1.0),
             (a, carried[weak], -1.0),
             (b, share[weak], 2.0),
-            (c, power[weak], np.sqrt(snr[weak])),
+            (c, power[weak], curves.root_snr),
         )
         program.at_least(carried[weak], 0.0)
-    return carried, np.where(weak, snr, 1.0)
+    return carried

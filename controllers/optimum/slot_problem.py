@@ -5,49 +5,55 @@ Newton's method, and a custom utility by cutting planes.
 """
 
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from controllers.optimum.conic import Program
-from controllers.optimum.constraints import Traffic, add_alpha_fair, add_capacity, add_traffic
+from controllers.optimum.model import Model, Numbers, build_model, renew_model, slot_numbers
 from controllers.optimum.solution import Plan, Solution, verify
-from covert_env._support.arrays import FloatArray, IntArray
+from covert_env._support.arrays import FloatArray
 from covert_env.errors import SolverError
 from covert_env.physics.capacity import capacities
 from covert_env.wardens.dep_table import covert_utility
-from covert_env.world.network import Network, link_budgets
+from covert_env.world.network import Network
 
 _SLOPE_TOLERANCE = 3e-5
+_SPENT_TOLERANCE = 1e-6
 _CUT_TOLERANCE = 1e-7
 _MOST_REFINEMENTS = 80
 # Among equal optima, this prefers those that do not send data round in circles.
 _ROUTING_COST = 1e-6
 
 
-class _Model(NamedTuple):
-    """One slot's program. Power is a part of its link's budget, and SNR a part of s_max."""
-
-    program: Program
-    traffic: Traffic
-    power: IntArray  # for each supported link and modality
-    share: IntArray  # likewise
-    load: IntArray  # [willie, modality]
-    budget: FloatArray  # the most power that each link could use alone [link, modality]
-    rate_unit: float
-
-
 class SlotSolver:
-    """Solves slots of one network. It keeps nothing from one to the next."""
+    """Solves slots of one network. Each search starts afresh, whatever the slots before it.
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
+    A `quick` solver finds the same rates and SNRs sooner, but may choose other routes among equal
+    optima. So it serves the yardstick, and no controller.
+    """
+
+    _kept: Model | None = None
+    _quick = False
+
+    def __init__(self, network: Network, quick: bool = False) -> None:
+        self._network, self._quick = network, quick
         self._detectors = network.wardens.table()
         self._covert_weight = network.covert_weight * network.monitored
         network.utility.arrays()  # refuses a custom utility that is not concave
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A copy of the kept program would not read the copies of its numbers.
+        return SlotSolver, (self._network, self._quick)
+
     def plan(self, link_gain: FloatArray, willie_gain: FloatArray) -> Plan:
         """The optimum on these channels."""
+        if self._quick:
+            with suppress(SolverError):
+                plan = self._solve(link_gain, willie_gain, 1.0, quick=True)
+                if self._snr_is_decided(plan):
+                    return plan
+                # Other slots will be alike, and would each be solved twice.
+                self._quick = False
         # A steep utility is badly scaled if some flow gets far less than a typical link carries.
         for shrink in (1.0, 0.1):
             with suppress(SolverError):
@@ -64,57 +70,46 @@ class SlotSolver:
         deps = network.wardens.dep(plan.snr)
         return Solution("optimal", float(objective), admit, plan.power, plan.bandwidth, deps)
 
-    def _solve(self, link_gain: FloatArray, willie_gain: FloatArray, shrink: float) -> Plan:
-        network, model = self._network, self._build(link_gain, willie_gain, shrink)
+    def _solve(
+        self, link_gain: FloatArray, willie_gain: FloatArray, shrink: float, quick: bool = False
+    ) -> Plan:
+        network = self._network
+        model = self._model(slot_numbers(network, link_gain, willie_gain, shrink))
         # The minimum rates seldom bind, and without them there is always an answer to fall back on.
-        values, feasible = self._optimise(model), True
+        values, feasible = self._optimise(model, quick), True
         if values is None:
             raise SolverError("Clarabel called a slot infeasible in which silence is allowed.")
-        if (values[model.traffic.admit] * model.rate_unit < network.min_rate).any():
-            model.program.at_least(model.traffic.admit, network.min_rate / model.rate_unit)
-            constrained = self._optimise(model)
+        if (values[model.traffic.admit] * model.numbers.rate_unit < network.min_rate).any():
+            self._kept = None
+            model.program.at_least(model.traffic.admit, network.min_rate / model.numbers.rate_unit)
+            constrained = self._optimise(model, quick)
             feasible = constrained is not None
             values = values if constrained is None else constrained
         plan = self._read(model, np.maximum(values, 0), feasible, link_gain, willie_gain)
-        verify(network, plan, model.rate_unit)
+        verify(network, plan, model.numbers.rate_unit)
         return plan
 
-    def _build(self, link_gain: FloatArray, willie_gain: FloatArray, shrink: float) -> _Model:
-        network, program = self._network, Program()
-        link, band = np.nonzero(network.supported)
-        exposure = willie_gain[:, network.transmitter] / network.max_snr[:, None]
-        budget = link_budgets(network, willie_gain)
-        best = capacities(network.bandwidth_khz, link_gain, budget, np.ones(1)).sum(axis=1)
-        rate_unit = float(np.median(best[best > 0])) if best.any() else 1.0
-        rate_unit = shrink * min(rate_unit, float(network.max_rate.max()))
+    def _snr_is_decided(self, plan: Plan) -> bool:
+        """Whether power has a price on every band. Free power is wherever the solver leaves it."""
+        network = self._network
+        spent = (plan.snr > (1 - _SPENT_TOLERANCE) * network.max_snr).any(axis=0)
+        return network.covert_weight > 0 or bool(spent[network.monitored.any(axis=0)].all())
 
-        traffic = add_traffic(program, network, rate_unit)
-        power, share = program.variables(2, len(link))
-        load = program.variables(*network.monitored.shape)
-        program.at_least(power, 0.0)
-        program.at_least(np.append(power, load), -1.0, sign=-1.0)
-        pair = np.arange(load.size).reshape(load.shape)
-        heard = (exposure * budget)[:, link, band]
-        program.zero(np.zeros(load.size), (pair, load, -1.0), (pair[:, band], power, heard))
-        ends = np.array([network.transmitter[link], network.receiver[link]])
-        bands = network.num_modalities
-        program.nonnegative(np.ones(network.num_nodes * bands), (ends * bands + band, share, -1.0))
-        carried, nats = add_capacity(program, power, share, (link_gain * budget)[link, band])
-        program.nonnegative(
-            np.zeros(network.num_links),
-            (link, carried, nats * network.bandwidth_khz[band] / rate_unit / np.log(2)),
-            (np.arange(network.num_links)[:, None], traffic.route, -1.0),
-        )
-        model = _Model(program, traffic, power, share, load, budget, rate_unit)
+    def _model(self, numbers: Numbers) -> Model:
+        """The last slot's program with these numbers, or a new one if that will not do."""
+        network = self._network
+        if self._kept is not None and np.array_equal(self._kept.numbers.weak, numbers.weak):
+            return renew_model(self._kept, numbers)
+        model = build_model(network, numbers)
         if network.utility.custom is None:
-            add_alpha_fair(program, traffic, network.utility.fairness)
+            self._kept = model
         else:
             self._cut(model, np.geomspace(network.min_rate, network.max_rate, 32))
         return model
 
-    def _optimise(self, model: _Model) -> FloatArray | None:
+    def _optimise(self, model: Model, quick: bool) -> FloatArray | None:
         network, program, utility = self._network, model.program, self._network.utility
-        weight = utility.weight * model.rate_unit ** (1 - utility.fairness)
+        weight = utility.weight * model.numbers.rate_unit ** (1 - utility.fairness)
         if utility.custom is not None:
             weight = np.ones(network.num_flows)
         scale = weight.mean()
@@ -128,14 +123,14 @@ class SlotSolver:
                 (curvature * load - slope) / scale,
                 -curvature / scale,
             )
-            if (answer := program.minimise(linear, quadratic)) is None:
+            if (values := program.minimise(linear, quadratic, quick)) is None:
                 return None
-            new_load = np.clip(answer.values[model.load], 0, 1)
+            new_load = np.clip(values[model.load], 0, 1)
             predicted, load = slope + curvature * (new_load - load), new_load
             _, slope, curvature = self._covertness(load * network.max_snr)
             exact = np.abs(slope - predicted) <= _SLOPE_TOLERANCE * (scale + np.abs(slope))
-            if self._utility_is_exact(model, answer.values, refinement) and exact.all():
-                return answer.values
+            if self._utility_is_exact(model, values, refinement) and exact.all():
+                return values
         raise SolverError("The per-slot problem did not settle on an optimum.")
 
     def _covertness(self, snr: FloatArray) -> FloatArray:
@@ -145,13 +140,13 @@ class SlotSolver:
             values[:, w, m] = covert_utility(self._detectors, w, m, snr[w, m])
         return self._covert_weight * values * self._network.max_snr ** np.arange(3)[:, None, None]
 
-    def _utility_is_exact(self, model: _Model, values: FloatArray, refinement: int) -> bool:
+    def _utility_is_exact(self, model: Model, values: FloatArray, refinement: int) -> bool:
         """Whether the cuts meet a custom utility at these values. If not, more are added."""
         network = self._network
         if network.utility.custom is None:
             return True
         limits = (network.min_rate, network.max_rate)
-        rates = np.clip(values[model.traffic.admit] * model.rate_unit, *limits)
+        rates = np.clip(values[model.traffic.admit] * model.numbers.rate_unit, *limits)
         true_utility = network.utility(rates)
         excess = values[model.traffic.utility] - true_utility
         if (excess <= _CUT_TOLERANCE * (1 + np.abs(true_utility))).all():
@@ -160,19 +155,19 @@ class SlotSolver:
         self._cut(model, np.clip(rates * (1 + spread), *limits))
         return False
 
-    def _cut(self, model: _Model, rates: FloatArray) -> None:
+    def _cut(self, model: Model, rates: FloatArray) -> None:
         """utility ≤ the utility's tangent at each of these rates [cut, flow]."""
         utility, row = self._network.utility, np.arange(rates.size).reshape(rates.shape)
         slope = utility.numerical_slope(rates)
         model.program.nonnegative(
             (utility(rates) - slope * rates).ravel(),
-            (row, model.traffic.admit, slope * model.rate_unit),
+            (row, model.traffic.admit, slope * model.numbers.rate_unit),
             (row, model.traffic.utility, -1.0),
         )
 
     def _read(
         self,
-        model: _Model,
+        model: Model,
         values: FloatArray,
         feasible: bool,
         link_gain: FloatArray,
@@ -182,11 +177,11 @@ class SlotSolver:
         power, share = np.zeros((2, *network.supported.shape))
         power[network.supported] = np.minimum(values[model.power], 1)
         share[network.supported] = values[model.share]
-        power *= model.budget
+        power *= model.numbers.budget
         return Plan(
             feasible=feasible,
-            admit=values[model.traffic.admit] * model.rate_unit,
-            route=values[model.traffic.route] * model.rate_unit,
+            admit=values[model.traffic.admit] * model.numbers.rate_unit,
+            route=values[model.traffic.route] * model.numbers.rate_unit,
             power=power,
             bandwidth=share,
             capacity=capacities(network.bandwidth_khz, link_gain, power, share),

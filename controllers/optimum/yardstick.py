@@ -64,7 +64,7 @@ def optimum_track(
     """
     scenario, stride = load_scenario(scenario), whole_number(stride, "stride")
     network, channels, slots = open_episode(scenario, seed, slots)
-    solver, solved = SlotSolver(network), None
+    solver, solved = SlotSolver(network, quick=True), None
     admit, snr, infeasible = [], [], []
     for gains in channels.sampled_gains(slots, stride):
         if solved is None or not all(map(np.array_equal, gains, solved)):

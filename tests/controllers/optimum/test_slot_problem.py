@@ -1,3 +1,4 @@
+import copy
 import gc
 import resource
 from pathlib import Path
@@ -10,6 +11,8 @@ import pytest
 from hypothesis import given, settings, strategies
 
 import controllers
+from controllers.optimum.slot_problem import SlotSolver
+from controllers.optimum.yardstick import open_episode
 from covert_env import SolverError, dep, evaluate, load_scenario, log_dep_bound
 from covert_env.envs.single import PhysicalEnv
 from tests import convex
@@ -114,7 +117,36 @@ def test_the_track_is_of_the_channels_that_the_environment_plays(scenario):
             played.append([*action["admit"], *dep(heard, env.network.dof).ravel()])
         seen = env.step(action)[0]
     assert track.slot.tolist() == [0, 257, 514]
-    assert np.hstack([track.admit, track.dep.reshape(3, -1)]) == pytest.approx(np.array(played))
+    assert np.hstack([track.admit, track.dep.reshape(3, -1)]) == pytest.approx(
+        np.array(played), rel=1e-4
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_slot_of_the_track_is_what_a_new_solver_finds_for_it_alone(seed):
+    scenario = random_scenario(seed, fading={"willies": {"model": "jakes", "speed_mps": 20.0}})
+    track = controllers.optimum_track(scenario, slots=60)
+    network, channels, slots = open_episode(scenario, 0, 60)
+    plans = [SlotSolver(network).plan(*gains) for gains in channels.sampled_gains(slots, 10)]
+    assert track.admit == pytest.approx(np.array([plan.admit for plan in plans]), rel=1e-4)
+    assert track.dep == pytest.approx(dep([plan.snr for plan in plans], network.dof), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"flows.*.min_rate_kbps": 0.6},
+        {"modalities.*.max_power": 1e-4, "flows.*.min_rate_kbps": 1e-9},
+    ],
+    ids=["plain", "minimum-rates-bind-at-times", "links-are-weak-at-times"],
+)
+def test_neither_reusing_nor_copying_a_solver_changes_a_bit_of_its_answers(changes):
+    network, channels, slots = open_episode(load_scenario("full-fading", changes), 0, 1000)
+    solver = SlotSolver(network)
+    for count, gains in enumerate(channels.sampled_gains(slots, 50)):
+        solver = copy.deepcopy(solver) if count == 10 else solver
+        np.testing.assert_equal(solver.plan(*gains), SlotSolver(network).plan(*gains))
 
 
 @pytest.mark.parametrize("name", ["slot-optimum", "static"])
