@@ -15,7 +15,7 @@ def traffic_residuals(problem: Problem, primal: Primal, residuals: Multipliers) 
     Consensus:          the transmitter's y − the receiver's y.
     """
     route, radios, flow = primal.route, primal.radios, residuals.flow
-    flow.fill(0.0)
+    flow[:] = 0.0
     for l in range(route.shape[0]):
         leaving, arriving = flow[problem.transmitter[l]], flow[problem.receiver[l]]
         for m in range(route.shape[1]):

@@ -26,12 +26,15 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
-    """A cache for a numba dispatcher, with one checksummed file for each signature."""
+    """A cache for a numba dispatcher, with one checksummed file for each signature.
+
+    `method` holds all that says how the function is compiled.
+    """
 
     _wait_explained = False
 
-    def __init__(self, function: Callable[..., Any], options: object) -> None:
-        self._function, self._options = function, options
+    def __init__(self, function: Callable[..., Any], method: object) -> None:
+        self._function, self._method = function, method
 
     def load_overload(self, signature: tuple[Any, ...], context: Any) -> Any:
         """The compiled kernel, or None if it must be compiled."""
@@ -57,6 +60,6 @@ class KernelCache(NullCache):  # type: ignore[misc]
             file.write(hashlib.sha256(payload).digest() + payload)
 
     def _path(self, signature: tuple[Any, ...], codegen: Any) -> Path:
-        digest = kernel_digest(self._function, signature, (self._options, codegen.magic_tuple()))
+        digest = kernel_digest(self._function, signature, (self._method, codegen.magic_tuple()))
         root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("covert-env")
         return Path(root, f"{self._function.__name__.strip('_')}-{digest[:32]}.kernel")

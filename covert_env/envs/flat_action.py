@@ -176,7 +176,7 @@ def _split_budget(net: NetworkArrays, gain: FloatArray, action: Action) -> None:
 def _route_by_backpressure(net: NetworkArrays, backlog: FloatArray, action: Action) -> None:
     """Offer each link to the flow whose backlog falls most across it, if any does."""
     links, modalities, flows = action.route.shape
-    action.route.fill(0.0)
+    action.route[:] = 0.0
     for l in range(links):
         chosen, steepest = 0, 0.0
         for f in range(flows):

@@ -8,7 +8,6 @@ from covert_env._support.jit import kernel
 
 _MANTISSA_BITS = 52
 _BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
-_SERIES = tuple(2 / n for n in range(19, 0, -2))
 
 
 @kernel
@@ -21,7 +20,8 @@ def log1p(x: float) -> float:
     k = (bits - _BITS_OF_ROOT_HALF) >> _MANTISSA_BITS
     excess = np.int64(bits - (k << _MANTISSA_BITS)).view(np.float64) - 1 if k else x
     t = excess / (excess + 2)
-    series = 0.0
-    for coefficient in _SERIES:
-        series = series * (t * t) + coefficient
+    # Horner's rule is written out, since a loop here would keep the caller's from vectorising.
+    u = t * t
+    series = 2 / 11 + u * (2 / 13 + u * (2 / 15 + u * (2 / 17 + u * (2 / 19))))
+    series = 2 + u * (2 / 3 + u * (2 / 5 + u * (2 / 7 + u * (2 / 9 + u * series))))
     return float(k * math.log(2) + t * series)

@@ -22,7 +22,7 @@ def move_data(
 ) -> None:
     """Move data one hop, with what leaves each queue scaled down to what it holds."""
     links, modalities, flows = route.shape
-    served.fill(0.0)
+    served[:] = 0.0
     for m in range(modalities):
         for l in range(links):
             for f in range(flows):
@@ -54,7 +54,7 @@ def deliver_data(net: NetworkArrays, backlog: FloatArray, delivered: FloatArray)
 @kernel
 def drop_excess(net: NetworkArrays, backlog: FloatArray, dropped: FloatArray) -> None:
     """Drop what does not fit in a queue."""
-    dropped.fill(0.0)
+    dropped[:] = 0.0
     for n in range(len(backlog)):
         for f in range(len(dropped)):
             if backlog[n, f] > net.buffer_bits:

@@ -10,7 +10,7 @@ from covert_env.physics.layout import NetworkArrays
 def share_bands(net: NetworkArrays, bandwidth: FloatArray, node_total: FloatArray) -> None:
     """Divide each share by max(1, the sum at its transmitter, the sum at its receiver)."""
     links, modalities = bandwidth.shape
-    node_total.fill(0.0)
+    node_total[:] = 0.0
     for m in range(modalities):
         for l in range(links):
             node_total[net.transmitter[l], m] += bandwidth[l, m]
