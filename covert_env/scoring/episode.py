@@ -5,8 +5,10 @@ from numbers import Real
 from time import perf_counter
 
 import numpy as np
+from gymnasium.utils import seeding
 
-from covert_env.envs.single import PhysicalEnv
+from covert_env._support.arrays import FloatArray
+from covert_env.envs.interfaces import PhysicalInterface
 from covert_env.errors import InputError, checked_seed
 from covert_env.scenario import ScenarioLike
 from covert_env.scenario.limits import require_memory
@@ -15,6 +17,7 @@ from covert_env.scoring.formulas import Played
 from covert_env.scoring.identity import require_same_episode
 from covert_env.scoring.metrics import episode_metrics
 from covert_env.scoring.series import OptimumTrack, Series
+from covert_env.world.worlds import Worlds
 
 
 @dataclass(frozen=True)
@@ -81,31 +84,48 @@ def evaluate(
             f"such as controllers.make('pp-admm'), not {controller!r}."
         )
     bound_kbps = _checked_bound(bound_kbps)
-    env = PhysicalEnv(scenario, slots=slots, shield=shield, shield_target=shield_target)
-    network, count = env.network, env.slots
+    worlds = Worlds(1, scenario, slots, shield, shield_target)
+    network = worlds.network
     if optimum is not None:
-        require_same_episode(optimum, env.scenario, network, seed, count)
+        require_same_episode(optimum, worlds.scenario, network, seed, worlds.slots)
+    series, seconds = _play(controller, worlds, checked_seed(seed))
+    return Episode(episode_metrics(Played(network, series, optimum, seconds, bound_kbps)), series)
+
+
+def _play(controller: Controller, worlds: Worlds, seed: int) -> tuple[Series, FloatArray]:
+    """The series of one episode, and the seconds [T] that each `act` took.
+
+    It takes the steps of `PhysicalEnv`, but reads the world's own arrays, which saves copying
+    them into an `info` in every slot.
+    """
+    network, count = worlds.network, worlds.slots
     require_memory(count * (3 * network.num_flows + network.monitored.size + 3), f"{count:,} slots")
     rates = (count, network.num_flows)
     shapes = (rates, rates, rates, count, (count, *network.monitored.shape), count)
-    series = Series(*(np.zeros(shape) for shape in shapes))
-    seconds = np.zeros(count)
+    series, seconds = Series(*(np.zeros(shape) for shape in shapes)), np.zeros(count)
+    result, backlog = worlds.result, worlds.progress.backlog[0]
+    kept = (
+        (series.admitted, worlds.actions.admit[0]),
+        (series.delivered, result.delivered[0]),
+        (series.dropped, result.dropped[0]),
+        (series.dep, result.dep[0]),
+    )
+    interface = PhysicalInterface(worlds)
 
     controller.reset(network, controller_seed(seed))
-    observation, _ = env.reset(seed=int(seed))
+    worlds.begin(0, seeding.np_random(seed)[0])
     for t in range(count):
+        observation = interface.observe(0)
         start = perf_counter()
         action = controller.act(observation)
         seconds[t] = perf_counter() - start
-        observation, _, _, _, info = env.step(action)
-        series.admitted[t] = info["admitted"]
-        series.delivered[t] = info["delivered"]
-        series.dropped[t] = info["dropped"]
-        series.backlog[t] = observation["backlog"].sum()
-        series.dep[t] = info["dep"]
-        series.cost[t] = info["cost"]
-
-    return Episode(episode_metrics(Played(network, series, optimum, seconds, bound_kbps)), series)
+        interface.load(action, 0)
+        worlds.advance()
+        for record, latest in kept:
+            record[t] = latest
+        series.backlog[t] = np.add.reduce(backlog, axis=None)
+        series.cost[t] = result.cost[0]
+    return series, seconds
 
 
 def _checked_bound(kbps: object) -> float | None:
