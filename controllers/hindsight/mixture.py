@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.hindsight.centre import weighted_centre
+from controllers.hindsight.dense import product
 from controllers.hindsight.paths import Paths
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env.world.network import Network
@@ -37,7 +38,7 @@ class Offers:
     def revenue(self, prices: FloatArray) -> float:
         """What the parts earn at these prices, each with its best offer."""
         best = np.zeros(self.part.max() + 1)
-        np.maximum.at(best, self.part, self.capacity @ prices)
+        np.maximum.at(best, self.part, product(self.capacity, prices))
         return float(best.sum())
 
 
@@ -90,9 +91,9 @@ def mix(
     duals[flow], duals[limit] = 0.8 * cost * unit, 1 - cost * unit + 0.1 / most
     values, duals = weighted_centre(matrix, limits, weight, (values, duals), _TOLERANCE * flows)
 
-    portion = values[offer] / (of_part @ values[offer])[offers.part]
+    portion = values[offer] / product(of_part, values[offer])[offers.part]
     offers.idle[portion > 0.01] = 0
-    rates = _carried(paths, values[path] * unit[paths.flow], portion @ offers.capacity)
+    rates = _carried(paths, values[path] * unit[paths.flow], product(offers.capacity.T, portion))
     # Any prices give a true bound, so long as they are positive.
     change = np.clip(duals[link], 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
     return Mixture(np.minimum(rates, network.max_rate), change * prices)
@@ -100,7 +101,7 @@ def mix(
 
 def _carried(paths: Paths, sent: FloatArray, capacity: FloatArray) -> FloatArray:
     """Each flow's rate, once each path is slowed to fit its most overloaded link."""
-    fits = np.minimum(capacity / np.maximum(sent @ paths.uses, 1e-300), 1.0)
+    fits = np.minimum(capacity / np.maximum(product(paths.uses.T, sent), 1e-300), 1.0)
     return np.bincount(paths.flow, sent * np.where(paths.uses, fits, 1.0).min(axis=1))
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from controllers.hindsight.dense import product
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env.world.network import Network
 
@@ -39,7 +40,7 @@ class Paths:
     def known_cost(self, prices: FloatArray) -> FloatArray:
         """What a unit of rate costs on each flow's cheapest path among these [flow]."""
         cost = np.full(self._network.num_flows, np.inf)
-        np.minimum.at(cost, self.flow, self.uses @ prices)
+        np.minimum.at(cost, self.flow, product(self.uses, prices))
         return cost
 
     def surplus(self, cost: FloatArray) -> float:

@@ -58,7 +58,7 @@ def search(network: Network, slots: Slots, paths: Paths, prices: FloatArray | No
         # A price's effect on the bound grows with its link's worth, and so does the hold on it.
         hold = stiffness * (worth + 0.03 * worth.mean() + 1e-9)
         for _ in range(_MOST_PATH_ROUNDS):
-            prices = mix(network, offers, paths, centre, hold, margin).prices
+            carried, prices = mix(network, offers, paths, centre, hold, margin)
             known = paths.surplus(paths.known_cost(prices))
             surplus = paths.surplus(paths.explore(prices))
             expected = (surplus + offers.revenue(prices)) / flows
@@ -66,9 +66,11 @@ def search(network: Network, slots: Slots, paths: Paths, prices: FloatArray | No
                 break
         halfway = (lowest + expected) / 2
 
-        best = mix(network, offers, paths, centre, np.full(len(centre), 1e-9), 0.0)
-        paths.explore(best.prices)
-        rates = max(rates, best.rates, key=geometric_mean)
+        # With no trade the mixture carries more, but never more than `expected`.
+        if lowest - expected < 2 * _TARGET_GAP:
+            carried, free = mix(network, offers, paths, centre, np.full(len(centre), 1e-9), 0.0)
+            paths.explore(free)
+        rates = max(rates, carried, key=geometric_mean)
         bound = math.exp(min(lowest, _LARGEST_EXPONENT))
         if geometric_mean(rates) >= (1 - _TARGET_GAP) * bound or centre.max() > _HIGHEST_PRICE:
             break
