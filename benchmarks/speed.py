@@ -16,9 +16,9 @@ from rich.progress import track
 from rich.table import Table
 
 import controllers
-from benchmarks.workloads import Round, acting, cvxpy_iterating, stepping, vector_stepping
+from benchmarks import yardsticks
+from benchmarks.workloads import Round, acting, cvxpy_iterating, spread, stepping, vector_stepping
 from covert_env import Scenario
-from covert_env._support.arrays import FloatArray
 from covert_env.scenario.generators import random_network
 
 ROUNDS = 7
@@ -47,7 +47,7 @@ PEAK_MB = "print([l for l in open('/proc/self/status') if 'VmHWM' in l][0].split
 
 
 def main() -> None:
-    """Print the times, their ratios, memory and start-up."""
+    """Print the times, their ratios, memory, start-up and the yardsticks."""
     console, progress = Console(), Console(stderr=True)
     meshes = {n: _mesh(n) for n in SIZES}
     work = _workloads(meshes)
@@ -67,15 +67,18 @@ def main() -> None:
     )
     times, ratios = Table("work", "µs"), Table("ratio", "measured", "target")
     for name, values in seconds.items():
-        times.add_row(name, _spread(values * 1e6))
+        times.add_row(name, spread(values * 1e6))
     for label, slower, faster, target in RATIOS:
-        ratios.add_row(label, _spread(seconds[slower] / seconds[faster]), target)
+        ratios.add_row(label, spread(seconds[slower] / seconds[faster]), target)
     others = Table("memory and start-up", "measured")
     for nodes, mesh in meshes.items():
         others.add_row(f"Environment and pp-admm, {nodes} nodes", f"{_allocated_mb(mesh):.1f} MB")
     for row in _processes():
         others.add_row(*row)
-    console.print(times, ratios, others)
+    bounds = Table("the bound and the optimum", "measured")
+    for row in yardsticks.rows(work["Pendulum"], _mesh):
+        bounds.add_row(*row)
+    console.print(times, ratios, others, bounds)
 
 
 def _mesh(nodes: int) -> Scenario:
@@ -101,13 +104,6 @@ def _workloads(meshes: dict[int, Scenario]) -> dict[str, Round]:
         work[f"Step {nodes}"] = stepping("CovertNet-v0", 512, scenario=mesh)
         work[f"Iteration {nodes}"] = acting("pp-admm", mesh, 256, destinations="flows")
     return work
-
-
-def _spread(values: FloatArray) -> str:
-    def short(value: float) -> str:
-        return f"{value:.3g}" if value < 100 else f"{value:,.0f}"
-
-    return f"{short(float(np.median(values)))} ({short(values.min())} to {short(values.max())})"
 
 
 def _allocated_mb(scenario: Scenario) -> float:

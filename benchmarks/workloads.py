@@ -6,9 +6,11 @@ from time import perf_counter
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 import controllers
 from covert_env import Network
+from covert_env._support.arrays import FloatArray
 from covert_env.scenario import ScenarioLike
 
 Round = Callable[[], float]
@@ -68,6 +70,15 @@ def cvxpy_iterating(slots: int) -> Round:
             )
 
     return run
+
+
+def spread(values: FloatArray) -> str:
+    """The median of the rounds, with the least and the most."""
+
+    def short(value: float) -> str:
+        return f"{value:.3g}" if value < 100 else f"{value:,.0f}"
+
+    return f"{short(float(np.median(values)))} ({short(values.min())} to {short(values.max())})"
 
 
 def _record(controller: Any, scenario: ScenarioLike, slots: int) -> tuple[Network, list[Any]]:
