@@ -102,7 +102,8 @@ def mix(
 def _carried(paths: Paths, sent: FloatArray, capacity: FloatArray) -> FloatArray:
     """Each flow's rate, once each path is slowed to fit its most overloaded link."""
     fits = np.minimum(capacity / np.maximum(product(paths.uses.T, sent), 1e-300), 1.0)
-    return np.bincount(paths.flow, sent * np.where(paths.uses, fits, 1.0).min(axis=1))
+    slowed = sent * np.where(paths.uses, fits, 1.0).min(axis=1)
+    return np.bincount(paths.flow, slowed).astype(np.float64)
 
 
 def _slices(*sizes: int) -> list[slice]:

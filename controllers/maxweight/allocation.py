@@ -51,7 +51,9 @@ def build_allocator(network: Network, tolerance: float) -> Allocator:
         share=np.zeros(network.supported.shape),
         capacity=np.zeros(network.supported.shape),
         budget=np.zeros(links),
-        band=Band(ends.astype(np.uint32), *np.zeros((2, links)), np.zeros((links, willies))),
+        band=Band(
+            ends.astype(np.uint32), np.zeros(links), np.zeros(links), np.zeros((links, willies))
+        ),
         points=Point(*(np.zeros((network.num_modalities, size)) for size in sizes)),
         roster=Roster(
             chosen=np.zeros(links, dtype=bool),

@@ -92,7 +92,7 @@ class SlotSolver:
     def _snr_is_decided(self, plan: Plan) -> bool:
         """Whether power has a price on every band. Free power is wherever the solver leaves it."""
         network = self._network
-        spent = (plan.snr > (1 - _SPENT_TOLERANCE) * network.max_snr).any(axis=0)
+        spent = (plan.snr / network.max_snr).max(axis=0) > 1 - _SPENT_TOLERANCE
         return network.covert_weight > 0 or bool(spent[network.monitored.any(axis=0)].all())
 
     def _model(self, numbers: Numbers) -> Model:
