@@ -18,7 +18,7 @@ from covert_env.physics.capacity import capacities
 from covert_env.world.network import Network, link_budgets
 
 
-class Numbers(NamedTuple):
+class ScaledSlot(NamedTuple):
     """All that the channels decide. A radio is a link on a modality that it supports."""
 
     budget: FloatArray  # the most power that each link could use alone [link, modality]
@@ -42,12 +42,12 @@ class Model(NamedTuple):
     power: IntArray  # [radio]
     share: IntArray  # [radio]
     load: IntArray  # [willie, modality]
-    numbers: Numbers
+    numbers: ScaledSlot
 
 
 def slot_numbers(
     network: Network, link_gain: FloatArray, willie_gain: FloatArray, shrink: float
-) -> Numbers:
+) -> ScaledSlot:
     """Scale one slot. The unit of rate is `shrink` times what a typical link carries."""
     link, band = np.nonzero(network.supported)
     exposure = willie_gain[:, network.transmitter] / network.max_snr[:, None]
@@ -56,7 +56,7 @@ def slot_numbers(
     rate_unit = float(np.median(best[best > 0])) if best.any() else 1.0
     rate_unit = shrink * min(rate_unit, float(network.max_rate.max()))
     weak, curves, nats = capacity_curves((link_gain * budget)[link, band])
-    return Numbers(
+    return ScaledSlot(
         budget,
         rate_unit,
         weak,
@@ -68,7 +68,7 @@ def slot_numbers(
     )
 
 
-def build_model(network: Network, numbers: Numbers) -> Model:
+def build_model(network: Network, numbers: ScaledSlot) -> Model:
     """Every constraint but the minimum rates, and a custom utility's."""
     program, (link, band) = Program(), np.nonzero(network.supported)
     traffic = add_traffic(program, network, numbers.max_rate)
@@ -92,7 +92,7 @@ def build_model(network: Network, numbers: Numbers) -> Model:
     return Model(program, traffic, power, share, load, numbers)
 
 
-def renew_model(model: Model, numbers: Numbers) -> Model:
+def renew_model(model: Model, numbers: ScaledSlot) -> Model:
     """Put another slot's numbers into the model's program. The same radios must be weak."""
     for kept, new in zip(model.numbers.coefficients(), numbers.coefficients(), strict=True):
         kept[:] = new

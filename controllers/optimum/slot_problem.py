@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from controllers.optimum.model import Model, Numbers, build_model, renew_model, slot_numbers
+from controllers.optimum.model import Model, ScaledSlot, build_model, renew_model, slot_numbers
 from controllers.optimum.solution import Plan, Solution, verify
 from covert_env._support.arrays import FloatArray
 from covert_env.errors import SolverError
@@ -95,7 +95,7 @@ class SlotSolver:
         spent = (plan.snr / network.max_snr).max(axis=0) > 1 - _SPENT_TOLERANCE
         return network.covert_weight > 0 or bool(spent[network.monitored.any(axis=0)].all())
 
-    def _model(self, numbers: Numbers) -> Model:
+    def _model(self, numbers: ScaledSlot) -> Model:
         """The last slot's program with these numbers, or a new one if that will not do."""
         network = self._network
         if self._kept is not None and np.array_equal(self._kept.numbers.weak, numbers.weak):
