@@ -1,0 +1,6 @@
+"""Baselines that optimise nothing."""
+
+from controllers.heuristics.random_actions import Random
+from controllers.heuristics.shortest_path import ShortestPath
+
+__all__ = ["Random", "ShortestPath"]
