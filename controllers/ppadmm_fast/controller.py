@@ -8,9 +8,14 @@ import numpy as np
 from controllers.buffers import Buffers
 from controllers.ppadmm.problem import Problem, build_problem
 from controllers.ppadmm.variables import AdmmState, initial_state
-from controllers.ppadmm_fast.covert_action import write_radios, write_traffic
+from controllers.ppadmm_fast.covert_action import write_admission, write_radios, write_routes
 from controllers.ppadmm_fast.iteration import iterate_preconditioned
-from controllers.ppadmm_fast.local_data import LocalData, set_drain_rates, set_gains_in_budgets
+from controllers.ppadmm_fast.local_data import (
+    LocalData,
+    set_drain_rates,
+    set_gains_in_budgets,
+    set_sending,
+)
 from controllers.ppadmm_fast.preconditioner import (
     Preconditioner,
     build_preconditioner,
@@ -25,8 +30,8 @@ from covert_env.scenario.values import NonNegative, Positive
 from covert_env.world.network import Network, network_arrays
 from covert_env.world.state import Action, Observation
 
-# Draining faster than the iteration can follow would make the queues oscillate.
-_SHORTEST_DRAIN_SLOTS = 50
+# Acting on the queues faster than the iteration can follow would make them oscillate.
+_SHORTEST_SLOTS = 50
 
 
 @with_settings
@@ -48,6 +53,9 @@ class FastPPADMM(OwnsArrays):
             is a fifth of the widest band.
         violation_target: The share of slots that may violate where the Willies' gains are
             uncertain. None takes the observed gains as true.
+        room_ms: How far beyond `queue_ms` a node's queue may grow before it takes no more data,
+            in ms of its usual traffic. Less than 50 slots counts as 50. None sets no limit.
+        cap_power: Whether a link leaves to the others the power that its data does not need.
 
     Example:
         >>> import controllers, covert_env
@@ -62,6 +70,8 @@ class FastPPADMM(OwnsArrays):
     fill: bool = True
     rate_unit_kbps: Positive | None = None
     violation_target: ViolationTarget = 0.01
+    room_ms: Positive | None = 120.0
+    cap_power: bool = True
 
     def reset(self, network: Network, seed: int) -> None:
         """Start an episode, with each admitted rate at its minimum and every other variable 0.
@@ -83,16 +93,21 @@ class FastPPADMM(OwnsArrays):
         self._buffers = buffers = Buffers(network, self.violation_target)
         limit = np.zeros((network.num_nodes, network.num_modalities))
         np.maximum.at(limit, network.transmitter, network.max_power)
+        shortest_ms = _SHORTEST_SLOTS * network.slot_ms
         local = LocalData(
             power_limit=np.where(limit > 0, limit, problem.power_unit),
             budget=np.zeros_like(limit),
             sending=np.zeros_like(state.held),
+            usual=np.zeros_like(state.held),
+            enough=np.full(network.supported.shape, np.inf),
             drain_rate=np.zeros_like(state.held),
             slot_ms=network.slot_ms,
             budget_units=self.budget_units,
             queue_ms=self.queue_ms,
-            drain_ms=max(self.drain_ms or math.inf, _SHORTEST_DRAIN_SLOTS * network.slot_ms),
+            drain_ms=max(self.drain_ms or math.inf, shortest_ms),
+            room_ms=max(self.room_ms or math.inf, shortest_ms),
             fill=self.fill,
+            cap_power=self.cap_power,
         )
         scaling, net = build_preconditioner(network, problem), network_arrays(network)
         self._play = _play.bind(problem, scaling, state, net, local, buffers.seen, buffers.action)
@@ -141,5 +156,7 @@ def _play(
     set_drain_rates(problem, local, seen.backlog)
     fit_preconditioner(problem, scaling, state, local.sending)
     iterate_preconditioned(problem, scaling, state, local.drain_rate)
-    write_traffic(problem, local, state, seen.backlog, action)
-    write_radios(net, local, state.primal, seen.willie_gain, action)
+    set_sending(problem, local, state.primal.route)
+    write_admission(problem, net, local, state.primal, seen.backlog, action)
+    write_routes(problem, local, state, seen.backlog, action)
+    write_radios(net, local, state.primal, seen, action)

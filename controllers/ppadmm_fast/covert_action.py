@@ -5,33 +5,49 @@ import math
 from controllers.ppadmm.problem import Problem
 from controllers.ppadmm.schedule import feasible_share
 from controllers.ppadmm.variables import AdmmState, Primal
-from controllers.ppadmm_fast.local_data import LocalData
+from controllers.ppadmm_fast.local_data import LocalData, room
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import kernel
 from covert_env.physics.layout import NetworkArrays
 from covert_env.wardens.budget import scale_to_budget
-from covert_env.world.state import Action
+from covert_env.world.state import Action, Observation
+
+# Data at its source has used no link yet, so keeping more of it there only adds delay.
+_SOURCE_ROOM = 1 / 6
+# Each round hands on the power that links cannot use, and costs a sum over all nodes.
+_POWER_ROUNDS = 3
+_MOST_NATS = 100.0  # a second and hertz: beyond any link, and short of an overflow
 
 
 @kernel
-def write_traffic(
+def write_admission(
+    problem: Problem,
+    net: NetworkArrays,
+    local: LocalData,
+    primal: Primal,
+    data: FloatArray,
+    action: Action,
+) -> None:
+    """x, less what the source has no room to keep. It is added to `data`, the backlog."""
+    for f in range(len(action.admit)):
+        n = problem.source[f]
+        excess = max(data[n, f] - room(local, n, problem.column[f], _SOURCE_ROOM), 0.0)
+        rate = primal.admit[f] * problem.rate_unit - excess / local.slot_ms
+        action.admit[f] = max(rate, net.min_rate[f])
+        data[n, f] += action.admit[f] * local.slot_ms
+
+
+@kernel
+def write_routes(
     problem: Problem, local: LocalData, state: AdmmState, data: FloatArray, action: Action
 ) -> None:
-    """x, and routes that split each node's data as r does. `data` starts as the backlog.
+    """Routes that split each node's `data` as r does, but offer none to a node without room.
 
     To fill spare capacity a node offers all of its data, and otherwise just r.
     """
     route = state.primal.route
-    for f in range(len(action.admit)):
-        action.admit[f] = state.primal.admit[f] * problem.rate_unit
-        data[problem.source[f], f] += action.admit[f] * local.slot_ms
-    local.sending.fill(0.0)
-    for l in range(route.shape[0]):
-        for m in range(route.shape[1]):
-            for d in range(route.shape[2]):
-                local.sending[problem.transmitter[l], d] += route[l, m, d]
     for n in range(len(data)):
-        state.held[n].fill(1e-100)
+        state.held[n] = 1e-100
         for f in range(data.shape[1]):
             state.held[n, problem.column[f]] += data[n, f]
         for f in range(data.shape[1]):
@@ -39,15 +55,17 @@ def write_traffic(
             whole = (local.sending[n, d] + 1e-100) * local.slot_ms
             data[n, f] /= whole if local.fill else state.held[n, d] / problem.rate_unit
     for l in range(route.shape[0]):
-        i = problem.transmitter[l]
-        for m in range(route.shape[1]):
-            for f in range(data.shape[1]):
-                action.route[l, m, f] = route[l, m, problem.column[f]] * data[i, f]
+        i, j = problem.transmitter[l], problem.receiver[l]
+        for f in range(data.shape[1]):
+            d = problem.column[f]
+            full = j != problem.destinations[d] and state.held[j, d] > room(local, j, d, 1.0)
+            for m in range(route.shape[1]):
+                action.route[l, m, f] = 0.0 if full else route[l, m, d] * data[i, f]
 
 
 @kernel
 def write_radios(
-    net: NetworkArrays, local: LocalData, primal: Primal, willie_gain: FloatArray, action: Action
+    net: NetworkArrays, local: LocalData, primal: Primal, seen: Observation, action: Action
 ) -> None:
     """Shares, and powers scaled so that the nearest Willie to its limit hears what was planned.
 
@@ -61,4 +79,24 @@ def write_radios(
         planned = 0.0
         for w in range(len(snr)):
             planned = max(planned, snr[w, m] / net.max_snr[w, m])
-        scale_to_budget(net, willie_gain, action.power, m, part=planned, most=math.inf)
+        if local.cap_power:
+            _set_enough(net, seen.link_gain, action, m, local.enough)
+        for _ in range(_POWER_ROUNDS if local.cap_power else 1):
+            for l in range(len(action.power)):
+                action.power[l, m] = min(action.power[l, m], local.enough[l, m])
+            scale_to_budget(net, seen.willie_gain, action.power, m, part=planned, most=math.inf)
+
+
+@kernel
+def _set_enough(
+    net: NetworkArrays, gain: FloatArray, action: Action, m: int, enough: FloatArray
+) -> None:
+    """The power at which each link's capacity is the rate that it is offered."""
+    for l in range(len(enough)):
+        share, offered = action.bandwidth[l, m], 0.0
+        for f in range(action.route.shape[2]):
+            offered += action.route[l, m, f]
+        enough[l, m] = 0.0
+        if offered > 0 and share * gain[l, m] > 0:
+            nats = offered * math.log(2) / (share * net.bandwidth_khz[m])
+            enough[l, m] = share * math.expm1(min(nats, _MOST_NATS)) / gain[l, m]

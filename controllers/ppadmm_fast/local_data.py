@@ -1,5 +1,6 @@
-"""What each node measures in a slot: its covert budget, and how fast to drain its queues."""
+"""What each node measures in a slot: its covert budget, and what to do about its queues."""
 
+import math
 from typing import NamedTuple
 
 from controllers.ppadmm.problem import Problem
@@ -12,6 +13,8 @@ from covert_env.world.state import Observation
 # As a part of what a node sends, a drain rate can always be met by admitting less. A fixed one, at
 # a node with no cheap way out, would wind its price up and push the data to and fro.
 _MOST_DRAIN = 0.25
+# Far longer than the iterate takes to try a route and drop it.
+_USUAL_SLOTS = 1000
 
 
 class LocalData(NamedTuple):
@@ -20,12 +23,16 @@ class LocalData(NamedTuple):
     power_limit: FloatArray  # the largest of its links' [node, modality]
     budget: FloatArray  # its unit of power in this slot [node, modality]
     sending: FloatArray  # Σ r over its links [node, destination]
+    usual: FloatArray  # the mean of `sending` over many slots, in kbit/s [node, destination]
+    enough: FloatArray  # the power that carries all that a link is offered [link, modality]
     drain_rate: FloatArray  # the rate that would drain its queues in time [node, destination]
     slot_ms: float
     budget_units: bool
     queue_ms: float
     drain_ms: float
+    room_ms: float
     fill: bool
+    cap_power: bool
 
 
 @kernel
@@ -50,6 +57,32 @@ def set_gains_in_budgets(
             budget = local.budget[net.transmitter[l], m]
             links.gain[l, m] = seen.link_gain[l, m] * budget
             links.max_power[l, m] = net.max_power[l, m] / budget
+
+
+@kernel
+def set_sending(problem: Problem, local: LocalData, route: FloatArray) -> None:
+    """Add up what the iterate has each node send, and follow its mean."""
+    sending, usual = local.sending, local.usual
+    sending[:] = 0.0
+    for l in range(route.shape[0]):
+        for m in range(route.shape[1]):
+            for d in range(route.shape[2]):
+                sending[problem.transmitter[l], d] += route[l, m, d]
+    for n in range(len(usual)):
+        for d in range(usual.shape[1]):
+            usual[n, d] += (sending[n, d] * problem.rate_unit - usual[n, d]) / _USUAL_SLOTS
+
+
+@kernel
+def room(local: LocalData, n: int, d: int, part: float) -> float:
+    """The bits for one destination at which node n takes no more, with `part` of `room_ms`.
+
+    The iterate keeps trying routes that it soon drops, and data that follows it there is stranded.
+    So a node earns its room by what it usually sends.
+    """
+    if local.room_ms == math.inf:
+        return math.inf
+    return local.usual[n, d] * (local.queue_ms + part * local.room_ms)
 
 
 @kernel

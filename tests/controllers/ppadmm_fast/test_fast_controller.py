@@ -45,3 +45,22 @@ def test_data_stranded_off_its_path_does_not_starve_the_flows(seed, links_per_no
     scenario = random_network(20, 8, seed=seed, links_per_node=links_per_node)
     series = evaluate(controllers.make("pp-admm-fast"), scenario, slots=14_000).series
     assert series.admitted[-1] == pytest.approx(controllers.solve(scenario).admit, rel=0.01)
+
+
+def test_room_keeps_the_delay_short_where_the_plan_strands_data():
+    limited, unlimited = (
+        evaluate(controllers.make("pp-admm-fast", **options), "small@1005", seed=1005).metrics
+        for options in ({}, {"room_ms": None})
+    )
+    assert limited["delay_ms"] < 500
+    assert unlimited["delay_ms"] > 1500
+    assert limited["fair_throughput_kbps"] > 0.9 * unlimited["fair_throughput_kbps"]
+
+
+def test_power_that_follows_the_data_delivers_more_and_stays_covert():
+    capped, planned = (
+        evaluate(controllers.make("pp-admm-fast", cap_power=cap), "small@1004", seed=1004).metrics
+        for cap in (True, False)
+    )
+    assert capped["fair_throughput_kbps"] > 1.03 * planned["fair_throughput_kbps"]
+    assert capped["violation_rate"] == 0
