@@ -32,6 +32,7 @@ RATIOS = (
     ("The CVXPY iteration, in pp-admm's acts", "CVXPY", "pp-admm", "≥ 300"),
     ("pp-admm on mesh-200, in Pendulum steps", "pp-admm on mesh-200", "Pendulum", "≤ 50"),
     ("max-weight's act, in pp-admm's", "max-weight", "pp-admm", "≤ 10"),
+    ("guided's act, in pp-admm's", "guided", "pp-admm", ""),
     ("pp-admm-fast's act, in pp-admm's", "pp-admm-fast", "pp-admm", ""),
     *(
         (f"{work}, {large} nodes / {small}", f"{work} {large}", f"{work} {small}", "about 10")
@@ -98,6 +99,7 @@ def _workloads(meshes: dict[int, Scenario]) -> dict[str, Round]:
         "256 CartPoles": vector_stepping("CartPole-v1", 4096),
         "CVXPY": cvxpy_iterating(30),
         "max-weight": acting("max-weight", "paper-mobile", 10_000),
+        "guided": acting("guided", "paper-mobile", 10_000),
         "pp-admm-fast": acting("pp-admm-fast", "paper-mobile", 10_000),
     }
     for nodes, mesh in meshes.items():

@@ -14,6 +14,7 @@ RIVALS = (
     "shortest-path",
     "pp-admm-fast",
     "max-weight",
+    "guided",
 )
 """The built-in controllers that every run ranks, as they are typed."""
 

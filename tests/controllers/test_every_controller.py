@@ -13,8 +13,8 @@ from covert_env.envs.single import PhysicalEnv
 from tests import convex
 from tests.strategies import random_scenario, seeds
 
-COMPILED = ["pp-admm", "pp-admm-fast", "max-weight"]
-COVERT = ["pp-admm-fast", "max-weight", "shortest-path", "slot-optimum"]
+COMPILED = ["pp-admm", "pp-admm-fast", "max-weight", "guided"]
+COVERT = ["pp-admm-fast", "max-weight", "guided", "shortest-path", "slot-optimum"]
 ALL = ["pp-admm", *COVERT, "static", "random"]
 FADING = {
     "links": {"model": "jakes", "speed_mps": 20.0},
@@ -59,17 +59,17 @@ def test_actions_stay_finite_as_a_willie_passes_over_a_node(name, nearest_m):
     assert name not in COVERT or episode.metrics["violation_rate"] == 0
 
 
-@pytest.mark.parametrize("name", COVERT[:3])
+@pytest.mark.parametrize("name", COVERT[:4])
 @settings(max_examples=15)
 @given(seeds)
 def test_covert_controllers_never_violate_and_deliver_every_flow(name, seed):
-    slots = 2000 if name == "max-weight" else 200  # its queues must fill first
+    slots = 2000 if name in ("max-weight", "guided") else 200  # their queues must fill first
     found = metrics(controllers.make(name), random_scenario(seed, fading=FADING), slots=slots)
     assert found["violation_rate"] == 0
     assert found["fair_throughput_kbps"] > 0
 
 
-@pytest.mark.parametrize("name", COVERT[:3])
+@pytest.mark.parametrize("name", COVERT[:4])
 def test_covert_controllers_ask_for_no_more_than_the_radios_allow(name):
     env, controller = PhysicalEnv(random_scenario(4, fading=FADING)), controllers.make(name)
     controller.reset(env.network, 0)
@@ -107,7 +107,7 @@ def test_a_bad_observation_is_refused_before_any_kernel_reads_it(name):
         controller.act(seen)
 
 
-@pytest.mark.parametrize("name", ["pp-admm-fast", "max-weight"])
+@pytest.mark.parametrize("name", ["pp-admm-fast", "max-weight", "guided"])
 def test_the_margin_keeps_violations_below_their_target(name):
     careful, careless = (
         metrics(controllers.make(name, violation_target=target), "uncertain-willies", slots=3000)

@@ -104,7 +104,7 @@ def test_no_covert_controller_exceeds_the_bound_on_a_drawn_network(seed):
     scenario = draw("small", seed)
     bound = controllers.hindsight_bound(scenario, seed, slots=800)
     assert 0 <= bound.gap <= 0.005
-    for name in ("max-weight", "pp-admm-fast", "shortest-path"):
+    for name in ("guided", "max-weight", "pp-admm-fast", "shortest-path"):
         found = evaluate(controllers.make(name), scenario, seed, slots=800, shield=True).metrics
         assert found["fair_throughput_kbps"] <= bound.fair_throughput_kbps
 

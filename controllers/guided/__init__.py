@@ -1,0 +1,11 @@
+"""Backpressure that is guided by distances, so that short queues can steer.
+
+Max-weight's queues do two jobs. They store data until a channel is good, and their slope shows the
+way to the destination. The second job takes long queues, and seconds to build them. Here measured
+distances show the way (`distances`), and the queues only correct them (`prices`). Powers and shares
+then maximise the weighted capacity, as in max-weight, but only for data that is there (`service`).
+"""
+
+from controllers.guided.controller import GuidedBackpressure
+
+__all__ = ["GuidedBackpressure"]

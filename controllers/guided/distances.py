@@ -1,0 +1,86 @@
+"""How far each node is from each flow's destination, in the time that it takes to send a bit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controllers.topology import usable_links
+from covert_env._support.arrays import BoolArray, FloatArray, IntArray
+from covert_env._support.jit import kernel
+from covert_env.physics.capacity import capacity
+from covert_env.physics.layout import NetworkArrays
+from covert_env.wardens.budget import link_budget
+from covert_env.world.network import Network
+from covert_env.world.state import Observation
+
+# Capacity is averaged over many fades, and still follows a Willie who walks past.
+_CAPACITY_MS = 1500.0
+_CONGESTION_MS = 500.0
+_LEAST_CAPACITY = 1e-100
+
+
+class Atlas(NamedTuple):
+    """The links' lengths, and the shortest paths that follow from them."""
+
+    by_capacity: bool  # False gives every link the same length, but for congestion
+    congestion_weight: float
+    usable: BoolArray  # [link, flow]
+    capacity: FloatArray  # the recent mean of what a link could carry covertly alone [link]
+    congestion: FloatArray  # the recent mean of the queues that wait for it, in their units [link]
+    length: FloatArray  # [link]
+    distance: FloatArray  # inf where no usable path leads on [flow, node]
+    next_link: IntArray  # the first of a shortest path, or −1 [flow, node]
+
+
+def blank_atlas(network: Network, by_capacity: bool, congestion_weight: float) -> Atlas:
+    """An atlas that has measured nothing yet."""
+    links, places = network.num_links, (network.num_flows, network.num_nodes)
+    return Atlas(
+        by_capacity,
+        congestion_weight,
+        usable_links(network),
+        capacity=np.zeros(links),
+        congestion=np.zeros(links),
+        length=np.zeros(links),
+        distance=np.zeros(places),
+        next_link=np.full(places, -1),
+    )
+
+
+@kernel
+def measure_links(
+    atlas: Atlas, net: NetworkArrays, seen: Observation, queue_unit: FloatArray, elapsed_ms: float
+) -> None:
+    """length = (1 + weight × congestion) / capacity. `elapsed_ms` includes this slot."""
+    newest = net.slot_ms / max(min(elapsed_ms, _CAPACITY_MS), net.slot_ms)
+    settling = min(net.slot_ms / _CONGESTION_MS, 1.0)
+    # The first slot's distances also give the first guess of the flows' rates.
+    by_capacity = atlas.by_capacity or elapsed_ms == net.slot_ms
+    for l in range(len(atlas.length)):
+        alone = waiting = 0.0
+        for m in range(len(net.bandwidth_khz)):
+            power = link_budget(net, seen.willie_gain, l, m)
+            alone += capacity(net.bandwidth_khz[m], seen.link_gain[l, m], power, 1.0)
+        for f in range(len(queue_unit)):
+            if atlas.next_link[f, net.transmitter[l]] == l and net.transmitter[l] != net.source[f]:
+                waiting += seen.backlog[net.transmitter[l], f] / queue_unit[f]
+        atlas.capacity[l] += newest * (alone - atlas.capacity[l])
+        atlas.congestion[l] += settling * (waiting - atlas.congestion[l])
+        rate = max(atlas.capacity[l], _LEAST_CAPACITY) if by_capacity else 1.0
+        atlas.length[l] = (1 + atlas.congestion_weight * atlas.congestion[l]) / rate
+
+
+@kernel
+def find_paths(atlas: Atlas, net: NetworkArrays) -> None:
+    """Bellman and Ford's method, for each flow."""
+    for f in range(len(net.source)):
+        distance = atlas.distance[f]
+        distance[:] = np.inf
+        distance[net.destination[f]] = 0.0
+        shortened = True
+        while shortened:
+            shortened = False
+            for l in range(len(atlas.length)):
+                i, through = net.transmitter[l], atlas.length[l] + distance[net.receiver[l]]
+                if through < distance[i] and atlas.usable[l, f]:
+                    distance[i], atlas.next_link[f, i], shortened = through, l, True

@@ -1,0 +1,95 @@
+"""Which flow each link serves, with what weight, and how much of its data."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from controllers.guided.prices import Market
+from controllers.maxweight.allocation import Allocator
+from covert_env._support.arrays import BoolArray, FloatArray, IntArray
+from covert_env._support.jit import kernel
+from covert_env.physics.layout import NetworkArrays
+from covert_env.world.network import Network
+from covert_env.world.state import Action
+
+# A queue that holds this long of its flow's data bids half of its price.
+_HALF_BID_MS = 12.0
+# A link's power is capped at what would carry this part of its data, on this share of one band.
+_CAPPED_PART, _CAPPED_SHARE = 0.7, 0.5
+_MOST_NATS = 60.0
+
+
+class Bids(NamedTuple):
+    """What the links ask for in one slot."""
+
+    mind_the_data: bool
+    toll: float
+    flow: IntArray  # [link]
+    wanted: FloatArray  # the rate that would empty the queue, or level the two prices [link]
+
+
+def empty_bids(network: Network, mind_the_data: bool, toll: float) -> Bids:
+    """No link has bid yet."""
+    links = network.num_links
+    return Bids(mind_the_data, toll, np.zeros(links, dtype=np.int64), np.zeros(links))
+
+
+@kernel
+def weigh_links(
+    bids: Bids, market: Market, usable: BoolArray, backlog: FloatArray, allocator: Allocator
+) -> None:
+    """Give each link to the flow that gains most from it. That gain on each bit is its weight."""
+    net, price = allocator.net, market.price
+    for l in range(len(bids.flow)):
+        i, j = net.transmitter[l], net.receiver[l]
+        allocator.weight[l] = bids.wanted[l] = 0.0
+        for f in range(len(market.rate)):
+            if not usable[l, f]:
+                continue
+            drop, data = price[f, i] - price[f, j] - bids.toll / market.hops[f], backlog[i, f]
+            weight = market.value[f] * drop
+            if bids.mind_the_data:
+                weight *= data / (data + _HALF_BID_MS * market.rate[f])
+            if weight > allocator.weight[l]:
+                levelling = drop / (market.stiffness[f, i] + market.stiffness[f, j] + 1e-300)
+                allocator.weight[l], bids.flow[l] = weight, f
+                bids.wanted[l] = min(data, levelling) / net.slot_ms
+
+
+@kernel
+def cap_powers(bids: Bids, net: NetworkArrays, link_gain: FloatArray, cap: FloatArray) -> None:
+    """Keep a link from spending covert budget on capacity that it has no data for."""
+    for l in range(len(bids.flow)):
+        for m in range(len(net.bandwidth_khz)):
+            if bids.wanted[l] > 0:
+                width = _CAPPED_SHARE * net.bandwidth_khz[m]
+                nats = min(_CAPPED_PART * bids.wanted[l] / width * math.log(2), _MOST_NATS)
+                needed = _CAPPED_SHARE * math.expm1(nats) / max(link_gain[l, m], 1e-200)
+                cap[l, m] = min(needed, net.max_power[l, m])
+
+
+@kernel
+def write_service(bids: Bids, allocator: Allocator, action: Action) -> None:
+    """Play the allocation, and offer each link what it wanted, as far as that fits."""
+    action.route[:] = 0.0
+    for l in range(len(bids.flow)):
+        total = 0.0
+        for m in range(action.power.shape[1]):
+            total += allocator.capacity[l, m]
+        used = bids.wanted[l] / total if total > bids.wanted[l] else 1.0
+        for m in range(action.power.shape[1]):
+            action.power[l, m] = allocator.power[l, m]
+            action.bandwidth[l, m] = allocator.share[l, m]
+            action.route[l, m, bids.flow[l]] = used * allocator.capacity[l, m]
+
+
+@kernel
+def leaving_source(net: NetworkArrays, backlog: FloatArray, route: FloatArray, f: int) -> float:
+    """The rate at which a flow's data leaves its source in this slot."""
+    offered = 0.0
+    for l in range(len(route)):
+        if net.transmitter[l] == net.source[f]:
+            for m in range(route.shape[1]):
+                offered += route[l, m, f]
+    return min(offered, backlog[net.source[f], f] / net.slot_ms)

@@ -1,0 +1,89 @@
+"""Guided backpressure, against the optimum, the bound and NetworkX. Seeds are from 1000."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import controllers
+from controllers.guided.distances import blank_atlas, find_paths
+from covert_env import Network, evaluate, load_scenario
+from covert_env.world.network import network_arrays
+from tests import convex
+from tests.strategies import random_scenario, seeds
+
+
+def play(scenario, seed=0, slots=None, **options):
+    return evaluate(controllers.make("guided", **options), scenario, seed, slots=slots)
+
+
+def late_rates(episode):
+    delivered = episode.series.delivered
+    return delivered[len(delivered) // 2 :].mean(axis=0)
+
+
+@settings(max_examples=15)
+@given(seeds)
+def test_distances_are_those_of_dijkstra(seed):
+    network = Network.from_scenario(random_scenario(seed))
+    atlas = blank_atlas(network, True, 1.0)
+    atlas.length[:] = np.random.default_rng(seed).lognormal(0, 2, network.num_links)
+    find_paths(atlas, network_arrays(network))
+    graph = nx.DiGraph()
+    graph.add_weighted_edges_from(
+        zip(network.transmitter, network.receiver, atlas.length, strict=True)
+    )
+    for f, ends in enumerate(zip(network.source, network.destination, strict=True)):
+        length, path = nx.single_source_dijkstra(graph, *ends)
+        assert atlas.distance[f, ends[0]] == pytest.approx(length)
+        assert network.receiver[atlas.next_link[f, path[:-1]]].tolist() == path[1:]
+
+
+@pytest.mark.parametrize("name", ["diamond", "mesh-10", "lora-868"])
+def test_it_comes_near_the_optimum_of_a_static_network(name):
+    still = {"objective": "throughput", "fading": None, "willies.*.mobility.model": "static"}
+    scenario = load_scenario(name, still)
+    share = late_rates(play(scenario, slots=6000)) / controllers.solve(scenario).admit
+    assert 0.93 < np.exp(np.log(share).mean()) < 1.02
+
+
+def test_it_follows_the_scenarios_utility():
+    expected = controllers.solve(scenario := load_scenario("diamond", {"fairness": 2.0})).admit
+    assert late_rates(play(scenario)) == pytest.approx(expected, rel=0.1)
+    assert expected != pytest.approx(convex.SOLUTIONS["diamond"]["admit"], rel=0.2)
+
+
+def test_it_carries_a_minimum_rate_that_fairness_would_not_give():
+    fair = controllers.solve("diamond").admit[0]
+    episode = play(load_scenario("diamond", {"flows.0.min_rate_kbps": 1.2 * fair}))
+    assert late_rates(episode)[0] == pytest.approx(1.2 * fair, rel=0.03)
+
+
+def test_it_drops_nothing_from_small_buffers():
+    metrics = play(load_scenario("full-fading", {"buffer_bits": 10}), slots=2000).metrics
+    assert metrics["drop_rate"] < 1e-3
+    assert metrics["fair_throughput_kbps"] > 0.5
+
+
+def test_its_settings_do_not_depend_on_how_fast_the_network_is():
+    """Bands 100 times as wide, with the same SNRs and detectors, carry 100 times as much."""
+    scenario, wide = load_scenario("small@1002"), {"willies.*.window_ms": 0.1}
+    for m, band in enumerate(scenario.modalities):
+        wide[f"modalities.{m}.bandwidth_khz"] = band.bandwidth_khz * 100
+        wide[f"modalities.{m}.noise_psd"] = band.noise_psd / 100
+    wide |= {"flows.*.max_rate_kbps": 300, "flows.*.min_rate_kbps": 0.1}
+    slow, fast = (play(s, 1002, 1500).metrics for s in (scenario, load_scenario(scenario, wide)))
+    assert fast["throughput_kbps"] == pytest.approx(100 * slow["throughput_kbps"], rel=0.01)
+    assert fast["delay_ms"] == pytest.approx(slow["delay_ms"], rel=0.01)
+
+
+def test_it_gets_most_of_the_bound_on_drawn_networks_because_it_minds_the_data():
+    shares = []
+    for seed in range(1100, 1104):
+        name = f"small@{seed}"
+        found = [play(name, seed, 4000, mind_the_data=mind).metrics for mind in (True, False)]
+        bound = controllers.hindsight_bound(name, seed, slots=4000).fair_throughput_kbps
+        shares.append([metrics["fair_throughput_kbps"] / bound for metrics in found])
+    whole, careless = np.mean(shares, axis=0)
+    assert whole > 0.7
+    assert careless < whole - 0.1
