@@ -48,6 +48,9 @@ def weigh_links(
             if not usable[l, f]:
                 continue
             drop, data = price[f, i] - price[f, j] - bids.toll / market.hops[f], backlog[i, f]
+            # Other links may fill the same buffer in this slot, so each takes half of its room.
+            room = (net.buffer_bits - backlog[j, f]) / 2 if j != net.destination[f] else math.inf
+            data = max(min(data, room), 0.0)
             weight = market.value[f] * drop
             if bids.mind_the_data:
                 weight *= data / (data + _HALF_BID_MS * market.rate[f])
