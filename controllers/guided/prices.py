@@ -21,6 +21,9 @@ from covert_env.world.utility import UtilityArrays, marginal_utility
 # The correction is _SLOPE × ln(1 + queue / (_KNEE × its unit)) − _SUCTION, in an average hop's
 # part of the value. It is 0 at about half a unit.
 _SLOPE, _KNEE, _SUCTION = 0.14, 0.2, 0.175
+# Beyond this many units it also rises in a straight line. A logarithm alone would let a strong
+# first hop flood a relay, and the flow would then starve for seconds, having seemed well served.
+_FULL_UNITS, _FULL_SLOPE = 3.0, 0.3
 # The first guess of a flow's rate, over what its path could carry alone, and how long it counts.
 _GUESS, _GUESS_MS = 2.0, 300.0
 # A queue of fewer slots than this would itself limit the rate.
@@ -103,7 +106,9 @@ def set_prices(
 ) -> None:
     """The module's equation, at every node."""
     for f in range(len(market.rate)):
-        slope, knee = _SLOPE / market.hops[f], _KNEE * market.queue_unit[f]
+        unit = market.queue_unit[f]
+        slope, knee = _SLOPE / market.hops[f], _KNEE * unit
+        full_slope, full = _FULL_SLOPE / market.hops[f] / unit, _FULL_UNITS * unit
         for n in range(len(backlog)):
             relay = n != net.source[f] and n != net.destination[f]
             price, stiffness = distance[f, n] / distance[f, net.source[f]], 0.0
@@ -111,6 +116,9 @@ def set_prices(
                 price = max(price - _SUCTION / market.hops[f], 0.0)
                 price += slope * log1p(backlog[n, f] / knee)
                 stiffness = slope / (knee + backlog[n, f])
+                if backlog[n, f] > full:
+                    price += full_slope * (backlog[n, f] - full)
+                    stiffness += full_slope
             market.price[f, n], market.stiffness[f, n] = price, stiffness
 
 

@@ -87,3 +87,10 @@ def test_it_gets_most_of_the_bound_on_drawn_networks_because_it_minds_the_data()
     whole, careless = np.mean(shares, axis=0)
     assert whole > 0.7
     assert careless < whole - 0.1
+
+
+def test_a_strong_first_hop_does_not_flood_a_relay_and_starve_its_flow():
+    """Two of these flows share a path, on which the first link is five times the second."""
+    fading = {side: {"model": "jakes", "speed_mps": 20.0} for side in ("links", "willies")}
+    delivered = play(random_scenario(1, fading=fading), slots=2000).series.delivered
+    assert delivered.sum(axis=0).min() > 0
