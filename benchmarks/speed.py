@@ -34,9 +34,11 @@ RATIOS = (
     ("max-weight's act, in pp-admm's", "max-weight", "pp-admm", "≤ 10"),
     ("guided's act, in pp-admm's", "guided", "pp-admm", ""),
     ("pp-admm-fast's act, in pp-admm's", "pp-admm-fast", "pp-admm", ""),
+    ("graph-ppo's act, in guided's", "graph-ppo", "guided", ""),
+    ("CovertNetBudget-v0's step, in CovertNet-v0's", "CovertNetBudget-v0", "CovertNet-v0", ""),
     *(
         (f"{work}, {large} nodes / {small}", f"{work} {large}", f"{work} {small}", "about 10")
-        for work in ("Step", "Iteration")
+        for work in ("Step", "Iteration", "graph-ppo")
         for small, large in pairwise(SIZES)
     ),
 )
@@ -94,17 +96,20 @@ def _workloads(meshes: dict[int, Scenario]) -> dict[str, Round]:
         "Pendulum": stepping("Pendulum-v1", 20_000),
         "pp-admm on mesh-200": acting("pp-admm", "mesh-200", 1000, destinations="flows"),
         "CovertNetPhysical-v0": stepping("CovertNetPhysical-v0", 10_000),
+        "CovertNetBudget-v0": stepping("CovertNetBudget-v0", 10_240),
         "mobile-env": stepping("mobile_env:mobile-small-central-v0", 200),
         "256 worlds": vector_stepping("CovertNet-v0", 1024),
         "256 CartPoles": vector_stepping("CartPole-v1", 4096),
         "CVXPY": cvxpy_iterating(30),
         "max-weight": acting("max-weight", "paper-mobile", 10_000),
         "guided": acting("guided", "paper-mobile", 10_000),
+        "graph-ppo": acting("graph-ppo", "paper-mobile", 2000),
         "pp-admm-fast": acting("pp-admm-fast", "paper-mobile", 10_000),
     }
     for nodes, mesh in meshes.items():
         work[f"Step {nodes}"] = stepping("CovertNet-v0", 512, scenario=mesh)
         work[f"Iteration {nodes}"] = acting("pp-admm", mesh, 256, destinations="flows")
+        work[f"graph-ppo {nodes}"] = acting("graph-ppo", mesh, 64)
     return work
 
 

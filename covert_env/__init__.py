@@ -1,6 +1,6 @@
 """A covert multi-hop, multi-modal wireless network, as a Gymnasium environment.
 
-Importing the package registers `CovertNet-v0` and `CovertNetPhysical-v0`.
+Importing the package registers `CovertNetPhysical-v0`, `CovertNet-v0` and `CovertNetBudget-v0`.
 """
 
 from importlib import import_module
@@ -64,13 +64,13 @@ def __dir__() -> list[str]:
     return __all__
 
 
-gymnasium.register(
-    "CovertNetPhysical-v0",
-    entry_point="covert_env.envs.single:PhysicalEnv",
-    vector_entry_point="covert_env.envs.vector:PhysicalVectorEnv",
-)
-gymnasium.register(
-    "CovertNet-v0",
-    entry_point="covert_env.envs.single:FlatEnv",
-    vector_entry_point="covert_env.envs.vector:FlatVectorEnv",
-)
+for _id, _kind in (
+    ("CovertNetPhysical-v0", "physical"),
+    ("CovertNet-v0", "flat"),
+    ("CovertNetBudget-v0", "budget"),
+):
+    gymnasium.register(
+        _id,
+        entry_point=f"covert_env.envs.ids:{_kind}",
+        vector_entry_point=f"covert_env.envs.ids:{_kind}_vector",
+    )

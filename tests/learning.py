@@ -3,6 +3,7 @@
 import numpy as np
 
 from controllers.learned import Policy
+from controllers.learned.graph.policy import GraphDescription, GraphPolicy, layer_sizes
 from controllers.learned.policy import Description
 from controllers.learned.shape import Shape
 from covert_env import load_scenario
@@ -14,6 +15,7 @@ SMALL = {
     "ppo-lagrangian": QUICK | {"steps": 1024, "width": 16, "rollout_slots": 16},
     # The replay buffer wraps round before the first checkpoint.
     "sac": QUICK | {"steps": 640, "width": 16, "batch_size": 16, "buffer_size": 256},
+    "graph-ppo": QUICK | {"steps": 512, "width": 8, "worlds": 4, "episode_slots": 50},
     "constant": QUICK | {"steps": 1600, "worlds": 2, "population": 4, "stretch_slots": 50},
 }
 
@@ -54,3 +56,13 @@ def random_policy(scenario, level, seed=0):
     )
     about = Description(level=level, shape=Shape.of(env.network), activation="tanh", squashed=False)
     return Policy(about, rng.normal(size=inputs), rng.uniform(0.5, 2, inputs), layers)
+
+
+def random_graph_policy(seed, width=8):
+    """A graph policy whose outputs depend on all that it hears."""
+    rng = np.random.default_rng(seed)
+    layers = {
+        name: rng.normal(size=(inputs + 1, outputs)) / np.sqrt(2 * inputs)
+        for name, (inputs, outputs) in layer_sizes(width).items()
+    }
+    return GraphPolicy(GraphDescription(), layers)

@@ -4,23 +4,24 @@ import math
 from typing import Any
 
 from stable_baselines3 import PPO, SAC
-from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
 from training.hyperparameters import NeuralSettings, PPOSettings, SACSettings
 
+# Networks this small spend their time on calls, and the fused optimiser makes just one.
+OPTIMISER = {"fused": True, "eps": 1e-5}
 
-def make_model(settings: NeuralSettings, env: VecEnv, learning_rate: Schedule) -> PPO | SAC:
+
+def make_model(settings: NeuralSettings, env: VecEnv) -> PPO | SAC:
     """An untrained model."""
     network: dict[str, Any] = {
         "net_arch": [settings.width] * 2,
         "activation_fn": nn.ReLU,
-        # Networks this small spend their time on calls, and the fused optimiser makes just one.
-        "optimizer_kwargs": {"fused": True, "eps": 1e-5},
+        "optimizer_kwargs": dict(OPTIMISER),
     }
     common: dict[str, Any] = {
-        "learning_rate": learning_rate,
+        "learning_rate": settings.learning_rate,
         "gamma": settings.gamma,
         "seed": settings.seed,
         "device": "cpu",

@@ -1,4 +1,4 @@
-"""Which episodes a learner meets. Seeds below 1000 are kept for reporting."""
+"""Which episodes a learner meets on one scenario."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,9 +9,7 @@ from gymnasium.vector import VectorWrapper
 from covert_env import Scenario
 from covert_env.envs.base import EnvState
 from covert_env.envs.vector import FlatVectorEnv
-
-VALIDATION_SEEDS = range(1000, 2000)
-TRAINING_SEEDS = range(2000, 5000)
+from covert_env.scenario.draws import TRAINING_SEEDS
 
 
 def draw_starts(

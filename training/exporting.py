@@ -14,6 +14,7 @@ from torch import Tensor, nn
 from controllers.learned.policy import Description, Policy
 from controllers.learned.shape import Shape
 from covert_env._support.arrays import FloatArray
+from covert_env.envs.budget import Scaling
 from covert_env.errors import InputError
 from training.wrappers import only_normaliser
 
@@ -23,7 +24,8 @@ _OTHERS = "Wrap any other model's predict in controllers.learned.Learned."
 def export(model: BaseAlgorithm) -> Policy:
     """The deterministic policy of a PPO, A2C or SAC `MlpPolicy`, with its `VecNormalize` if any.
 
-    The model must have its `CovertNet-v0`, which says what the inputs and outputs mean.
+    The model must have its `CovertNet-v0` or `CovertNetBudget-v0`, which says what the inputs and
+    outputs mean.
 
     Args:
         model: A stable-baselines3 model.
@@ -54,9 +56,12 @@ def export(model: BaseAlgorithm) -> Policy:
     if not (activations <= {nn.Tanh} or activations <= {nn.ReLU}):
         raise InputError(f"Only linear layers with tanh or ReLU can be exported. {_OTHERS}")
     mean, deviation, limit = _scaling(model, normaliser)
+    if env.has_attr("scaling"):
+        mean, deviation = _after_scaling(env.get_attr("scaling"), mean, deviation)
+    padded = env.has_attr("room")
     description = Description(
         level=env.get_attr("level", 0)[0],
-        shape=Shape.of(env.get_attr("network", 0)[0]),
+        shape=env.get_attr("room", 0)[0] if padded else Shape.of(env.get_attr("network", 0)[0]),
         activation="relu" if nn.ReLU in activations else "tanh",
         squashed=squashed,
         input_limit=limit,
@@ -87,6 +92,16 @@ def _scaling(
         return env.obs_rms.mean.copy(), np.sqrt(env.obs_rms.var + env.epsilon), env.clip_obs
     shape = model.observation_space.shape or ()
     return np.zeros(shape), np.ones(shape), None
+
+
+def _after_scaling(
+    scalings: list[Scaling], mean: FloatArray, deviation: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The mean and deviation that do the environment's scaling, and then these."""
+    first = scalings[0]
+    if not all(np.array_equal(each, first) for each in scalings):
+        raise InputError("The model's environments scale their observations differently.")
+    return first.mean + first.deviation * mean, first.deviation * deviation
 
 
 def _layers(modules: list[nn.Module]) -> Iterable[tuple[FloatArray, FloatArray]]:

@@ -10,15 +10,16 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from covert_env import Scenario, load_scenario
+from covert_env import Scenario
 from covert_env._support.atomic import write_text
 from covert_env.errors import InputError
 from covert_env.scenario import ScenarioLike, fingerprint, to_toml
+from covert_env.scenario.document import plain
+from covert_env.scenario.draws import Draws, example_of, load_source
 from covert_env.scenario.write import has_fingerprint
 from training.hyperparameters import Settings, make_settings
 
 FORMAT = 1
-DEFAULT_SCENARIO = "paper-mobile"
 _LOCK = ".lock"
 _LIBRARIES = ("covert-env", "stable-baselines3", "torch", "numpy")
 
@@ -34,32 +35,35 @@ class Folder:
     def plan(
         self,
         algorithm: str,
-        scenario: ScenarioLike | None,
+        source: ScenarioLike | Draws | None,
         changes: Mapping[str, Any],
         *,
         resume: bool,
         may_change: tuple[str, ...] = (),
-    ) -> tuple[Settings, Scenario]:
+    ) -> tuple[Settings, Scenario | Draws]:
         """What to work on. On resuming, whatever is not stated is as it was. Writes nothing."""
         if not resume:
             settings = make_settings(algorithm, changes)
             self._require_empty()
-            return settings, load_scenario(DEFAULT_SCENARIO if scenario is None else scenario)
-        record = self._read()
-        scenario = load_scenario(self.path / "scenario.toml" if scenario is None else scenario)
+            return settings, load_source(settings.default_scenario if source is None else source)
+        record, family = self._read(), self.family()
+        chosen = load_source(family or self.path / "scenario.toml" if source is None else source)
         if algorithm != record["algorithm"]:
             raise self._differs(f"{record['algorithm']}, not {algorithm}")
-        if not has_fingerprint(scenario, record["scenario_fingerprint"]):
+        same_kind = isinstance(chosen, Draws) == (family is not None)
+        if not (same_kind and has_fingerprint(example_of(chosen), record["scenario_fingerprint"])):
             raise self._differs("another scenario")
         before = make_settings(algorithm, record["settings"])
         settings = make_settings(algorithm, {**record["settings"], **changes})
         for key, value in settings:
             if key not in may_change and value != getattr(before, key):
                 raise self._differs(f"{key}={getattr(before, key)}, not {value}")
-        return settings, scenario
+        return settings, chosen
 
     @contextmanager
-    def claim(self, settings: Settings, scenario: Scenario, *, resume: bool) -> Iterator[None]:
+    def claim(
+        self, settings: Settings, source: Scenario | Draws, *, resume: bool
+    ) -> Iterator[None]:
         """Become the folder's only writer, and make or read its record."""
         self.path.mkdir(parents=True, exist_ok=True)
         try:
@@ -71,15 +75,27 @@ class Folder:
                 self.record = self._read()
             else:
                 self._require_empty()
-                write_text(self.path / "scenario.toml", to_toml(scenario))
+                if isinstance(source, Draws):
+                    self.record["family"] = {"name": source.name, "changes": plain(source.changes)}
+                else:
+                    write_text(self.path / "scenario.toml", to_toml(source))
             self.update(
                 format=FORMAT,
                 algorithm=settings.algorithm,
                 settings=settings.model_dump(),
-                scenario_fingerprint=fingerprint(scenario),
+                scenario_fingerprint=fingerprint(example_of(source)),
                 versions={name: version(name) for name in _LIBRARIES},
             )
             yield
+
+    def family(self) -> Draws | None:
+        """The family that the stored work is on, if it is not on one scenario."""
+        if (family := self._read().get("family")) is None:
+            return None
+        try:
+            return Draws(family["name"], dict(family["changes"]))
+        except (LookupError, TypeError, ValueError):
+            raise InputError(f"{self._file} is damaged: its family is {family!r:.60}.") from None
 
     def update(self, **entries: Any) -> None:
         """Add to the record, on disk too."""

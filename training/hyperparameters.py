@@ -1,5 +1,6 @@
-"""What can be set for each algorithm. The defaults suit `paper-mobile`."""
+"""What can be set for each algorithm. The defaults suit the paper's five nodes."""
 
+import json
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -11,6 +12,7 @@ from covert_env._support.validation import describe
 from covert_env.envs.field_types import Level
 from covert_env.errors import InputError, plain_scalar, suggest
 from covert_env.scenario import builtin_names, load_scenario
+from covert_env.scenario.draws import Draws
 from covert_env.scenario.values import Name, NonNegative, Positive, Real, Section
 
 Whole = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
@@ -24,8 +26,9 @@ class Settings(Section):
     """What every algorithm takes."""
 
     algorithm: ClassVar[str]
+    default_scenario: ClassVar[str] = "paper-mobile"
 
-    level: Level = "backpressure"
+    level: str
     shield: StrictBool = True
     steps: Whole = 3_000_000
     """Slots to learn from, over all worlds."""
@@ -35,7 +38,13 @@ class Settings(Section):
     validation_episodes: Annotated[Size, Field(le=1000)] = 8
 
 
-class NeuralSettings(Settings):
+class FlatSettings(Settings):
+    """What the algorithms take that act through `CovertNet-v0`."""
+
+    level: Level = "backpressure"
+
+
+class NeuralSettings(FlatSettings):
     """What PPO and SAC have in common."""
 
     reward: Literal["drift", "environment"] = "drift"
@@ -99,7 +108,7 @@ class SACSettings(NeuralSettings):
     tau: Annotated[Fraction, Field(gt=0)] = 0.02
 
 
-class ConstantSettings(Settings):
+class ConstantSettings(FlatSettings):
     """The search for the best action that ignores the observation."""
 
     algorithm = "constant"
@@ -111,7 +120,30 @@ class ConstantSettings(Settings):
     population: Annotated[Size, Field(ge=4, le=1024)] = 24
 
 
-_KINDS = (PPOSettings, SACSettings, LagrangianSettings, ConstantSettings)
+class GraphSettings(Settings):
+    """PPO on a graph network that steers guided backpressure. The defaults suit `small`."""
+
+    algorithm = "graph-ppo"
+    default_scenario = "small"
+
+    level: Literal["steering"] = "steering"
+    shield: StrictBool = False
+    steps: Whole = 600_000
+    worlds: Worlds = 32
+    checkpoints: Annotated[Size, Field(le=1000)] = 5
+    validation_episodes: Annotated[Size, Field(le=1000)] = 4
+    episode_slots: Size = 2000
+    """A world then goes on to another network."""
+    learning_rate: Positive = 3e-3
+    batch_size: Several = 256
+    width: Annotated[Size, Field(le=4096)] = 32
+    rollout_slots: Several = 32
+    epochs: Size = 2
+    clip_range: Positive = 0.2
+    exploration: Positive = 0.2
+
+
+_KINDS = (PPOSettings, SACSettings, LagrangianSettings, GraphSettings, ConstantSettings)
 ALGORITHMS: dict[str, type[Settings]] = {kind.algorithm: kind for kind in _KINDS}
 
 # The settings that have an option of their own on the command line. The rest go through --with.
@@ -131,14 +163,17 @@ def make_settings(algorithm: str, changes: Mapping[str, Any]) -> Settings:
         raise InputError("\n".join(f"{algorithm}: {line}" for line in lines)) from None
 
 
-def command(settings: Settings, scenario: Scenario) -> str:
+def command(settings: Settings, source: Scenario | Draws) -> str:
     """The command that trains with these settings, less its `--out`.
 
     A scenario that is not built in is named by the copy in the output folder.
     """
-    builtin = scenario.name in builtin_names() and scenario == load_scenario(scenario.name)
-    words = ["covert-env", "train", settings.algorithm]
-    words += ["--scenario", scenario.name if builtin else "scenario.toml"]
+    words = ["covert-env", "train", settings.algorithm, "--scenario"]
+    if isinstance(source, Draws):
+        words += [source.name, *set_options(source)]
+    else:
+        builtin = source.name in builtin_names() and source == load_scenario(source.name)
+        words.append(source.name if builtin else "scenario.toml")
     stated = settings.model_dump(include={"level", "steps", "seed"})
     for key, value in (stated | settings.model_dump(exclude_defaults=True)).items():
         if key == "shield":
@@ -148,3 +183,10 @@ def command(settings: Settings, scenario: Scenario) -> str:
         else:
             words += ["--with", f"{key}={value}"]
     return join_command(words)
+
+
+def set_options(draws: Draws) -> list[str]:
+    """A family's changes, as they are typed."""
+    return [
+        w for key, value in draws.changes.items() for w in ("--set", f"{key}={json.dumps(value)}")
+    ]

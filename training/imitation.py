@@ -16,9 +16,9 @@ from covert_env import Controller, Scenario
 from covert_env._support.arrays import FloatArray
 from covert_env.envs.flat_action import nearest_vector
 from covert_env.envs.single import PhysicalEnv
+from covert_env.scenario.draws import TRAINING_SEEDS
 from covert_env.scoring.episode import controller_seed
 from covert_env.world.state import Action
-from training.episodes import TRAINING_SEEDS
 from training.exporting import actor_modules, export
 from training.hyperparameters import NeuralSettings
 

@@ -9,9 +9,12 @@ import torch
 from stable_baselines3.common.logger import Logger
 
 from controllers.learned import Policy
-from covert_env import Scenario
+from controllers.learned.graph.policy import GraphPolicy
+from covert_env import InputError, Scenario
+from covert_env.scenario.draws import Draws
 from training.constant import ConstantSearch
-from training.hyperparameters import ConstantSettings, NeuralSettings, Settings
+from training.graph.learner import GraphLearner
+from training.hyperparameters import ConstantSettings, GraphSettings, NeuralSettings, Settings
 from training.neural import NeuralLearner
 
 Progress = Callable[[int, int], None]
@@ -37,7 +40,7 @@ class Learner(Protocol):
     def learn(self, until: int) -> None:
         """Go on until `steps` is at least this."""
 
-    def policy(self) -> Policy:
+    def policy(self) -> Policy | GraphPolicy:
         """The policy as it is now."""
 
     def state(self) -> dict[str, Any]:
@@ -47,12 +50,21 @@ class Learner(Protocol):
         """Go back to a `state`."""
 
 
-def make_learner(settings: Settings, scenario: Scenario, logger: Logger) -> Learner:
+def make_learner(settings: Settings, source: Scenario | Draws, logger: Logger) -> Learner:
     """A learner that knows nothing yet."""
-    if isinstance(settings, ConstantSettings):
-        return ConstantSearch(settings, scenario, logger)
-    assert isinstance(settings, NeuralSettings)
-    return NeuralLearner(settings, scenario, logger)
+    if isinstance(settings, GraphSettings):
+        return GraphLearner(settings, source, logger)
+    if isinstance(settings, NeuralSettings):
+        return NeuralLearner(settings, source, logger)
+    assert isinstance(settings, ConstantSettings)
+    return ConstantSearch(settings, one_scenario(source, "A constant action"), logger)
+
+
+def one_scenario(source: Scenario | Draws, what: str) -> Scenario:
+    """Refuse a family, for what makes no sense on one."""
+    if isinstance(source, Draws):
+        raise InputError(f"{what} needs one network, such as {source.name}@2000, and not a family.")
+    return source
 
 
 def stages(learner: Learner, settings: Settings, progress: Progress | None) -> Iterator[None]:

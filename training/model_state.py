@@ -5,20 +5,17 @@ from typing import Any
 import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
-from stable_baselines3.common.vec_env import VecNormalize
 
 _MOMENTS = ("mean", "var", "count")
 _TRANSITIONS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
 
 
-def model_state(model: PPO | SAC, normaliser: VecNormalize) -> dict[str, Any]:
+def model_state(model: PPO | SAC) -> dict[str, Any]:
     """The networks, optimisers, step count, normaliser and replay buffer."""
-    state = {
-        "steps": model.num_timesteps,
-        "parameters": model.get_parameters(),
-        "observation_moments": _tensors(normaliser.obs_rms, _MOMENTS),
-        "return_moments": _tensors(normaliser.ret_rms, _MOMENTS),
-    }
+    state: dict[str, Any] = {"steps": model.num_timesteps, "parameters": model.get_parameters()}
+    if (normaliser := model.get_vec_normalize_env()) is not None:
+        state["observation_moments"] = _tensors(normaliser.obs_rms, _MOMENTS)
+        state["return_moments"] = _tensors(normaliser.ret_rms, _MOMENTS)
     if isinstance(model, SAC):
         buffer = model.replay_buffer
         assert buffer is not None and model.log_ent_coef is not None  # noqa: PT018
@@ -28,13 +25,14 @@ def model_state(model: PPO | SAC, normaliser: VecNormalize) -> dict[str, Any]:
     return state
 
 
-def restore_model(model: PPO | SAC, normaliser: VecNormalize, state: dict[str, Any]) -> None:
+def restore_model(model: PPO | SAC, state: dict[str, Any]) -> None:
     """Put a `model_state` into a model with the same settings."""
     model.num_timesteps = state["steps"]
     model.set_parameters(state["parameters"])
-    for name in _MOMENTS:
-        setattr(normaliser.obs_rms, name, state["observation_moments"][name].numpy()[()])
-        setattr(normaliser.ret_rms, name, state["return_moments"][name].numpy()[()])
+    if (normaliser := model.get_vec_normalize_env()) is not None:
+        for name in _MOMENTS:
+            setattr(normaliser.obs_rms, name, state["observation_moments"][name].numpy()[()])
+            setattr(normaliser.ret_rms, name, state["return_moments"][name].numpy()[()])
     if isinstance(model, SAC):
         buffer = model.replay_buffer
         assert buffer is not None and model.log_ent_coef is not None  # noqa: PT018

@@ -1,19 +1,28 @@
 """How good a policy is, on the validation seeds."""
 
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from controllers.learned import Policy
-from covert_env import Controller, Scenario, evaluate
+from controllers.learned import Learned, Policy
+from controllers.learned.graph.controller import Steered
+from controllers.learned.graph.policy import GraphPolicy
+from covert_env import Controller, Network, Scenario, evaluate
+from covert_env._support.arrays import FloatArray
+from covert_env.envs.fields import observation_layout
 from covert_env.envs.vector import FlatVectorEnv
+from covert_env.scenario.draws import VALIDATION_SEEDS, Draws
 from covert_env.scoring.formulas import geometric_mean
-from training.episodes import VALIDATION_SEEDS
-from training.rewards import backlog_reader
 
 
 class Score(NamedTuple):
     """Three of the benchmark's metrics, as means over whole episodes.
+
+    On a family, each episode has a network of its own. The mean of the throughput is then
+    geometric, so that the fast networks do not decide it.
 
     Attributes:
         fair_throughput_kbps: The geometric mean of the flows' delivered rates, in kbit/s.
@@ -34,10 +43,16 @@ class Score(NamedTuple):
     delay_ms: float
 
 
-def score_policy(policy: Policy, scenario: Scenario, *, shield: bool, episodes: int) -> Score:
-    """What `score_controller` would give, with all the episodes in one batch."""
-    env = FlatVectorEnv(episodes, scenario=scenario, level=policy.description.level, shield=shield)
-    backlog_of = backlog_reader(env.network)
+def score_policy(
+    policy: Policy | GraphPolicy, source: Scenario | Draws, *, shield: bool, episodes: int
+) -> Score:
+    """What `score_controller` would give, with all the episodes in one batch where they can be."""
+    if isinstance(policy, GraphPolicy):
+        return score_controller(Steered(policy), source, shield=shield, episodes=episodes)
+    if isinstance(source, Draws):
+        return score_controller(Learned(policy), source, shield=shield, episodes=episodes)
+    env = FlatVectorEnv(episodes, scenario=source, level=policy.description.level, shield=shield)
+    backlog_of = _backlog_reader(env.network)
     delivered = np.zeros((episodes, env.network.num_flows))
     backlog, cost = np.zeros(episodes), np.zeros(episodes)
     observations, _ = env.reset(seed=VALIDATION_SEEDS[:episodes])
@@ -55,12 +70,28 @@ def score_policy(policy: Policy, scenario: Scenario, *, shield: bool, episodes: 
 
 
 def score_controller(
-    controller: Controller, scenario: Scenario, *, shield: bool, episodes: int
+    controller: Controller, source: Scenario | Draws, *, shield: bool, episodes: int
 ) -> Score:
     """The score of any controller."""
-    results = [
-        evaluate(controller, scenario, seed, shield=shield).metrics
-        for seed in VALIDATION_SEEDS[:episodes]
-    ]
-    table = np.array([[metrics[name] for name in Score._fields] for metrics in results], float)
-    return Score(*table.mean(axis=0).tolist())
+    table = np.zeros((episodes, len(Score._fields)))
+    for row, seed in zip(table, VALIDATION_SEEDS, strict=False):
+        scenario = source.draw(seed) if isinstance(source, Draws) else source
+        metrics = evaluate(controller, scenario, seed, shield=shield).metrics
+        row[:] = np.array([metrics[name] for name in Score._fields], float)
+    score = Score(*table.mean(axis=0).tolist())
+    if isinstance(source, Draws):
+        return score._replace(fair_throughput_kbps=float(geometric_mean(table[:, 0])))
+    return score
+
+
+def _backlog_reader(network: Network) -> Callable[[NDArray[np.float32]], FloatArray]:
+    """A function from flat observations [world, entry] to backlogs [world, node, flow] in bits."""
+    layout = observation_layout(network)
+    entries, (_, scale, _) = layout.slices["backlog"], layout.encoding()
+    per_bit = scale[entries].reshape(layout.shapes["backlog"])
+
+    def read(observations: NDArray[np.float32]) -> FloatArray:
+        decades = observations[:, entries].reshape(-1, network.num_nodes, network.num_flows)
+        return np.expm1(decades.astype(float) * math.log(10)) / per_bit
+
+    return read

@@ -12,12 +12,13 @@ import controllers
 from covert_env import Controller, Scenario
 from covert_env.errors import InputError
 from covert_env.scenario import ScenarioLike
+from covert_env.scenario.draws import Draws
 from training.checkpoint import Checkpoint
 from training.curve import write_picture, write_table
 from training.folder import Folder
 from training.hyperparameters import NeuralSettings, Settings, command
 from training.imitation import imitate
-from training.learner import Learner, Progress, make_learner, one_thread, stages
+from training.learner import Learner, Progress, make_learner, one_scenario, one_thread, stages
 from training.neural import NeuralLearner
 from training.scoring import score_controller, score_policy
 
@@ -26,7 +27,7 @@ def train(
     algorithm: str,
     out: str | os.PathLike[str],
     *,
-    scenario: ScenarioLike | None = None,
+    scenario: ScenarioLike | Draws | None = None,
     resume: bool = False,
     teacher: Controller | None = None,
     progress: Progress | None = None,
@@ -35,9 +36,10 @@ def train(
     """Train a policy into a folder, which `controllers.make` then takes as a controller.
 
     Args:
-        algorithm: `ppo`, `sac`, `ppo-lagrangian` or `constant`.
+        algorithm: `ppo`, `sac`, `ppo-lagrangian`, `graph-ppo` or `constant`.
         out: The run's folder. It must be new or empty, unless the run is resumed.
-        scenario: What to train on. The default is `paper-mobile`, or a resumed run's own.
+        scenario: What to train on: a scenario, or a family such as `small`. The default is
+            `paper-mobile`, but `small` for `graph-ppo`, and a resumed run's own.
         resume: Whether to go on from the folder's last checkpoint. Only `steps` may change.
         teacher: Any controller, to imitate before learning. A registered one can be named with
             the setting `imitate` instead.
@@ -83,7 +85,7 @@ def train(
 
 class _Run:
     def __init__(
-        self, folder: Folder, settings: Settings, scenario: Scenario, logger: Logger
+        self, folder: Folder, settings: Settings, scenario: Scenario | Draws, logger: Logger
     ) -> None:
         self._folder, self._settings, self._scenario = folder, settings, scenario
         self._logger, self._clocks = logger, _clocks(0.0)
@@ -94,7 +96,7 @@ class _Run:
         if isinstance(settings, NeuralSettings) and settings.imitate:
             assert isinstance(self.learner, NeuralLearner)
             teacher = controllers.make(settings.imitate) if teacher is None else teacher
-            imitate(self.learner.model, teacher, settings, scenario)
+            imitate(self.learner.model, teacher, settings, one_scenario(scenario, "Imitation"))
         episodes = settings.validation_episodes
         paper = controllers.make("pp-admm")
         reference = score_controller(paper, scenario, shield=True, episodes=episodes)
@@ -132,7 +134,7 @@ class _Run:
         checkpoint.save(folder.path)
         origin = {"command": checkpoint.command, "shielded": settings.shield}
         description = policy.description.model_copy(update=origin)
-        replace(policy, description=description).save(folder.path)
+        replace(policy, description=description).save(folder.path)  # type: ignore[arg-type]
         folder.update(
             command=checkpoint.command, steps=self.learner.steps, seconds=checkpoint.seconds
         )

@@ -12,10 +12,11 @@ from stable_baselines3.common.logger import Logger
 from covert_env import Scenario
 from covert_env.errors import InputError, SolverError, whole_number
 from covert_env.scenario import ScenarioLike
+from covert_env.scenario.draws import Draws
 from training.folder import Folder
 from training.hyperparameters import (
+    ConstantSettings,
     LagrangianSettings,
-    NeuralSettings,
     Settings,
     command,
     make_settings,
@@ -65,7 +66,7 @@ def tune(
     out: str | os.PathLike[str],
     *,
     trials: int = 20,
-    scenario: ScenarioLike | None = None,
+    scenario: ScenarioLike | Draws | None = None,
     resume: bool = False,
     progress: Progress | None = None,
     **settings: Any,
@@ -75,10 +76,10 @@ def tune(
     The first trial has the defaults, so the best is never worse than they are.
 
     Args:
-        algorithm: `ppo`, `sac` or `ppo-lagrangian`.
+        algorithm: `ppo`, `sac`, `ppo-lagrangian` or `graph-ppo`.
         out: The search's folder. It must be new or empty, unless the search is resumed.
         trials: How many trials the folder should hold in the end.
-        scenario: What to train on. The default is `paper-mobile`, or a resumed search's own.
+        scenario: What to train on, as for `train`.
         resume: Whether to go on from the trials that the folder holds.
         progress: Called with the number of trials that are done, and their total.
         **settings: Settings of `train` that stay fixed in every trial.
@@ -100,8 +101,10 @@ def tune(
     """
     trials = whole_number(trials, "trials")
     defaults = make_settings(algorithm, {})
-    if not isinstance(defaults, NeuralSettings) or settings.get("imitate"):
-        raise InputError("Only ppo, sac and ppo-lagrangian can be tuned, and without imitation.")
+    if isinstance(defaults, ConstantSettings) or settings.get("imitate"):
+        raise InputError(
+            "Only ppo, sac, ppo-lagrangian and graph-ppo can be tuned, and without imitation."
+        )
     if not resume:
         settings = _TRIAL_DEFAULTS | {"steps": defaults.steps // _SHARE_OF_STEPS} | settings
     folder = Folder(out, "study")
@@ -156,7 +159,7 @@ def _ask(
     return study.ask(space)
 
 
-def _run_trial(trial: optuna.Trial, base: Settings, scenario: Scenario) -> dict[str, Any]:
+def _run_trial(trial: optuna.Trial, base: Settings, scenario: Scenario | Draws) -> dict[str, Any]:
     settings = _changed(base, trial.params)
     learner = make_learner(settings, scenario, Logger(None, []))
     merits: list[float] = []

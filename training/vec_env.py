@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from covert_env._support.arrays import Frame
-from covert_env.envs.vector import CovertVectorEnv, FlatVectorEnv
+from covert_env.envs import ids
+from covert_env.envs.vector import CovertVectorEnv
 from covert_env.errors import InputError
 
 
@@ -29,7 +30,7 @@ def make_vec_env(num_envs: int, **options: Any) -> VecEnv:
         >>> make_vec_env(4, level="budget").reset().shape[0]
         4
     """
-    return NativeVecEnv(FlatVectorEnv(num_envs, autoreset_mode=AutoresetMode.DISABLED, **options))
+    return NativeVecEnv(ids.flat_vector(num_envs, autoreset_mode=AutoresetMode.DISABLED, **options))
 
 
 class NativeVecEnv(VecEnv):

@@ -17,14 +17,14 @@ from stable_baselines3.common import vec_env
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper, VecNormalize
 
+from covert_env.envs.family import FlatFamilyEnv
 from covert_env.envs.single import FlatEnv
 from covert_env.errors import InputError
 from training.episodes import TrainingEpisodes
-from training.rewards import DriftPlusPenalty, ViolationPrice
+from training.pricing import ViolationPrice
 from training.vec_env import NativeVecEnv
 
 _HARMLESS = {
-    DriftPlusPenalty,
     Monitor,
     TrainingEpisodes,
     ViolationPrice,
@@ -111,10 +111,11 @@ def _is_harmless(wrapper: Any, env: VecEnv) -> bool:
     return _passes_trial(wrapper, env)
 
 
-class _Watched(FlatEnv):
+class _Watched(gymnasium.Env[Any, Any]):
     """Remembers the actions that reached it, and the last observation that it gave."""
 
     received: list[Any]
+    action_names: list[str]
 
     def reset(self, **arguments: Any) -> Any:
         result = super().reset(**arguments)
@@ -128,11 +129,24 @@ class _Watched(FlatEnv):
         return result
 
 
+class _WatchedScenario(_Watched, FlatEnv):
+    pass
+
+
+class _WatchedFamily(_Watched, FlatFamilyEnv):
+    pass
+
+
 def _passes_trial(wrapper: Any, env: VecEnv) -> bool:
     """Play a copy round new worlds, so that a model in training is not disturbed."""
-    scenario, level, slots = (env.get_attr(name, 0)[0] for name in ("scenario", "level", "slots"))
+    kind, of = (
+        (_WatchedFamily, "draws") if env.has_attr("draws") else (_WatchedScenario, "scenario")
+    )
+    source, level, slots = (env.get_attr(name, 0)[0] for name in (of, "level", "slots"))
     count = env.num_envs if isinstance(wrapper, VecEnvWrapper) else 1
-    worlds = [_Watched(scenario, level=level, slots=min(slots, _TRIAL_SLOTS)) for _ in range(count)]
+    worlds: list[_Watched] = [
+        kind(source, level=level, slots=min(slots, _TRIAL_SLOTS)) for _ in range(count)
+    ]
     try:
         if isinstance(wrapper, VecEnvWrapper):
             return _passes_through(_copy_round(wrapper, _batched(worlds)), worlds)

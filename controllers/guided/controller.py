@@ -1,51 +1,22 @@
 """Guided backpressure as a controller."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from controllers.buffers import Buffers
-from controllers.guided.distances import Atlas, blank_atlas, find_paths, measure_links
-from controllers.guided.prices import (
-    Market,
-    guess_rate,
-    learn_rate,
-    open_market,
-    set_prices,
-    top_up_sources,
-)
-from controllers.guided.service import (
-    Bids,
-    cap_powers,
-    empty_bids,
-    leaving_source,
-    weigh_links,
-    write_service,
-)
+from controllers.guided.distances import blank_atlas
+from controllers.guided.prices import open_market
+from controllers.guided.service import empty_bids
+from controllers.guided.stages import Guidance, bid, send
 from controllers.maxweight.allocation import Allocator, allocate, build_allocator
 from controllers.settings import ViolationTarget, with_settings
-from covert_env._support.arrays import FloatArray, IntArray
-from covert_env._support.jit import Compiled
+from covert_env._support.arrays import FloatArray
 from covert_env._support.pickling import OwnsArrays
-from covert_env.physics.layout import NetworkArrays
 from covert_env.scenario.values import NonNegative, Positive
 from covert_env.world.network import Network, network_arrays
-from covert_env.world.state import Action, Observation
 
 _GAP = 0.01
-# Lengths change slowly, so paths are found only in one slot in so many.
-_PATH_SLOTS = 8
-
-
-class Guidance(NamedTuple):
-    """All that the controller remembers."""
-
-    net: NetworkArrays
-    slots: IntArray  # played so far [1]
-    atlas: Atlas
-    market: Market
-    bids: Bids
 
 
 @with_settings
@@ -90,18 +61,12 @@ class GuidedBackpressure(OwnsArrays):
             seed: Not used, since nothing is drawn.
         """
         self._buffers = buffers = Buffers(network, self.violation_target)
-        seen, action, allocator = buffers.seen, buffers.action, build_allocator(network, _GAP)
-        guidance = Guidance(
-            network_arrays(network),
-            np.zeros(1, dtype=np.int64),
-            blank_atlas(network, self.by_capacity, self.congestion),
-            open_market(network, self.queue_ms, self.source_ms, self.memory_ms),
-            empty_bids(network, self.mind_the_data, self.toll),
-        )
+        seen, action = buffers.seen, buffers.action
+        guidance, allocator = begin(self, network)
         self._stages = (
-            _bid.bind(guidance, seen, allocator, action.admit),
+            bid.bind(guidance, seen, allocator, action.admit),
             allocate.bind(allocator, seen.link_gain, seen.willie_gain),
-            _send.bind(guidance, seen.backlog, allocator, action),
+            send.bind(guidance, seen.backlog, allocator, action),
         )
 
     def act(self, observation: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
@@ -119,29 +84,13 @@ class GuidedBackpressure(OwnsArrays):
         return self._buffers.unload()
 
 
-@Compiled
-def _bid(guidance: Guidance, seen: Observation, allocator: Allocator, admit: FloatArray) -> None:
-    """From the channels and the queues to the admitted rates, and the links' weights and caps."""
-    net, slots, atlas, market, bids = guidance
-    measure_links(atlas, net, seen, market.queue_unit, (slots[0] + 1) * net.slot_ms)
-    if slots[0] % _PATH_SLOTS == 0:
-        find_paths(atlas, net)
-    if slots[0] == 0:
-        for f in range(len(admit)):
-            guess_rate(market, f, 1 / atlas.distance[f, net.source[f]])
-    top_up_sources(market, net, seen.backlog, admit)
-    set_prices(market, net, atlas.distance, seen.backlog)
-    weigh_links(bids, market, atlas.usable, seen.backlog, allocator)
-    if bids.mind_the_data:
-        cap_powers(bids, net, seen.link_gain, allocator.net.max_power)
-
-
-@Compiled
-def _send(guidance: Guidance, backlog: FloatArray, allocator: Allocator, action: Action) -> None:
-    """From the allocation to the action, and to what the flows' rates have become."""
-    net, slots, _, market, bids = guidance
-    write_service(bids, allocator, action)
-    slots[0] += 1
-    for f in range(len(action.admit)):
-        sent = leaving_source(net, backlog, action.route, f)
-        learn_rate(market, f, sent, net.slot_ms, slots[0] * net.slot_ms)
+def begin(settings: GuidedBackpressure, network: Network) -> tuple[Guidance, Allocator]:
+    """What a controller with these settings knows before its first slot."""
+    guidance = Guidance(
+        network_arrays(network),
+        np.zeros(1, dtype=np.int64),
+        blank_atlas(network, settings.by_capacity, settings.congestion),
+        open_market(network, settings.queue_ms, settings.source_ms, settings.memory_ms),
+        empty_bids(network, settings.mind_the_data, settings.toll),
+    )
+    return guidance, build_allocator(network, _GAP)

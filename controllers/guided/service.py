@@ -40,24 +40,30 @@ def weigh_links(
     bids: Bids, market: Market, usable: BoolArray, backlog: FloatArray, allocator: Allocator
 ) -> None:
     """Give each link to the flow that gains most from it. That gain on each bit is its weight."""
-    net, price = allocator.net, market.price
     for l in range(len(bids.flow)):
-        i, j = net.transmitter[l], net.receiver[l]
         allocator.weight[l] = bids.wanted[l] = 0.0
         for f in range(len(market.rate)):
             if not usable[l, f]:
                 continue
-            drop, data = price[f, i] - price[f, j] - bids.toll / market.hops[f], backlog[i, f]
-            # Other links may fill the same buffer in this slot, so each takes half of its room.
-            room = (net.buffer_bits - backlog[j, f]) / 2 if j != net.destination[f] else math.inf
-            data = max(min(data, room), 0.0)
-            weight = market.value[f] * drop
+            weight, data, wanted = offer(bids, market, allocator.net, backlog, l, f)
             if bids.mind_the_data:
                 weight *= data / (data + _HALF_BID_MS * market.rate[f])
             if weight > allocator.weight[l]:
-                levelling = drop / (market.stiffness[f, i] + market.stiffness[f, j] + 1e-300)
-                allocator.weight[l], bids.flow[l] = weight, f
-                bids.wanted[l] = min(data, levelling) / net.slot_ms
+                allocator.weight[l], bids.flow[l], bids.wanted[l] = weight, f, wanted
+
+
+@kernel
+def offer(
+    bids: Bids, market: Market, net: NetworkArrays, backlog: FloatArray, l: int, f: int
+) -> tuple[float, float, float]:
+    """The worth of a flow's first bit over a link, the bits that could go, and the wanted rate."""
+    i, j = net.transmitter[l], net.receiver[l]
+    drop = market.price[f, i] - market.price[f, j] - bids.toll / market.hops[f]
+    # Other links may fill the same buffer in this slot, so each takes half of its room.
+    room = (net.buffer_bits - backlog[j, f]) / 2 if j != net.destination[f] else math.inf
+    data = max(min(backlog[i, f], room), 0.0)
+    levelling = drop / (market.stiffness[f, i] + market.stiffness[f, j] + 1e-300)
+    return market.value[f] * drop, data, min(data, levelling) / net.slot_ms
 
 
 @kernel

@@ -2,6 +2,19 @@
 
 from controllers.learned.controller import Learned, load_run
 from controllers.learned.policy import Policy
-from controllers.learned.shipped import ShippedPPO, ShippedPPOLagrangian, ShippedSAC
+from controllers.learned.shipped import (
+    ShippedGraphPPO,
+    ShippedPPO,
+    ShippedPPOLagrangian,
+    ShippedSAC,
+)
 
-__all__ = ["Learned", "Policy", "ShippedPPO", "ShippedPPOLagrangian", "ShippedSAC", "load_run"]
+__all__ = [
+    "Learned",
+    "Policy",
+    "ShippedGraphPPO",
+    "ShippedPPO",
+    "ShippedPPOLagrangian",
+    "ShippedSAC",
+    "load_run",
+]

@@ -2,17 +2,23 @@
 
 import os
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from controllers.buffers import Buffers
+from controllers.learned.archive import read_policy
+from controllers.learned.graph.controller import Steered
+from controllers.learned.graph.policy import LEVEL as GRAPH_LEVEL
+from controllers.learned.graph.policy import GraphPolicy
 from controllers.learned.policy import Policy
 from covert_env._support.arrays import FloatArray, copy_checked, require_finite
 from covert_env._support.pickling import OwnsArrays
-from covert_env.envs.fields import check_level, observation_layout
+from covert_env.envs.fields import action_layout, check_level, observation_layout
 from covert_env.envs.flat_action import ActionDecoder
 from covert_env.envs.flat_observation import ObservationEncoder
+from covert_env.envs.padding import PaddedVector, Room
 from covert_env.errors import InputError
 from covert_env.world.network import Network
 
@@ -69,13 +75,8 @@ class Learned(OwnsArrays):
             >>> ShippedPPO().reset(Network.from_scenario(load_scenario("paper-static")), seed=0)
         """
         layout, slot = observation_layout(network), np.zeros(1, np.int64)
-        if isinstance(self.policy, Policy):
-            self.policy.description.shape.require(network)
-            if len(self.policy.mean) != layout.size:
-                raise InputError(
-                    f"The policy was trained on observations of {len(self.policy.mean)} entries. "
-                    f"This scenario's have {layout.size}, from {', '.join(layout.shapes)}."
-                )
+        policy = self.policy
+        self._ask = _fitted(policy, network) if isinstance(policy, Policy) else policy
         self._buffers = buffers = Buffers(network, reads=layout.shapes)
         self._encoder = ObservationEncoder(network, buffers.arrays, slot)
         self._decoder = ActionDecoder(network, self.level, buffers.arrays, slot, buffers.action)
@@ -102,13 +103,13 @@ class Learned(OwnsArrays):
         """
         self._buffers.load(observation)
         vector = self._decoder.vectors[0]
-        copy_checked(vector, self.policy(self._encoder.encode(0)), "The policy's action")
+        copy_checked(vector, self._ask(self._encoder.encode(0)), "The policy's action")
         if not self._decoder.run():
             require_finite({"The policy's action": vector})
         return self._buffers.unload()
 
 
-def load_run(folder: str | os.PathLike[str]) -> Learned:
+def load_run(folder: str | os.PathLike[str]) -> Learned | Steered:
     """Load a trained policy as a controller. It needs no torch, and unpickles nothing.
 
     Args:
@@ -125,4 +126,35 @@ def load_run(folder: str | os.PathLike[str]) -> Learned:
         >>> load_run(files("controllers.learned") / "runs" / "ppo").policy.description.shielded
         True
     """
+    if read_policy(folder, lambda header, _: header.get("level")) == GRAPH_LEVEL:
+        return Steered(read_policy(folder, GraphPolicy.from_file))
     return Learned(Policy.load(folder))
+
+
+class _Padded(NamedTuple):
+    """A policy that was trained on a family, as a function of one network's own vectors."""
+
+    policy: Policy
+    seen: PaddedVector
+    answered: PaddedVector
+
+    def __call__(self, observation: NDArray[np.float32]) -> FloatArray:
+        return self.answered.cut(self.policy(self.seen.pad(observation)))
+
+
+def _fitted(policy: Policy, network: Network) -> Policy | _Padded:
+    """The policy for this network's vectors, if it can be had."""
+    shape, layout = policy.description.shape, observation_layout(network)
+    fitted: Policy | _Padded = policy
+    size = layout.size
+    shape.require(network)
+    if isinstance(shape, Room):
+        seen = PaddedVector(shape, layout, shape.wiring(network))
+        answered = PaddedVector(shape, action_layout(network, policy.description.level))
+        fitted, size = _Padded(policy, seen, answered), seen.size
+    if len(policy.mean) != size:
+        raise InputError(
+            f"The policy was trained on observations of {len(policy.mean)} entries. "
+            f"This scenario's have {size}, from {', '.join(layout.shapes)}."
+        )
+    return fitted

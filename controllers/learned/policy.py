@@ -1,33 +1,29 @@
 """A trained policy as plain arrays, and the file that holds it."""
 
-import json
 import os
-import zlib
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Literal, Self
-from zipfile import BadZipFile
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import PositiveFloat
 
+from controllers.learned.archive import read_policy, write_policy
+from controllers.learned.graph.policy import LEVEL as GRAPH_LEVEL
 from controllers.learned.shape import Shape
 from covert_env._support.arrays import FloatArray
-from covert_env._support.atomic import atomic_writer
 from covert_env.envs.field_types import Level
+from covert_env.envs.padding import Room
 from covert_env.errors import InputError
 from covert_env.scenario.values import Section
-
-FILE_NAME = "policy.npz"
-FORMAT = 1
 
 
 class Description(Section):
     """All of a policy but its arrays."""
 
     level: Level
-    shape: Shape
+    shape: Shape | Room
+    """A room if it was trained on a family, and so takes padded vectors."""
     activation: Literal["tanh", "relu"]
     squashed: bool
     """Whether tanh brings the output into [−1, 1]. Otherwise it is clipped."""
@@ -117,9 +113,7 @@ class Policy:
             ...     Policy.load(folder).description == policy.description
             True
         """
-        header = json.dumps({"format": FORMAT, **self.description.model_dump()})
-        with atomic_writer(Path(folder) / FILE_NAME) as file:
-            np.savez_compressed(file, allow_pickle=False, header=header, **self._arrays())
+        write_policy(folder, self.description.model_dump(), self._arrays())
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
@@ -139,23 +133,12 @@ class Policy:
             >>> Policy.load(files("controllers.learned") / "runs" / "sac").description.squashed
             True
         """
-        path = Path(folder) / FILE_NAME
-        if not path.is_file():
-            raise InputError(f"{folder} is not a training run's folder: it has no {FILE_NAME}.")
-        try:
-            with path.open("rb") as file:
-                return cls._from_archive(np.load(file, allow_pickle=False))
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-        except (BadZipFile, EOFError, LookupError, TypeError, ValueError, zlib.error) as error:
-            raise InputError(f"{path} is damaged, or is not a policy.") from error
+        return read_policy(folder, cls._from_file)
 
     @classmethod
-    def _from_archive(cls, archive: Any) -> Self:
-        header = dict(json.loads(str(archive["header"])))
-        if (found := header.pop("format")) != FORMAT:
-            raise InputError(f"It has format {found}, not {FORMAT}. Upgrade covert-env to read it.")
-        arrays = {name: archive[name].astype(float) for name in archive if name != "header"}
+    def _from_file(cls, header: dict[str, Any], arrays: dict[str, FloatArray]) -> Self:
+        if header.get("level") == GRAPH_LEVEL:
+            raise InputError("It is a graph policy. Open it with controllers.learned.load_run.")
         count = sum(name.startswith("weights") for name in arrays)
         layers = tuple((arrays[f"weights{i}"], arrays[f"biases{i}"]) for i in range(count))
         return cls(Description(**header), arrays["mean"], arrays["deviation"], layers)

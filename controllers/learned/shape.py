@@ -49,5 +49,6 @@ class Shape(Section):
             difference = f"has as many, but its {part} join other nodes, or are in another order"
         raise InputError(
             f"The policy was trained on a network of another shape, with {self}. "
-            f"This one {difference}. Train one for it with: covert-env train ppo --scenario ..."
+            f"This one {difference}. Use graph-ppo, which runs on any network, or train a policy "
+            "for this one with: covert-env train ppo --scenario ..."
         )

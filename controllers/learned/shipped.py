@@ -2,29 +2,28 @@
 
 from pathlib import Path
 
+from controllers.learned.archive import read_policy
 from controllers.learned.controller import Learned
+from controllers.learned.graph.controller import Steered
+from controllers.learned.graph.policy import GraphPolicy
 from controllers.learned.policy import Policy
 from controllers.settings import with_settings
 
 _RUNS = Path(__file__).parent / "runs"
-_ONE_ARC = (
-    "; it learned one arc of paper-mobile, 9% of a lap, and does worse from other starts or in "
-    "longer episodes"
-)
 
 
 class _Shipped(Learned):
     def _load(self, run: str) -> None:
         super().__init__(Policy.load(_RUNS / run))
-        self.note += _ONE_ARC
+        self.note += "; it learned the five nodes of paper-patrol"
 
 
 @with_settings
 class ShippedPPO(_Shipped):
-    """PPO, trained on paper-mobile behind the shield.
+    """PPO, trained on paper-patrol behind the shield.
 
-    Its name is `ppo`, and it has no settings. It fits only networks of that shape. It learned
-    one arc of the Willies' paths, and does worse from other starts or in longer episodes.
+    Its name is `ppo`, and it has no settings. It fits only networks of that shape, such as
+    paper-mobile, and knows the whole of the Willies' laps.
 
     Example:
         >>> from covert_env import evaluate
@@ -39,10 +38,10 @@ class ShippedPPO(_Shipped):
 
 @with_settings
 class ShippedSAC(_Shipped):
-    """SAC, trained on paper-mobile behind the shield.
+    """SAC, trained on paper-patrol behind the shield.
 
-    Its name is `sac`, and it has no settings. It fits only networks of that shape. It learned
-    one arc of the Willies' paths, and does worse from other starts or in longer episodes.
+    Its name is `sac`, and it has no settings. It fits only networks of that shape, such as
+    paper-mobile, and knows the whole of the Willies' laps.
 
     Example:
         >>> from covert_env import evaluate
@@ -57,11 +56,10 @@ class ShippedSAC(_Shipped):
 
 @with_settings
 class ShippedPPOLagrangian(_Shipped):
-    """PPO with a price on violations, trained on paper-mobile with no shield.
+    """PPO with a price on violations, trained on paper-patrol with no shield.
 
-    Its name is `ppo-lagrangian`, and it has no settings. It fits only networks of that shape.
-    It learned one arc of the Willies' paths, and does worse from other starts or in longer
-    episodes.
+    Its name is `ppo-lagrangian`, and it has no settings. It fits only networks of that shape, such
+    as paper-mobile, and knows the whole of the Willies' laps.
 
     Example:
         >>> from covert_env import evaluate
@@ -72,3 +70,20 @@ class ShippedPPOLagrangian(_Shipped):
 
     def __post_init__(self) -> None:
         self._load("ppo-lagrangian")
+
+
+@with_settings
+class ShippedGraphPPO(Steered):
+    """A graph network that steers guided backpressure, trained by PPO on the family `small`.
+
+    Its name is `graph-ppo`, and it has no settings. It runs on any network, and is covert without
+    the shield wherever `guided` is.
+
+    Example:
+        >>> from covert_env import evaluate
+        >>> evaluate(ShippedGraphPPO(), "diamond", slots=50).metrics["violation_rate"]
+        0.0
+    """
+
+    def __post_init__(self) -> None:
+        super().__init__(read_policy(_RUNS / "graph-ppo", GraphPolicy.from_file))

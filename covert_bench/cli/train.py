@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from covert_bench.cli.options import SetOption, read_scenario
+from covert_bench.cli.options import SetOption, overrides
 from covert_bench.cli.terminal import print_table, progress_bar, say
 from covert_bench.output.streams import output_to_stderr
 from covert_bench.output.table import Table
@@ -14,12 +14,17 @@ from covert_env.errors import InputError
 
 if TYPE_CHECKING:
     from covert_env import Controller, Scenario
+    from covert_env.scenario.draws import Draws
     from training.checkpoint import Checkpoint
 
 OutOption = Annotated[Path, Option(metavar="DIR", help="A new or empty folder.")]
 ScenarioOption = Annotated[
     str | None,
-    Option("--scenario", metavar="SCENARIO", help="A name or a file. [default: paper-mobile]"),
+    Option(
+        "--scenario",
+        metavar="SCENARIO",
+        help="A name, a file or a family. [default: paper-mobile, or small for graph-ppo]",
+    ),
 ]
 LevelOption = Annotated[
     str | None,
@@ -27,7 +32,7 @@ LevelOption = Annotated[
 ]
 ShieldOption = Annotated[
     bool | None,
-    Option("--shield/--no-shield", help="On by default, but for ppo-lagrangian."),
+    Option("--shield/--no-shield", help="On by default, but for ppo-lagrangian and graph-ppo."),
 ]
 StepsOption = Annotated[int | None, Option(metavar="N", help="How many slots to learn from.")]
 SeedOption = Annotated[
@@ -43,7 +48,7 @@ ResumeOption = Annotated[
 
 
 def train(
-    algorithm: Annotated[str, Argument(help="ppo, sac, ppo-lagrangian or constant.")],
+    algorithm: Annotated[str, Argument(help="ppo, sac, ppo-lagrangian, graph-ppo or constant.")],
     out: OutOption,
     scenario: ScenarioOption = None,
     assignments: SetOption = None,
@@ -65,7 +70,7 @@ def train(
 
     options = {"level": level, "shield": shield, "steps": steps, "seed": seed, "imitate": imitate}
     settings = stated(algorithm, others, **options, violation_target=violation_target)
-    chosen, teacher = stated_scenario(scenario, assignments), None
+    chosen, teacher = stated_scenario(algorithm, scenario, assignments), None
     if "imitate" in settings:
         with output_to_stderr():
             teacher, settings["imitate"] = _teacher(settings["imitate"])
@@ -99,13 +104,17 @@ def stated(algorithm: str, others: list[str] | None, **options: Any) -> dict[str
     return settings | given
 
 
-def stated_scenario(source: str | None, assignments: list[str] | None) -> "Scenario | None":
+def stated_scenario(
+    algorithm: str, source: str | None, assignments: list[str] | None
+) -> "Scenario | Draws | None":
     """None where the user gave none, so that a resumed run keeps its own."""
-    from training.folder import DEFAULT_SCENARIO
+    from covert_env.scenario.draws import load_source
+    from training.hyperparameters import ALGORITHMS
 
     if source is None and not assignments:
         return None
-    return read_scenario(DEFAULT_SCENARIO if source is None else source, assignments)
+    default = ALGORITHMS[algorithm].default_scenario
+    return load_source(default if source is None else source, overrides(assignments))
 
 
 def _teacher(text: str) -> tuple["Controller", str]:
@@ -140,6 +149,16 @@ def _summary(result: "Checkpoint") -> Table:
 
 
 def _bench_command(out: Path, result: "Checkpoint") -> str:
-    words = ["covert-env", "bench", str(out / "scenario.toml")]
-    policy = f"{out},shield=true" if result.shield else str(out)
-    return join_command([*words, "-c", "pp-admm,shield=true", "-c", policy])
+    from training.folder import Folder
+    from training.hyperparameters import set_options
+
+    policy = ["-c", f"{out},shield=true" if result.shield else str(out)]
+    family = Folder(out, "run").family()
+    if family is not None and not family.changes:
+        return join_command(["covert-env", "suite", "--task", family.name, *policy])
+    where = (
+        [str(out / "scenario.toml")]
+        if family is None
+        else [f"{family.name}@0", *set_options(family)]
+    )
+    return join_command(["covert-env", "bench", *where, "-c", "pp-admm,shield=true", *policy])

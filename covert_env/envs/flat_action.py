@@ -137,7 +137,7 @@ def _vectors_to_actions(
     for b in range(len(vectors)):
         action = action_of_world(actions, b)
         if encodings.start[_POWER] == _ABSENT:
-            _split_budget(net, willie_gain[slot[b] % len(willie_gain), b], action)
+            split_budget(net, willie_gain[slot[b] % len(willie_gain), b], action)
         if encodings.start[_ROUTE] == _ABSENT:
             _route_by_backpressure(net, backlog[b], action)
     return True
@@ -163,7 +163,7 @@ def _set_values(
 
 
 @kernel
-def _split_budget(net: NetworkArrays, gain: FloatArray, action: Action) -> None:
+def split_budget(net: NetworkArrays, gain: FloatArray, action: Action) -> None:
     """Give each link its share's part of what its node could send alone; then fill the budget."""
     links, modalities = action.power.shape
     for m in range(modalities):

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from covert_env._support.arrays import FloatArray, copy_checked, require_finite
 from covert_env._support.pickling import Part
-from covert_env.envs.field_types import Layout
 from covert_env.envs.fields import action_layout, observation_layout
 from covert_env.envs.finite import FiniteCheck
 from covert_env.envs.flat_action import ActionDecoder
@@ -44,14 +43,13 @@ class PhysicalInterface(Part):
 
     def __init__(self, worlds: Worlds) -> None:
         self._worlds, self._observer = worlds, Observer(worlds)
-        self._finite = FiniteCheck(*worlds.actions)
-        self.observation_space: Space[Any] = _physical_space(observation_layout(worlds.network))
-        self.action_space: Space[Any] = _physical_space(action_layout(worlds.network))
+        self._finite, network = FiniteCheck(*worlds.actions), worlds.network
+        self.observation_space: Space[Any] = physical_space(observation_layout(network).bounds())
+        self.action_space: Space[Any] = physical_space(action_layout(network).bounds())
 
     def load(self, action: Any, worlds: int | slice) -> None:
         """See `Interface`."""
-        if not isinstance(action, Mapping) or action.keys() != _ACTION_NAMES.keys():
-            raise InputError(_wrong_keys(action))
+        check_keys(action)
         buffers = self._worlds.actions
         for (key, name), buffer in zip(_ACTION_NAMES.items(), buffers, strict=True):
             copy_checked(buffer[worlds], action[key], name)
@@ -95,9 +93,16 @@ class FlatInterface(Part):
 _ACTION_NAMES = {key: f'action["{key}"]' for key in Action._fields}
 
 
-def _physical_space(layout: Layout[Any]) -> Dict:
+def check_keys(action: Any) -> None:
+    """Refuse what is not a dictionary with the keys of a physical action."""
+    if not isinstance(action, Mapping) or action.keys() != _ACTION_NAMES.keys():
+        raise InputError(_wrong_keys(action))
+
+
+def physical_space(bounds: Mapping[str, tuple[FloatArray, FloatArray]]) -> Dict:
+    """A space of arrays, from each one's least and greatest values."""
     # Gymnasium keeps the order of a list, but would sort the keys of a dictionary.
-    return Dict([(name, _box(*bounds)) for name, bounds in layout.bounds().items()])
+    return Dict([(name, _box(*ends)) for name, ends in bounds.items()])
 
 
 def _box(low: FloatArray, high: FloatArray) -> Box:

@@ -1,4 +1,4 @@
-"""The two Gymnasium environments."""
+"""The Gymnasium environments of one world: in physical units, and in flat vectors."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from covert_env._support.arrays import Frame
 from covert_env.envs.base import EnvBase, EnvState
 from covert_env.envs.interfaces import FlatInterface, Interface, PhysicalInterface
 from covert_env.envs.renderer import RENDER_METADATA, Renderer, checked_mode
-from covert_env.envs.reward import CustomReward, RewardFunction
+from covert_env.envs.reward import RewardChoice, RewardFunction, make_reward
 from covert_env.errors import InputError, plain_scalar
 from covert_env.scenario import ScenarioLike
 from covert_env.world.worlds import Worlds
@@ -34,11 +34,11 @@ class CovertEnv(EnvBase, gymnasium.Env[Any, Any]):
         self,
         worlds: Worlds,
         interface: Interface,
-        reward: RewardFunction | None,
+        reward: RewardChoice | None,
         render_mode: str | None,
     ) -> None:
         self._worlds, self._interface = worlds, interface
-        self._reward = None if reward is None else CustomReward(worlds, reward)
+        self._reward = make_reward(worlds, reward)
         self.observation_space = interface.observation_space
         self.action_space = interface.action_space
         self.render_mode = checked_mode(render_mode)
@@ -91,6 +91,8 @@ class CovertEnv(EnvBase, gymnasium.Env[Any, Any]):
         """
         worlds = self._started()
         self._interface.load(action, 0)
+        if self._reward is not None:
+            self._reward.prepare()
         truncated = worlds.advance() and bool(worlds.progress.slot[0] >= worlds.slots)
         if self._reward is not None:
             self._reward.apply()

@@ -12,7 +12,7 @@ from covert_env._support.arrays import BoolArray, FloatArray, Frame
 from covert_env.envs.base import EnvBase, EnvState
 from covert_env.envs.interfaces import FlatInterface, Interface, PhysicalInterface
 from covert_env.envs.renderer import RENDER_METADATA, Renderer, checked_mode
-from covert_env.envs.reward import CustomReward, RewardFunction
+from covert_env.envs.reward import RewardChoice, make_reward
 from covert_env.envs.world_view import WorldView
 from covert_env.errors import InputError, checked_seed, suggest
 from covert_env.world.worlds import Worlds
@@ -50,16 +50,16 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
         num_envs: int = 1,
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        reward: RewardFunction | None = None,
+        reward: RewardChoice | None = None,
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
         self.render_mode = checked_mode(render_mode)
-        self.autoreset_mode = _checked_autoreset(autoreset_mode)
+        self.autoreset_mode = checked_autoreset(autoreset_mode)
         self.metadata = RENDER_METADATA | {"autoreset_mode": self.autoreset_mode}
         self._worlds = worlds = Worlds(num_envs, **options)
         self._interface = self._make_interface(worlds)
-        self._reward = None if reward is None else CustomReward(worlds, reward)
+        self._reward = make_reward(worlds, reward)
         self._renderer = Renderer(worlds)
         self.num_envs = num_envs = worlds.count
         self.single_observation_space = self._interface.observation_space
@@ -145,6 +145,8 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
             raise ResetNeeded(f"The episodes of worlds {np.flatnonzero(waiting)} have ended.")
         self._interface.load(actions, slice(None))
         played = np.logical_not(waiting, out=worlds.playing)
+        if self._reward is not None:
+            self._reward.prepare()
         worlds.advance()
         if self._reward is not None:
             self._reward.apply()
@@ -341,7 +343,8 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
         return final | {f"_{key}": ended.copy() for key in final}
 
 
-def _checked_autoreset(mode: AutoresetMode | str) -> AutoresetMode:
+def checked_autoreset(mode: AutoresetMode | str) -> AutoresetMode:
+    """The autoreset mode of this name."""
     try:
         return AutoresetMode(mode)
     except ValueError:

@@ -28,6 +28,12 @@ class Family(NamedTuple):
     willies: tuple[int, int]
     tree_share: float
 
+    def most(self) -> dict[str, int]:
+        """The most nodes, directed links, flows and Willies that a draw can have."""
+        nodes = self.nodes[1]
+        links = 2 * math.ceil(_LINKS_PER_NODE[1] * nodes / 2)
+        return {"nodes": nodes, "links": links, "flows": self.flows[1], "willies": self.willies[1]}
+
 
 FAMILIES = {
     "small": Family("A small tree or mesh, with roaming Willies.", (6, 12), (2, 4), (2, 3), 0.25),

@@ -1,4 +1,4 @@
-"""What holds for every controller that needs no training."""
+"""What holds for every built-in controller."""
 
 import pickle
 from copy import deepcopy
@@ -14,7 +14,7 @@ from tests import convex
 from tests.strategies import random_scenario, seeds
 
 COMPILED = ["pp-admm", "pp-admm-fast", "max-weight", "guided"]
-COVERT = ["pp-admm-fast", "max-weight", "guided", "shortest-path", "slot-optimum"]
+COVERT = ["pp-admm-fast", "max-weight", "guided", "graph-ppo", "shortest-path", "slot-optimum"]
 ALL = ["pp-admm", *COVERT, "static", "random"]
 FADING = {
     "links": {"model": "jakes", "speed_mps": 20.0},
@@ -59,17 +59,17 @@ def test_actions_stay_finite_as_a_willie_passes_over_a_node(name, nearest_m):
     assert name not in COVERT or episode.metrics["violation_rate"] == 0
 
 
-@pytest.mark.parametrize("name", COVERT[:4])
+@pytest.mark.parametrize("name", COVERT[:-1])
 @settings(max_examples=15)
 @given(seeds)
 def test_covert_controllers_never_violate_and_deliver_every_flow(name, seed):
-    slots = 2000 if name in ("max-weight", "guided") else 200  # their queues must fill first
+    slots = 2000 if name in ("max-weight", "guided", "graph-ppo") else 200  # queues must fill
     found = metrics(controllers.make(name), random_scenario(seed, fading=FADING), slots=slots)
     assert found["violation_rate"] == 0
     assert found["fair_throughput_kbps"] > 0
 
 
-@pytest.mark.parametrize("name", COVERT[:4])
+@pytest.mark.parametrize("name", COVERT[:-1])
 def test_covert_controllers_ask_for_no_more_than_the_radios_allow(name):
     env, controller = PhysicalEnv(random_scenario(4, fading=FADING)), controllers.make(name)
     controller.reset(env.network, 0)

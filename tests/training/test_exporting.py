@@ -68,7 +68,7 @@ def test_a_shipped_policy_equals_a_torch_model_with_its_weights(name):
     env = VecNormalize(make_vec_env(1, level=level), epsilon=0.0)
     env.obs_rms.mean, env.obs_rms.var = policy.mean, policy.deviation**2
     changes = {"worlds": 1, "width": len(policy.layers[0][1])}
-    model = make_model(make_settings(name, changes), env, lambda _: 0.0)
+    model = make_model(make_settings(name, changes), env)
     for layer, (weights, biases) in zip(actor_modules(model)[0][::2], policy.layers, strict=True):
         layer.load_state_dict({"weight": torch.tensor(weights.T), "bias": torch.tensor(biases)})
     observations = visited(FlatEnv(level=level, shield=True), policy, 2000)

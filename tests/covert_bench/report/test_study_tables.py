@@ -62,8 +62,11 @@ def test_dropped_data_is_shown_where_there_is_some(results):
     assert float(drops["random"]) > 0.5
 
 
-def test_a_shipped_policy_is_said_to_know_one_arc(results):
-    assert any(n.startswith("ppo:") and "one arc" in n for n in table(results, "plain").notes)
+def test_a_shipped_policy_is_said_to_know_one_network(results):
+    assert any(
+        n.startswith("ppo:") and "five nodes of paper-patrol" in n
+        for n in table(results, "plain").notes
+    )
 
 
 def test_a_released_study_shows_the_metrics_that_it_lacks_as_missing(tmp_path):

@@ -1,0 +1,55 @@
+"""A family of networks in the place of a scenario, and which of them a learner may meet."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from covert_env.scenario.families import FAMILIES
+from covert_env.scenario.load import ScenarioLike, load_scenario
+from covert_env.scenario.schema import Scenario
+
+# Of networks and of episodes alike. Seeds below 1000 are kept for reporting.
+VALIDATION_SEEDS = range(1000, 2000)
+TRAINING_SEEDS = range(2000, 5000)
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The networks of a family, each with the same changes."""
+
+    name: str
+    changes: Mapping[str, Any] = field(default_factory=dict)  # dotted keys, as for `--set`
+
+    def draw(self, seed: int) -> Scenario:
+        """The network `name@seed`, changed."""
+        return load_scenario(f"{self.name}@{seed}", self.changes)
+
+
+def family_of(source: "ScenarioLike | Draws") -> Draws | None:
+    """The family that a name such as `small` stands for, or a dictionary that extends one."""
+    if isinstance(source, Draws):
+        return source
+    changes = dict(source) if isinstance(source, Mapping) else {"extends": source}
+    name = changes.pop("extends", None)
+    # A file of that name comes first, as it does for a drawn network.
+    if isinstance(name, str) and name in FAMILIES and not os.path.isfile(name):  # noqa: PTH113
+        return Draws(name, changes)
+    return None
+
+
+def load_source(
+    source: ScenarioLike | Draws, overrides: Mapping[str, Any] | None = None
+) -> Scenario | Draws:
+    """`load_scenario`, for callers that also take a family. Its changes are tried on one draw."""
+    if (family := family_of(source)) is None:
+        assert not isinstance(source, Draws)
+        return load_scenario(source, overrides)
+    family = Draws(family.name, {**family.changes, **(overrides or {})})
+    family.draw(TRAINING_SEEDS[0])
+    return family
+
+
+def example_of(source: Scenario | Draws) -> Scenario:
+    """The scenario itself, or a family's first training network."""
+    return source.draw(TRAINING_SEEDS[0]) if isinstance(source, Draws) else source

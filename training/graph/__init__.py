@@ -1,0 +1,1 @@
+"""Training `graph-ppo`. `controllers.learned.graph` says what the policy sees and sets."""
