@@ -23,6 +23,7 @@ from covert_env.scenario.generators import random_network
 
 ROUNDS = 7
 SIZES = (20, 200, 2000)
+LONG_MEMORY = {"extends": "patient-willies", "teams": {"both": {"memory_ms": 1e6}}}
 # (what is compared, the slower work, the faster work, the target for the ratio of their times)
 RATIOS = (
     ("CovertNet-v0 steps / Pendulum steps", "Pendulum", "CovertNet-v0", "≥ 1"),
@@ -34,6 +35,8 @@ RATIOS = (
     ("max-weight's act, in pp-admm's", "max-weight", "pp-admm", "≤ 10"),
     ("guided's act, in pp-admm's", "guided", "pp-admm", ""),
     ("pp-admm-fast's act, in pp-admm's", "pp-admm-fast", "pp-admm", ""),
+    ("A step with a team, in steps without", "A team, 1 s", "CovertNet-v0", "≤ 1.3"),
+    ("The same, if it remembers 1,000 s", "A team, 1,000 s", "CovertNet-v0", "≤ 1.3"),
     ("graph-ppo's act, in guided's", "graph-ppo", "guided", ""),
     ("CovertNetBudget-v0's step, in CovertNet-v0's", "CovertNetBudget-v0", "CovertNet-v0", ""),
     *(
@@ -92,6 +95,8 @@ def _workloads(meshes: dict[int, Scenario]) -> dict[str, Round]:
     # Step counts are whole blocks of channels, so that each round pays its share of making them.
     work = {
         "CovertNet-v0": stepping("CovertNet-v0", 20_000),
+        "A team, 1 s": stepping("CovertNet-v0", 20_000, scenario="patient-willies"),
+        "A team, 1,000 s": stepping("CovertNet-v0", 20_000, scenario=LONG_MEMORY),
         "pp-admm": acting("pp-admm", "paper-mobile", 10_000),
         "Pendulum": stepping("Pendulum-v1", 20_000),
         "pp-admm on mesh-200": acting("pp-admm", "mesh-200", 1000, destinations="flows"),

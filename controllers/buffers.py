@@ -8,7 +8,8 @@ from covert_env._support.arrays import FloatArray, copy_checked, require_finite
 from covert_env._support.pickling import Part
 from covert_env.envs.fields import observation_layout
 from covert_env.envs.finite import FiniteCheck
-from covert_env.world.network import Network
+from covert_env.world.estimator import GainEstimator
+from covert_env.world.network import Network, uncertainty
 from covert_env.world.state import empty_action, empty_observation
 
 
@@ -17,9 +18,9 @@ class Buffers(Part):
 
     Args:
         network: What the arrays are of.
-        violation_target: If given, the Willies' gains in `seen` carry the margin for it.
-        reads: The fields of the observation that `load` copies. The others stay zero, and cost
-            no time.
+        violation_target: If given, the Willies' gains in `seen` are a `GainEstimator`'s for it.
+        reads: The fields of the observation that `load` copies, if it has them. The others stay
+            zero, and cost no time.
 
     Attributes:
         seen: The fields that every scenario has.
@@ -31,15 +32,16 @@ class Buffers(Part):
         self,
         network: Network,
         violation_target: float | None = None,
-        reads: Iterable[str] = ("link_gain", "willie_gain", "backlog"),
+        reads: Iterable[str] = ("link_gain", "willie_gain", "backlog", "headroom"),
     ) -> None:
-        self._network, self._violation_target = network, violation_target
+        doubtful = violation_target is not None and not uncertainty(network).exact
+        self._estimator = GainEstimator(network, violation_target) if doubtful else None
         self.seen = empty_observation(network)
         shapes = observation_layout(network).shapes
         self.arrays = {name: np.zeros(shape) for name, shape in shapes.items()}
         self.arrays.update(self.seen._asdict())
         self.action = empty_action(network)
-        self._read = {name: self.arrays[name] for name in reads}
+        self._read = {name: self.arrays[name] for name in reads if name in shapes}
         self._finite = FiniteCheck(*self._read.values())
 
     def load(self, observation: Mapping[str, FloatArray]) -> None:
@@ -48,15 +50,14 @@ class Buffers(Part):
             copy_checked(array, observation[name], name)
         if not self._finite.passes():
             require_finite(self._read)
-        if self._violation_target is not None:
-            gain = self.seen.willie_gain
-            gain[...] = self._network.cautious_willie_gain(
-                gain, observation["willie_position"], self._violation_target
-            )
+        if self._estimator is not None:
+            self.seen.willie_gain[...] = self._estimator.update(observation)
 
     def unload(self) -> dict[str, FloatArray]:
         """A copy of the action."""
         admit, power, bandwidth, route = self.action
+        if self._estimator is not None:
+            self._estimator.record(power)
         return {
             "admit": admit.copy(),
             "power": power.copy(),

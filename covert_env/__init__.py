@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from covert_env.scoring.controller import Controller
     from covert_env.scoring.episode import Episode, evaluate
     from covert_env.wardens.energy import dep, log_dep, log_dep_bound
+    from covert_env.wardens.evidence import pooled_dep
+    from covert_env.world.estimator import GainEstimator
     from covert_env.world.export import export_channels
     from covert_env.world.network import Network
 
@@ -23,6 +25,7 @@ __all__ = [
     "Controller",
     "CovertEnvError",
     "Episode",
+    "GainEstimator",
     "InputError",
     "Network",
     "Scenario",
@@ -35,12 +38,14 @@ __all__ = [
     "log_dep",
     "log_dep_bound",
     "parallel_env",
+    "pooled_dep",
 ]
 
 # These load on first use, so that registering the ids does not wait for numba.
 _HOMES = {
     "Controller": "scoring.controller",
     "Episode": "scoring.episode",
+    "GainEstimator": "world.estimator",
     "Network": "world.network",
     "Scenario": "scenario",
     "dep": "wardens.energy",
@@ -51,6 +56,7 @@ _HOMES = {
     "log_dep": "wardens.energy",
     "log_dep_bound": "wardens.energy",
     "parallel_env": "envs.parallel",
+    "pooled_dep": "wardens.evidence",
 }
 
 

@@ -124,3 +124,17 @@ def _willie(rng, w, position, bands):
         **monitored,
         **noise,
     }
+
+
+def with_random_teams(scenario, seed):
+    """One to three teams, which may overlap, with memories from one slot to the whole episode."""
+    rng, teams = np.random.default_rng(seed), []
+    for t in range(rng.integers(1, 4)):
+        members = [w for w in scenario.willies if rng.random() < 0.7] or scenario.willies
+        heard = [band.name for band in scenario.modalities if members[0].monitors(band)]
+        slots = rng.choice([1, 2, 7, 30, 5000, 0])
+        team = {"name": f"t{t}", "willies": [willie.name for willie in members]}
+        team["memory_ms"] = float(slots * scenario.slot_ms) or "episode"
+        team["min_dep"] = _uniform(rng, 0.3, 0.95)
+        teams.append(team | _some_modalities(rng, heard))
+    return scenario.model_copy(update={"teams": teams})

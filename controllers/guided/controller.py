@@ -1,6 +1,7 @@
 """Guided backpressure as a controller."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from controllers.guided.distances import blank_atlas
 from controllers.guided.prices import open_market
 from controllers.guided.service import empty_bids
 from controllers.guided.stages import Guidance, bid, send
-from controllers.maxweight.allocation import Allocator, allocate, build_allocator
+from controllers.maxweight.allocation import Allocator, build_allocator
+from controllers.maxweight.spending import allocation_stages
 from controllers.settings import ViolationTarget, with_settings
 from covert_env._support.arrays import FloatArray
+from covert_env._support.jit import Bound
 from covert_env._support.pickling import OwnsArrays
 from covert_env.scenario.values import NonNegative, Positive
 from covert_env.world.network import Network, network_arrays
@@ -24,7 +27,7 @@ class GuidedBackpressure(OwnsArrays):
     """Central backpressure along measured distances, which holds up on networks it has not seen.
 
     It is registered as `guided`. It is covert wherever the Willies are known exactly. Its defaults
-    serve networks of any size and rate; the last five settings are there to take its parts out.
+    serve networks of any size and rate; the last six settings are there to take its parts out.
 
     Args:
         queue_ms: The scale of the relays' queues, in ms of their flow's data. On a path of h hops,
@@ -37,6 +40,8 @@ class GuidedBackpressure(OwnsArrays):
         congestion: How much longer each full queue that waits for a link makes it.
         toll: What a hop costs, as a part of an average hop's price. It keeps data from wandering.
         mind_the_data: Whether a link's weight and power are held down when it has little to send.
+        price_evidence: Whether it spends a team's evidence where and when that buys most. If not,
+            it keeps to the steady ceilings.
 
     Example:
         >>> from covert_env import evaluate
@@ -52,6 +57,7 @@ class GuidedBackpressure(OwnsArrays):
     congestion: NonNegative = 0.8
     toll: NonNegative = 0.03
     mind_the_data: bool = True
+    price_evidence: bool = True
 
     def reset(self, network: Network, seed: int) -> None:
         """Forget the links' capacities, the flows' rates and the last allocation.
@@ -63,9 +69,10 @@ class GuidedBackpressure(OwnsArrays):
         self._buffers = buffers = Buffers(network, self.violation_target)
         seen, action = buffers.seen, buffers.action
         guidance, allocator = begin(self, network)
-        self._stages = (
+        wanted = guidance.bids.wanted
+        self._stages: tuple[Bound[Any], ...] = (
             bid.bind(guidance, seen, allocator, action.admit),
-            allocate.bind(allocator, seen.link_gain, seen.willie_gain),
+            *allocation_stages(network, buffers, allocator, wanted, self.price_evidence),
             send.bind(guidance, seen.backlog, allocator, action),
         )
 

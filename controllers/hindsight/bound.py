@@ -47,7 +47,8 @@ def hindsight_bound(
     """More fair throughput than any covert controller can deliver in one episode.
 
     The bound knows all the episode's channels in advance, and lets data wait for as long as it
-    likes. Memory does not grow with the episode's length.
+    likes. A team gets its limit once for each whole or part memory in the episode, to be spent at
+    any time. The work needs no more memory for a longer episode.
 
     Args:
         scenario: A built-in's name, a path, a dictionary of keys or a `Scenario`.
@@ -66,16 +67,17 @@ def hindsight_bound(
         1.0
     """
     network, channels, slots = open_episode(scenario, seed, slots)
+    allowance = network.wardens.scored_allowance(slots)
     if _stand_still(channels, slots):
         slots = 1
     # A sample of the slots finds nearly the right prices, for a small part of the cost.
     stride = max(slots // _SAMPLED_SLOTS, 1)
-    sample, paths = Sample(network, channels, slots, stride), Paths(network)
+    sample, paths = Sample(network, channels, slots, stride, allowance), Paths(network)
     found = search(network, sample, paths, None)
     if stride > 1:
         # If some flow gets nothing in the sample, its prices say nothing of the other slots.
         prices = found.prices if found.rates.all() else None
-        found = search(network, Slots(network, channels, slots), paths, prices)
+        found = search(network, Slots(network, channels, slots, allowance), paths, prices)
     feasible = geometric_mean(found.rates)
     return HindsightBound(found.bound, feasible, 1 - feasible / found.bound, found.rates)
 

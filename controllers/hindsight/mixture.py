@@ -23,13 +23,19 @@ _LARGEST_CHANGE = 1e6  # of a price, as a factor
 class Offers:
     """Capacities that the parts of the slots can reach. Each part mixes its own."""
 
-    def __init__(self, links: int) -> None:
+    def __init__(self, links: int, teams: int) -> None:
+        self._teams = teams
         self.part: IntArray = np.zeros(0, dtype=np.int64)  # [offer]
-        self.capacity: FloatArray = np.zeros((0, links))  # [offer, link]
+        self.capacity: FloatArray = np.zeros((0, links + teams))  # [offer, link or team]
         self.idle: FloatArray = np.zeros(0)  # the passes since a mixture used it [offer]
 
     def add(self, capacity: FloatArray) -> None:
         """Take in a pass [part, link], and forget the offers that have long been of no use."""
+        if self._teams and not len(self.part):
+            # Silence stays on offer for good, so that some mixture is always within the allowances.
+            self.part, self.idle = np.arange(len(capacity)), np.full(len(capacity), -np.inf)
+            self.capacity = np.zeros_like(capacity)
+            self.capacity[:, -self._teams :] = 1 / len(capacity)
         kept = self.idle < _MOST_IDLE_PASSES
         self.part = np.append(self.part[kept], np.arange(len(capacity)))
         self.capacity = np.vstack([self.capacity[kept], capacity])
@@ -92,8 +98,11 @@ def mix(
     values, duals = weighted_centre(matrix, limits, weight, (values, duals), _TOLERANCE * flows)
 
     portion = values[offer] / product(of_part, values[offer])[offers.part]
-    offers.idle[portion > 0.01] = 0
-    rates = _carried(paths, values[path] * unit[paths.flow], product(offers.capacity.T, portion))
+    offers.idle[(portion > 0.01) & (offers.idle > 0)] = 0
+    capacity = product(offers.capacity.T, portion)
+    # Powers that are divided by some factor keep 1 / factor of the capacity, and no more evidence.
+    overspent = 1 - capacity[network.num_links :].min(initial=0.0)
+    rates = _carried(paths, values[path] * unit[paths.flow], capacity / overspent)
     # Any prices give a true bound, so long as they are positive.
     change = np.clip(duals[link], 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
     return Mixture(np.minimum(rates, network.max_rate), change * prices)

@@ -1,12 +1,19 @@
-"""The slots' side of the bound: the most that their capacity earns at the links' prices."""
+"""The slots' side of the bound: the most that their capacity earns at the links' prices.
+
+A team counts as one more link, after the real ones, that no path uses. Its capacity is the part of
+its allowance of evidence that is left unspent, which like any other may not be negative.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from controllers.maxweight.allocation import allocate, build_allocator
+from controllers.maxweight.allocation import Allocator, allocate, build_allocator, charge_evidence
 from covert_env._support.arrays import FloatArray
+from covert_env._support.jit import Compiled
+from covert_env.physics.radio import willie_snr
+from covert_env.wardens.convex_evidence import convex_evidence
 from covert_env.world.channels import Channels
 from covert_env.world.network import Network
 
@@ -17,7 +24,7 @@ class Pass(NamedTuple):
     """What one set of prices gives."""
 
     revenue: float  # no covert schedule earns more in a mean slot
-    capacity: FloatArray  # what each part adds to the slots' mean [part × modality, link]
+    capacity: FloatArray  # what each part adds to the slots' mean [part × modality, link or team]
 
 
 class Slots:
@@ -27,28 +34,43 @@ class Slots:
     # fewer passes, but make the mixing slower.
     _PARTS = 32
 
-    def __init__(self, network: Network, channels: Channels, count: int) -> None:
+    def __init__(
+        self, network: Network, channels: Channels, count: int, allowance: FloatArray
+    ) -> None:
+        """`allowance` is the evidence that each team may get in a mean slot."""
         self._count, self._channels = count, channels
+        self._samples = network.team_samples / allowance[:, None, None]
         self._allocator = allocator = build_allocator(network, _SLOT_GAP)
         # Scoring uses the true DEP, which can allow more than the optimisers' concave bound does.
-        allocator.net.max_snr[:] = network.wardens.scored_ceiling()
+        charge_evidence(allocator, network.wardens.scored_ceiling())
         self._link_gain = np.zeros(network.supported.shape)
         self._willie_gain = np.zeros(
             (network.num_willies, network.num_nodes, network.num_modalities)
         )
         self._allocate = allocate.bind(allocator, self._link_gain, self._willie_gain)
+        self._evidence = np.zeros(network.max_snr.shape)
+        self._hear = None
+        if network.num_teams:
+            self._hear = _hear.bind(allocator, self._willie_gain, self._evidence)
 
     def answer(self, prices: FloatArray) -> Pass:
         """Solve each slot at these prices."""
         allocator, parts = self._allocator, min(self._PARTS, self._count)
-        allocator.weight[:] = prices
+        allocator.weight[:], of_teams = np.split(prices, [len(allocator.weight)])
+        allocator.evidence_price[:] = np.tensordot(of_teams, self._samples, 1)
         capacity, revenue = np.zeros((parts, *allocator.capacity.shape)), 0.0
+        evidence = np.zeros((parts, *self._evidence.shape))
         for slot, gains in enumerate(self._gains()):
             self._link_gain[:], self._willie_gain[:] = gains
             revenue += self._allocate.run()
             capacity[slot * parts // self._count] += allocator.capacity
-        by_part = capacity.transpose(0, 2, 1).reshape(-1, len(prices))
-        return Pass(revenue / self._count, by_part / self._count)
+            if self._hear is not None:
+                self._hear.run()
+                evidence[slot * parts // self._count] += self._evidence
+        carried = capacity.transpose(0, 2, 1).reshape(-1, len(allocator.weight)) / self._count
+        spent = np.einsum("pwm,twm->pmt", evidence, self._samples) / self._count
+        left = 1 / len(carried) - spent.reshape(len(carried), len(of_teams))
+        return Pass(revenue / self._count + of_teams.sum(), np.hstack([carried, left]))
 
     def _gains(self) -> Iterator[tuple[FloatArray, FloatArray]]:
         return self._channels.sampled_gains(self._count, 1)
@@ -59,10 +81,12 @@ class Sample(Slots):
 
     _PARTS = 8
 
-    def __init__(self, network: Network, channels: Channels, slots: int, stride: int) -> None:
+    def __init__(
+        self, network: Network, channels: Channels, slots: int, stride: int, allowance: FloatArray
+    ) -> None:
         # A view would keep its whole block of channels alive.
         self._held = [(a.copy(), b.copy()) for a, b in channels.sampled_gains(slots, stride)]
-        super().__init__(network, channels, len(self._held))
+        super().__init__(network, channels, len(self._held), allowance)
         points = self._allocator.points
         self._start = points.power, points.share, points.cap_price, points.price
         self._answers = [[array.copy() for array in self._start] for _ in self._held]
@@ -74,3 +98,12 @@ class Sample(Slots):
             yield gains
             for array, kept in zip(self._start, answer, strict=True):
                 kept[:] = array
+
+
+@Compiled
+def _hear(allocator: Allocator, willie_gain: FloatArray, evidence: FloatArray) -> None:
+    """What the allocation gives in each sample of each Willie and modality."""
+    for w in range(evidence.shape[0]):
+        for m in range(evidence.shape[1]):
+            snr = willie_snr(allocator.net, willie_gain, allocator.power, w, m)
+            evidence[w, m] = convex_evidence(snr, allocator.knee[w, m])[0]

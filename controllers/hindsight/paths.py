@@ -18,13 +18,15 @@ class Paths:
         self._link = {pair: l for l, pair in enumerate(ends)}
         self._known: set[tuple[int, ...]] = set()
         self.flow: IntArray = np.zeros(0, dtype=np.int64)  # [path]
-        self.uses: FloatArray = np.zeros((0, network.num_links))  # 1 or 0 [path, link]
+        columns = network.num_links + network.num_teams
+        self.uses: FloatArray = np.zeros((0, columns))  # 1 or 0 [path, link or team]
 
     def explore(self, prices: FloatArray) -> FloatArray:
         """Add each flow's cheapest path. Returns what a unit of rate costs on it [flow]."""
         network = self._network
         shape = (network.num_nodes, network.num_nodes)
-        graph = csr_array((prices, (network.transmitter, network.receiver)), shape)
+        ends = (network.transmitter, network.receiver)
+        graph = csr_array((prices[: network.num_links], ends), shape)
         cost, previous = dijkstra(graph, indices=network.source, return_predecessors=True)
         for f, node in enumerate(network.destination.tolist()):
             before, links = previous[f].tolist(), []

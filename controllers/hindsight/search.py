@@ -19,6 +19,7 @@ from covert_env.world.network import Network
 _TARGET_GAP = 0.005
 _MOST_PASSES = 120
 _MOST_PATH_ROUNDS = 4
+_FIRST_ROUNDS = 4
 _LARGEST_EXPONENT = 700.0
 # The price of a link that is needed, and has no capacity, would rise for ever.
 _HIGHEST_PRICE = 1e50
@@ -38,10 +39,8 @@ class Found(NamedTuple):
 def search(network: Network, slots: Slots, paths: Paths, prices: FloatArray | None) -> Found:
     """Close the gap on these slots, from these prices if any. Values are mean log rates."""
     if prices is None:
-        # At these equal prices, the network's capacity is worth what its flows would pay.
-        capacity = slots.answer(np.ones(network.num_links)).capacity.sum()
-        prices = np.full(network.num_links, network.num_flows / max(capacity, 1 / _HIGHEST_PRICE))
-    offers, flows = Offers(network.num_links), network.num_flows
+        prices = _first_prices(network, slots)
+    offers, flows = Offers(network.num_links, network.num_teams), network.num_flows
     lowest, rates = math.inf, np.zeros(flows)
     stiffness, margin, halfway = _STIFFNESS, _MARGIN, -math.inf
     for _ in range(_MOST_PASSES):
@@ -52,6 +51,7 @@ def search(network: Network, slots: Slots, paths: Paths, prices: FloatArray | No
             stiffness = max(stiffness / 1.5, _LEAST_STIFFNESS)
         if value < lowest:
             lowest, centre, worth = value, prices, prices * latest.capacity.sum(axis=0)
+            worth[network.num_links :] = prices[network.num_links :]  # a whole allowance
         else:
             stiffness, margin = min(stiffness * 1.5, _MOST_STIFFNESS), margin * 0.8
 
@@ -75,3 +75,16 @@ def search(network: Network, slots: Slots, paths: Paths, prices: FloatArray | No
         if geometric_mean(rates) >= (1 - _TARGET_GAP) * bound or centre.max() > _HIGHEST_PRICE:
             break
     return Found(bound, centre, rates)
+
+
+def _first_prices(network: Network, slots: Slots) -> FloatArray:
+    """Equal prices, at which the network's capacity is worth what its flows would pay."""
+    links, teams, flows = network.num_links, network.num_teams, network.num_flows
+    # Capacity grows at most as the root of the evidence, so the teams get up to half of the worth.
+    prices = np.append(np.ones(links), np.full(teams, flows / 2 / max(teams, 1)))
+    for _ in range(_FIRST_ROUNDS if teams else 1):
+        capacity = slots.answer(prices).capacity[:, :links].sum()
+        fitting = flows / max(capacity, 1 / _HIGHEST_PRICE)
+        # Where evidence has a price, the capacity that is bought rises with the links' own.
+        prices[:links] = np.sqrt(prices[:links] * fitting) if teams else fitting
+    return prices

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from controllers.maxweight.banded import empty_banded
+from controllers.maxweight.charges import Charges
 from controllers.maxweight.interior import Band, Point, Work, maximise
 from controllers.maxweight.working_set import Roster, enrol, recruit, restart
 from covert_env._support.arrays import FloatArray
@@ -16,6 +17,7 @@ from covert_env.physics.capacity import capacity
 from covert_env.physics.layout import NetworkArrays
 from covert_env.physics.logarithm import log1p
 from covert_env.wardens.budget import link_budget
+from covert_env.wardens.convex_evidence import knees
 from covert_env.world.network import Network, network_arrays
 
 
@@ -25,6 +27,8 @@ class Allocator(NamedTuple):
     net: NetworkArrays
     tolerance: float  # the relative gap at which a search stops
     weight: FloatArray  # [link]
+    evidence_price: FloatArray  # of one sample's, after `charge_evidence` [willie, modality]
+    knee: FloatArray  # of `convex_evidence` [willie, modality]
     power: FloatArray  # [link, modality]
     share: FloatArray  # [link, modality]
     capacity: FloatArray  # [link, modality]
@@ -47,12 +51,18 @@ def build_allocator(network: Network, tolerance: float) -> Allocator:
         net=network_arrays(network),
         tolerance=tolerance,
         weight=np.zeros(links),
+        evidence_price=np.zeros(network.max_snr.shape),
+        knee=np.zeros(network.max_snr.shape),
         power=np.zeros(network.supported.shape),
         share=np.zeros(network.supported.shape),
         capacity=np.zeros(network.supported.shape),
         budget=np.zeros(links),
         band=Band(
-            ends.astype(np.uint32), np.zeros(links), np.zeros(links), np.zeros((links, willies))
+            ends.astype(np.uint32),
+            np.zeros(links),
+            np.zeros(links),
+            np.zeros((links, willies)),
+            Charges(*np.zeros((3, willies))),
         ),
         points=Point(*(np.zeros((network.num_modalities, size)) for size in sizes)),
         roster=Roster(
@@ -65,14 +75,26 @@ def build_allocator(network: Network, tolerance: float) -> Allocator:
     )
 
 
+def charge_evidence(allocator: Allocator, ceiling: FloatArray) -> None:
+    """Raise the ceilings [willie, modality] to these, below which `evidence_price` is to rule."""
+    allocator.net.max_snr[:], allocator.knee[:] = ceiling, knees(ceiling)
+
+
 @Compiled
 def allocate(allocator: Allocator, link_gain: FloatArray, willie_gain: FloatArray) -> float:
-    """Maximise Σ weight × capacity. Returns a true upper bound on that maximum."""
+    """Maximise Σ weight × capacity, less the evidence's cost. Returns a true bound on that."""
     bound = 0.0
     for m in range(link_gain.shape[1]):
         bandwidth, point = allocator.net.bandwidth_khz[m], _point_of(allocator.points, m)
         unit = _scale_band(allocator, link_gain, willie_gain, m)
         if unit > 0:
+            charges = allocator.band.charges
+            for w in range(len(willie_gain)):
+                charges.price[w] = allocator.evidence_price[w, m] * math.log(2) / (unit * bandwidth)
+                charges.ceiling[w], charges.knee[w] = (
+                    allocator.net.max_snr[w, m],
+                    allocator.knee[w, m],
+                )
             bound += unit * bandwidth / math.log(2) * _search(allocator, point)
         for l in range(len(link_gain)):
             power = share = carried = 0.0

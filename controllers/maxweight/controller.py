@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from controllers.buffers import Buffers
-from controllers.maxweight.allocation import Allocator, allocate, build_allocator
+from controllers.maxweight.allocation import Allocator, build_allocator
+from controllers.maxweight.spending import allocation_stages
 from controllers.settings import ViolationTarget, with_settings
 from controllers.topology import detours
 from covert_env._support.arrays import FloatArray, IntArray
-from covert_env._support.jit import Compiled, kernel
+from covert_env._support.jit import Bound, Compiled, kernel
 from covert_env._support.pickling import OwnsArrays
 from covert_env.scenario.values import Positive
 from covert_env.world.network import Network
@@ -34,6 +35,7 @@ class Queueing(NamedTuple):
     service: FloatArray  # the rate offered to each source's queue in the last slot [flow]
     mean_rate: FloatArray  # its recent mean [flow]
     chosen: IntArray  # the flow that each link serves [link]
+    wanted: FloatArray  # the rate that would empty its queue [link]
 
 
 @with_settings
@@ -48,6 +50,8 @@ class MaxWeight(OwnsArrays):
             with delay.
         violation_target: The share of slots that may violate where the Willies are known late or
             with errors. With None, it trusts the gains that it sees.
+        price_evidence: Whether it spends a team's evidence where and when that buys most. If not,
+            it keeps to the steady ceilings.
 
     Example:
         >>> from covert_env import evaluate
@@ -57,6 +61,7 @@ class MaxWeight(OwnsArrays):
 
     hop_ms: Positive = 20.0
     violation_target: ViolationTarget = 0.01
+    price_evidence: bool = True
 
     def reset(self, network: Network, seed: int) -> None:
         """Forget the last allocation, and the rate that the network has been carrying.
@@ -78,11 +83,12 @@ class MaxWeight(OwnsArrays):
             service=np.zeros(network.num_flows),
             mean_rate=np.zeros(network.num_flows),
             chosen=np.zeros(network.num_links, dtype=np.int64),
+            wanted=np.zeros(network.num_links),
         )
         seen = buffers.seen
-        self._stages = (
+        self._stages: tuple[Bound[Any], ...] = (
             _admit_and_weigh.bind(queueing, allocator, seen, buffers.action),
-            allocate.bind(allocator, seen.link_gain, seen.willie_gain),
+            *allocation_stages(network, buffers, allocator, queueing.wanted, self.price_evidence),
             _serve.bind(queueing, allocator, buffers.action),
         )
 
@@ -120,6 +126,7 @@ def _admit_and_weigh(
             fall -= toll * queueing.detour[l, f]
             if fall > allocator.weight[l]:
                 allocator.weight[l], queueing.chosen[l] = fall, f
+        queueing.wanted[l] = backlog[net.transmitter[l], queueing.chosen[l]] / net.slot_ms
 
 
 @kernel

@@ -5,12 +5,14 @@
 
 Each link's 2 × 2 block is eliminated, which leaves one sparse equation for each node and Willie: a
 "row". Every iterate is feasible, and the dual function certifies how near it is to the optimum.
-Only the links and rows of a working set take part.
+Only the links and rows of a working set take part. A Willie's row may also carry a convex charge,
+which is taken from the objective.
 """
 
 from typing import NamedTuple
 
 from controllers.maxweight.banded import Banded, Indices, solve
+from controllers.maxweight.charges import Charges, charge, row_profit
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import kernel
 from covert_env.physics.logarithm import log1p
@@ -30,6 +32,7 @@ class Band(NamedTuple):
     weight: FloatArray  # [link]
     gain: FloatArray  # [link]
     exposure: FloatArray  # [link, willie]
+    charges: Charges
 
 
 class Point(NamedTuple):
@@ -127,6 +130,13 @@ def _measure(band: Band, point: Point, work: Work, used: WorkingSet) -> tuple[fl
             max(weight * gain - for_power, 0.0),
         )
         complementarity += u * point.floor_price[l] + y * point.share_price[l] + (1 - u) * cap_price
+    for w in range(band.exposure.shape[1]):
+        if band.charges.price[w] > 0:
+            row = len(point.price) - band.exposure.shape[1] + w
+            cost, slope, _ = charge(band.charges, w, 1 - point.slack[row])
+            value -= cost
+            bound += row_profit(band.charges, w, point.price[row]) - point.price[row]
+            complementarity -= point.slack[row] * min(slope, point.price[row])
     return value, bound, complementarity
 
 
@@ -145,6 +155,13 @@ def _eliminate_links(
         if row < len(inner):
             inner[row].fill(0.0)
             inner[row, 0] = point.slack[row] / point.price[row]
+        elif band.charges.price[row - len(inner)] > 0:
+            # The row's price is the charge's slope, plus what its ceiling adds.
+            slack = point.slack[row]
+            _, slope, curvature = charge(band.charges, row - len(inner), 1 - slack)
+            added = max(point.price[row] - slope, _OFF_CENTRE * barrier / slack)
+            give = border[row, row - len(inner)] = 1 / (added / slack + curvature)
+            border[row, willies] = give * (barrier / slack + slope)
         else:
             border[row, row - len(inner)] = point.slack[row] / point.price[row]
     for l in used.links:

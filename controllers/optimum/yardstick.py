@@ -84,5 +84,5 @@ def open_episode(
     """An episode's network, channels and length."""
     loaded = load_scenario(scenario)
     slots = whole_number(loaded.slots if slots is None else slots, "slots")
-    network = Network.from_scenario(loaded)
+    network = Network.from_scenario(loaded, slots)
     return network, Channels.for_seed(loaded, network, seed), slots

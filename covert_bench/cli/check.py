@@ -93,7 +93,7 @@ def _check_scenario(source: str, scenario: "Scenario", seconds: float) -> None:
 
 def _error_hides_nothing(scenario: "Scenario") -> bool:
     unfaded = scenario.fading.willies.model == "none" and scenario.channels is None
-    return scenario.knowledge.error_db > 0 and unfaded
+    return scenario.knowledge.error_db > 0 and unfaded and not scenario.knowledge.position_error_m
 
 
 def _check_controller(text: str, scenario: "Scenario", slots: int, timeout: float | None) -> None:

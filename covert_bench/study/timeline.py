@@ -6,6 +6,7 @@ import numpy as np
 
 from covert_env import Network
 from covert_env._support.arrays import FloatArray, IntArray
+from covert_env.scoring.formulas import judged_dep
 from covert_env.scoring.series import OptimumTrack, Series
 
 POINTS = 400
@@ -18,8 +19,8 @@ class Timeline(NamedTuple):
         time_s: When each stretch begins, in seconds. Shape [P].
         admitted_kbps: Its mean admitted rate, summed over flows, in kbit/s. Shape [P].
         delivered_kbps: Its mean delivered rate, summed over flows, in kbit/s. Shape [P].
-        dep: The DEP that is lowest against its limit, so that no violation is averaged away.
-            Shape [P].
+        dep: The DEP, of a Willie or a team, that is lowest against its limit, so that no
+            violation is averaged away. Shape [P].
         dep_limit: That DEP's limit. Shape [P].
 
     Example:
@@ -41,12 +42,14 @@ class Timeline(NamedTuple):
 def episode_timeline(network: Network, series: Series) -> Timeline:
     """The timeline of a controller."""
     slots = np.arange(len(series.cost))
-    return _reduce(network, len(slots), slots, series.admitted, series.delivered, series.dep)
+    judged = judged_dep(network, series.dep, series.team_dep)
+    return _reduce(network, len(slots), slots, series.admitted, series.delivered, *judged)
 
 
 def optimum_timeline(network: Network, track: OptimumTrack, slots: int) -> Timeline:
     """The timeline of the per-slot optimum, which delivers all that it admits."""
-    return _reduce(network, slots, track.slot, track.admit, track.admit, track.dep)
+    judged = judged_dep(network, track.dep, None)
+    return _reduce(network, slots, track.slot, track.admit, track.admit, *judged)
 
 
 def _reduce(
@@ -55,11 +58,11 @@ def _reduce(
     slots: IntArray,
     admitted: FloatArray,
     delivered: FloatArray,
-    dep: FloatArray,
+    watched: FloatArray,
+    limit: FloatArray,
 ) -> Timeline:
     starts = np.unique(slots * POINTS // length, return_index=True)[1]
     sizes = np.diff(starts, append=len(slots))
-    limit, watched = network.min_dep[network.monitored], dep[:, network.monitored]
     margins = watched - limit
     runs = zip(starts, np.split(margins.min(axis=1), starts[1:]), strict=True)
     worst = np.array([start + run.argmin() for start, run in runs])

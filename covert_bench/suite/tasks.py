@@ -31,6 +31,10 @@ class Task(NamedTuple):
 TASKS = (
     Task("small", "small", networks=24),
     Task("large", "large", networks=6),
+    Task(
+        "patient", "small", networks=24, changes={"teams": [{"name": "all", "memory_ms": 1000.0}]}
+    ),
+    Task("silent", "small", networks=24, changes={"knowledge.fading": False}),
 )
 
 DEFAULT_TASK = "small"

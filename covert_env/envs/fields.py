@@ -5,7 +5,7 @@ a row at the end of `OBSERVATION_FIELDS`. Give it `applies`, so that the scenari
 use for it keep their spaces, and their trained policies.
 """
 
-from typing import get_args
+from typing import cast, get_args
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from covert_env.errors import InputError, suggest
 from covert_env.physics.capacity import capacities
 from covert_env.world.network import Network
 from covert_env.world.step import MAX_BITS_PER_HZ
+from covert_env.world.watch import TeamWatch
 
 LEVELS: tuple[Level, ...] = get_args(Level)
 
@@ -40,6 +41,7 @@ LINK = Axis("L", _link_names)
 MODALITY = Axis("M", lambda net: net.modality_names)
 FLOW = Axis("F", lambda net: [str(f) for f in range(net.num_flows)])
 WILLIE = Axis("W", lambda net: net.willie_names)
+TEAM = Axis("K", lambda net: net.team_names)
 XY = Axis("2", lambda net: ("x", "y"))
 
 
@@ -122,6 +124,17 @@ OBSERVATION_FIELDS = (
         encoding=lambda net: Encoding("log", 1 / net.max_rate, 0.001),
         of_node=lambda net, node: (net.source == node) | (net.destination == node),
         source=Stored(lambda worlds: worlds.progress.delivered_average),
+    ),
+    ObservationField(
+        name="headroom",
+        meaning="The evidence that this slot may still give a team, by the gains that were shown",
+        unit="as evidence",
+        axes=(TEAM,),
+        bounds=lambda net: (0, net.wardens.teams.limit),
+        encoding=lambda net: Encoding("log", 1 / net.wardens.teams.limit, 0.001),
+        of_node=lambda net, node: True,
+        source=Stored(lambda worlds: cast(TeamWatch, worlds.teams).headroom),
+        applies=lambda net: net.num_teams > 0,
     ),
 )
 

@@ -132,7 +132,7 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         """
         state, info = self._env.reset(seed=seed)
         self.agents = list(self.possible_agents)
-        return self._observe(state), {agent: {"cost": info["cost"]} for agent in self.agents}
+        return self._observe(state), {agent: _shared(info) for agent in self.agents}
 
     def step(
         self, actions: Mapping[str, Any]
@@ -163,7 +163,7 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         rewards, terminations, truncations = (dict.fromkeys(agents, value) for value in shared)
         if any(truncations.values()):
             self.agents = []
-        infos = {agent: {"cost": info["cost"]} for agent in agents}
+        infos = {agent: _shared(info) for agent in agents}
         return self._observe(state), rewards, terminations, truncations, infos
 
     def state(self) -> Vector:
@@ -237,3 +237,9 @@ def _picked(names: list[str], entries: Mapping[str, IntArray]) -> dict[str, list
 
 def _parts(space: Any, entries: Mapping[str, IntArray]) -> dict[str, Box]:
     return {agent: Box(space.low[own], space.high[own]) for agent, own in entries.items()}
+
+
+def _shared(info: dict[str, Any]) -> dict[str, Any]:
+    """What every agent is told, each in a copy of its own."""
+    teams = {"team_dep": info["team_dep"].copy()} if "team_dep" in info else {}
+    return {"cost": info["cost"], **teams}

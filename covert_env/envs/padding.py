@@ -56,14 +56,14 @@ class Room(Section):
                 "graph-ppo is a policy for networks of any size."
             )
 
-    def shape(self, axes: str) -> tuple[int, ...]:
-        """The padded shape for axes such as `WNM`."""
+    def shape(self, axes: str, own: tuple[int, ...] = (2, 2)) -> tuple[int, ...]:
+        """The padded shape for axes such as `WNM`. Any other axis keeps its `own` length."""
         lengths = dict(zip("NLMFW", (count for _, count in self), strict=True))
-        return tuple(lengths.get(axis) or int(axis) for axis in axes)
+        return tuple(lengths.get(axis) or own[k] for k, axis in enumerate(axes))
 
     def shapes(self, layout: Layout[Any]) -> dict[str, tuple[int, ...]]:
         """The padded shape of each of a layout's fields."""
-        return {field.name: self.shape(_axes(field)) for field in layout.fields}
+        return {f.name: self.shape(_axes(f), layout.shapes[f.name]) for f in layout.fields}
 
     def wiring(self, network: Network) -> dict[str, FloatArray]:
         """Which network this is: its five counts, and the nodes at each link's and flow's ends."""

@@ -15,6 +15,11 @@ def scene_of(worlds: Worlds, b: int) -> Scene:
     state, network, result = worlds.save(b), worlds.network, worlds.result
     quiet = not worlds.has_played(b)
     dep = np.ones_like(result.dep[b]) if quiet else result.dep[b]
+    team_dep = np.ones(network.num_teams) if quiet or worlds.teams is None else worlds.teams.dep[b]
+    violated, team_violated = (
+        network.wardens.violated(dep),
+        network.wardens.teams_violated(team_dep),
+    )
     stretch = min(worlds.slots, _STRETCH_SLOTS)
     first = max(state.slot - 1, 0) // stretch * stretch
     last = min(first + stretch, max(worlds.slots, state.slot))
@@ -25,7 +30,10 @@ def scene_of(worlds: Worlds, b: int) -> Scene:
         backlog=state.backlog.sum(axis=1),
         delivered_average=state.delivered_average,
         dep=dep,
-        violated=network.wardens.violated(dep),
+        violated=violated,
+        team_dep=team_dep,
+        team_violated=team_violated,
+        alerted=np.any(violated | network.team_samples[team_violated].any(axis=0), axis=1),
         node_position=network.node_position,
         willie_position=state.channels.willie_positions(np.array([state.slot]))[0],
         willie_path=state.channels.willie_positions(path),

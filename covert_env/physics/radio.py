@@ -1,6 +1,6 @@
 """What the radios can do at once, and what the Willies hear of it."""
 
-from covert_env._support.arrays import FloatArray
+from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.jit import kernel
 from covert_env.physics.capacity import capacity
 from covert_env.physics.layout import NetworkArrays
@@ -46,7 +46,22 @@ def fit_to_capacity(net: NetworkArrays, efficiency: FloatArray, route: FloatArra
 @kernel
 def willie_snr(net: NetworkArrays, gain: FloatArray, power: FloatArray, w: int, m: int) -> float:
     """s = Σ_l A[w, tx(l), m] p[l, m]."""
+    return _heard(net.transmitter, gain, power, w, m)
+
+
+@kernel
+def fill_willie_snr(
+    transmitter: IntArray, gain: FloatArray, power: FloatArray, snr: FloatArray
+) -> None:
+    """`willie_snr` of every Willie and modality."""
+    for w in range(snr.shape[0]):
+        for m in range(snr.shape[1]):
+            snr[w, m] = _heard(transmitter, gain, power, w, m)
+
+
+@kernel
+def _heard(transmitter: IntArray, gain: FloatArray, power: FloatArray, w: int, m: int) -> float:
     snr = 0.0
     for l in range(len(power)):
-        snr += gain[w, net.transmitter[l], m] * power[l, m]
+        snr += gain[w, transmitter[l], m] * power[l, m]
     return snr

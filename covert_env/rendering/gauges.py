@@ -16,29 +16,33 @@ _ROW_PIXELS = 9.0
 
 
 class DepGauge:
-    """A bar for each monitored Willie and modality, crossed where it falls short of its limit."""
+    """A bar for each monitored Willie and modality, and each team. A violation is crossed."""
 
     def __init__(self, axes: Axes, network: Network) -> None:
         self._monitored = network.monitored
         willie, modality = network.monitored.nonzero()
         pitch = 0.8 / network.num_modalities
         self._rows = willie + pitch * (modality.astype(float) - (network.num_modalities - 1) / 2)
+        self._rows = np.append(self._rows, network.num_willies + np.arange(network.num_teams))
         self._height = 0.85 * pitch
-        _name_rows(axes, [label(name) for name in network.willie_names])
+        names = [label(name) for name in (*network.willie_names, *network.team_names)]
+        _name_rows(axes, names)
         axes.set(xlim=(0, 1), title="Detection error probability")
         colours = np.array(modality_colours(network.num_modalities))[modality]
-        self._bars = _bars(axes, colours.tolist())
+        self._bars = _bars(axes, colours.tolist() + [MUTED] * network.num_teams)
         ends = (self._rows - 0.6 * pitch, self._rows + 0.6 * pitch)
-        limits = axes.vlines(network.min_dep[network.monitored], *ends, colors=INK, linewidths=2)
-        bar_pixels = axes.bbox.height / network.num_willies * pitch
+        lowest = np.append(network.min_dep[network.monitored], network.team_min_dep)
+        limits = axes.vlines(lowest, *ends, colors=INK, linewidths=2)
+        bar_pixels = axes.bbox.height / len(names) * pitch
         size = np.clip(bar_pixels, 6, 12) ** 2
         self._crosses = axes.scatter([], [], size, ALARM, marker="X", lw=0, clip_on=False)
         self.moving: list[Artist] = [self._bars, limits, self._crosses]
 
     def update(self, scene: Scene) -> None:
         """Show a scene."""
-        _set_lengths(self._bars, self._rows, self._height, scene.dep[self._monitored])
-        rows = self._rows[scene.violated[self._monitored]]
+        dep = np.append(scene.dep[self._monitored], scene.team_dep)
+        _set_lengths(self._bars, self._rows, self._height, dep)
+        rows = self._rows[np.append(scene.violated[self._monitored], scene.team_violated)]
         self._crosses.set_offsets(np.column_stack([np.full(len(rows), 0.96), rows]))
 
 

@@ -89,7 +89,7 @@ class NetworkMap:
         """Show a scene."""
         self._arrows.set_verts(list(self._arrow_outlines(scene.load)))
         self.nodes.set_array(np.maximum(scene.backlog, self.nodes.norm.vmin or 0.0))
-        alerted = scene.violated.any(axis=1)
+        alerted = scene.alerted
         self._blind.set_offsets(scene.willie_position[~alerted])
         self._alerted.set_offsets(scene.willie_position[alerted])
         for name, pixel in zip(

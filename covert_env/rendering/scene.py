@@ -14,6 +14,9 @@ class Scene(NamedTuple):
     delivered_average: FloatArray  # [F], in kbit/s
     dep: FloatArray  # [W, M]
     violated: BoolArray  # [W, M]
+    team_dep: FloatArray  # [team]
+    team_violated: BoolArray  # [team]
+    alerted: BoolArray  # by its own DEP, or by that of one of its teams [W]
     node_position: FloatArray  # [N, 2], in metres
     willie_position: FloatArray  # [W, 2]
     willie_path: FloatArray  # [point, W, 2]

@@ -14,8 +14,16 @@ from covert_env.errors import suggest
 from covert_env.scenario import limits
 from covert_env.scenario.replay import mismatches
 from covert_env.scenario.routes import Routes
-from covert_env.scenario.sections import FadingModel, Flow, Link, Modality, ScenarioKeys, Willie
-from covert_env.scenario.values import DECIBEL_KEYS, LISTS, SMALLEST, Section
+from covert_env.scenario.sections import (
+    FadingModel,
+    Flow,
+    Link,
+    Modality,
+    ScenarioKeys,
+    Team,
+    Willie,
+)
+from covert_env.scenario.values import DECIBEL_KEYS, REQUIRED_LISTS, SMALLEST, Section
 
 Lines = Iterator[str]
 Names = Mapping[str, None] | None
@@ -34,9 +42,9 @@ def mistakes(scenario: ScenarioKeys, draft: bool = False) -> Lines:
 
 def _checks(scenario: ScenarioKeys) -> Iterator[tuple[str, Lines]]:
     nodes, bands = _names(scenario, "nodes"), _names(scenario, "modalities")
-    for key in LISTS:
+    for key in REQUIRED_LISTS:
         yield key, _not_empty(scenario, key)
-    for key in ("modalities", "nodes", "willies"):
+    for key in ("modalities", "nodes", "willies", "teams"):
         yield key, _distinct_names(scenario, key)
     in_bands = partial(_modality_names, bands)
     by_entry: dict[str, list[Callable[[Any], Lines]]] = {
@@ -52,8 +60,16 @@ def _checks(scenario: ScenarioKeys) -> Iterator[tuple[str, Lines]]:
             in_bands,
             _one_unit,
             partial(_detector, scenario),
+            _noise_uncertainty,
+            partial(_other_detector, scenario),
             _motion,
             partial(_random_start, scenario),
+        ],
+        "teams": [
+            in_bands,
+            partial(_member_names, _names(scenario, "willies")),
+            partial(_hears_something, scenario),
+            partial(_memory, scenario),
         ],
     }
     for key, checks in by_entry.items():
@@ -148,6 +164,50 @@ def _detector(scenario: ScenarioKeys, willie: Willie) -> Lines:
                 f".window_ms: utilization × window × bandwidth gives {willie.dof_on(band):g} "
                 f'degrees of freedom on "{band.name}". It must give from 1 to {limits.MAX_DOF:g}.'
             )
+
+
+def _noise_uncertainty(willie: Willie) -> Lines:
+    if (willie.detector == "uncertain-noise") != (willie.noise_uncertainty_db is not None):
+        yield '.noise_uncertainty_db: detector = "uncertain-noise" needs it, and no other takes it.'
+
+
+def _other_detector(scenario: ScenarioKeys, willie: Willie) -> Lines:
+    if willie.detector != "energy":
+        yield from (
+            f".detector{line}" for line in needs_energy(scenario, willie, f'"{willie.detector}"')
+        )
+
+
+def needs_energy(scenario: ScenarioKeys, willie: Willie, other: str) -> Lines:
+    """Why this Willie cannot have another detector than the paper's."""
+    if scenario.objective == "covert-utility":
+        yield f': covert-utility needs "energy", not {other}. Set objective = "throughput".'
+    for team in scenario.teams:
+        if any(team.has(willie, band) for band in scenario.modalities):
+            yield (
+                f': "{willie.name}" is in the team "{team.name}", and only "energy" can pool '
+                f"evidence, not {other}."
+            )
+
+
+def _member_names(willies: Names, team: Team) -> Lines:
+    if team.willies == ():
+        yield ".willies: there must be at least one. Leave the key out for all."
+    yield from _unknown("willies", team.willies or (), willies, "Willie", "Willies")
+
+
+def _hears_something(scenario: ScenarioKeys, team: Team) -> Lines:
+    members = [w for w in scenario.willies if team.willies is None or w.name in team.willies]
+    bands = [band for band in scenario.modalities if band.name in (team.modalities or ())]
+    if members and bands and not any(w.monitors(band) for w in members for band in bands):
+        yield ".modalities: none of the team's Willies monitors any of these."
+
+
+def _memory(scenario: ScenarioKeys, team: Team) -> Lines:
+    if team.memory_ms != "episode" and team.memory_ms < scenario.slot_ms:
+        yield f".memory_ms: {team.memory_ms:g} is shorter than a slot, of {scenario.slot_ms:g} ms."
+    elif (team.memory_slots(scenario.slot_ms) or 0) > limits.MAX_MEMORY_SLOTS:
+        yield f'.memory_ms: it is more than {limits.MAX_MEMORY_SLOTS:,} slots. Try "episode".'
 
 
 def _motion(willie: Willie) -> Lines:

@@ -7,6 +7,7 @@ from typing import Any
 from covert_env.errors import InputError
 from covert_env.scenario.sections import MAX_SLOTS, ScenarioKeys
 from covert_env.scenario.traces.trace import Trace
+from covert_env.scenario.values import REQUIRED_LISTS
 
 MAX_ENTRIES = {
     "modalities": 64,
@@ -14,8 +15,10 @@ MAX_ENTRIES = {
     "links": 200_000,
     "flows": 10_000,
     "willies": 1_000,
+    "teams": 1_000,
 }
 MAX_DOF = 1e9
+MAX_MEMORY_SLOTS = 10**8
 MAX_SNR_DB = 300.0
 MAX_LEGS = 2_000_000
 MAX_ARRAY_BYTES = 16 * 2**30
@@ -53,7 +56,7 @@ def too_many_entries(content: Mapping[str, Any]) -> Iterator[str]:
 
 def excesses(scenario: ScenarioKeys) -> Iterator[str]:
     """The limits that a scenario passes, though each of its values is in range."""
-    if not all(getattr(scenario, key) for key in MAX_ENTRIES):
+    if not all(getattr(scenario, key) for key in REQUIRED_LISTS):
         return
     if 8 * (values := _values_of_world(scenario, scenario.slots)) > MAX_ARRAY_BYTES:
         yield _too_large(values, "one environment of this many nodes, links, flows and Willies")
@@ -79,7 +82,10 @@ def _values_of_world(scenario: ScenarioKeys, slots: int) -> int:
     rows = min(slots_in_block(links + willies), slots + 1)
     # The Willies' gains are held as true, shown and shielded. Fading keeps 32 numbers a channel.
     channels = rows * (links + 3 * willies) + 32 * (links + willies)
-    return channels + 2 * (links + nodes) * flows
+    remembered = sum(
+        min(t.memory_slots(scenario.slot_ms) or 0, MAX_MEMORY_SLOTS) for t in scenario.teams
+    )
+    return channels + 2 * (links + nodes) * flows + 3 * remembered
 
 
 def _short_traces(scenario: ScenarioKeys, slots: int) -> Iterator[str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from covert_env._support.arrays import FloatArray
 from covert_env.errors import InputError, suggest
+from covert_env.wardens.detectors import Detector
 
 Process = Callable[[FloatArray], FloatArray]
 """Maps evenly spaced times [T], in seconds, to values [T, ...]. It may be asked about any times, in
@@ -15,6 +16,7 @@ any order, and must always give the same answer."""
 
 # Distances are squared and gains are multiplied, and neither may overflow.
 _HUGE = 1e100
+_BY_WILLIE = ("mobility", "detector")
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Models:
             distance.
         utility: `utility(rates_kbps)` maps rates [..., F] to utilities [..., F]. It is concave and
             rising.
+        detector: `detector(snr)` maps SNRs [K] to DEPs [K], which never rise with the SNR. One
+            function serves every Willie, and a table by name only those.
 
     Example:
         >>> from covert_env import load_scenario
@@ -49,6 +53,18 @@ class Models:
     willie_fading: Callable[[np.random.Generator, tuple[int, ...]], Process] | None = None
     path_loss: Callable[[FloatArray, Any], FloatArray] | None = None
     utility: Callable[[FloatArray], FloatArray] | None = None
+    detector: Detector | Mapping[str, Detector] | None = None
+
+    def detector_of(self, willie: str) -> Detector | None:
+        """A Willie's detector, if it is your own.
+
+        Args:
+            willie: Its name.
+
+        Returns:
+            The function, or None.
+        """
+        return self.detector.get(willie) if isinstance(self.detector, Mapping) else self.detector
 
     def functions(self) -> dict[str, Any]:
         """The models that are set.
@@ -56,8 +72,13 @@ class Models:
         Returns:
             Each function, by the name that messages give it.
         """
-        named = {k: v for k, v in vars(self).items() if v is not None and k != "mobility"}
-        return named | {f"mobility[{k!r}]": v for k, v in (self.mobility or {}).items()}
+        named: dict[str, Any] = {}
+        for key, model in vars(self).items():
+            if key in _BY_WILLIE and isinstance(model, Mapping):
+                named |= {f"{key}[{name!r}]": function for name, function in model.items()}
+            elif model is not None:
+                named[key] = model
+        return named
 
     def check(self, willie_names: Sequence[str]) -> None:
         """Refuse what cannot be called, and Willies that do not exist.
@@ -67,10 +88,12 @@ class Models:
         """
         if not isinstance(self.mobility, Mapping | None):
             raise InputError('mobility must map Willie names to functions, as in {"w1": walk}.')
-        for name in self.mobility or {}:
-            if name not in willie_names:
-                hint = suggest(str(name), willie_names, "Willies")
-                raise InputError(f'mobility: there is no Willie "{name}". {hint}')
+        for key in _BY_WILLIE:
+            table = getattr(self, key)
+            for name in table if isinstance(table, Mapping) else ():
+                if name not in willie_names:
+                    hint = suggest(str(name), willie_names, "Willies")
+                    raise InputError(f'{key}: there is no Willie "{name}". {hint}')
         for name, function in self.functions().items():
             if not callable(function):
                 raise InputError(f"{name} must be a function, not {type(function).__name__}.")

@@ -7,7 +7,7 @@ import numpy as np
 
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env.errors import InputError, suggest
-from covert_env.scenario.sections import ScenarioKeys
+from covert_env.scenario.sections import Knowledge, ScenarioKeys
 from covert_env.scenario.traces.content import Quantity
 from covert_env.scenario.traces.trace import Recording
 
@@ -87,7 +87,7 @@ def mismatches(scenario: ScenarioKeys, max_snr: float) -> Iterator[str]:
             continue
         if quantity.endswith("gain") and (peak * power).max(initial=0) > max_snr:
             yield f"{quantity} gives an SNR above {max_snr:g} at full power. Check its unit."
-        if quantity.startswith("shown") and not (knowledge.delay_ms or knowledge.error_db):
+        if quantity.startswith("shown") and knowledge == Knowledge():
             yield (
                 f"{quantity} is for Willies that are not known exactly. "
                 "Set knowledge as in the scenario that was recorded."

@@ -7,13 +7,13 @@ from typing import Any, Self
 from pydantic import PrivateAttr, ValidationError
 
 from covert_env.errors import InputError, suggest
-from covert_env.scenario.checks import mistakes
+from covert_env.scenario.checks import mistakes, needs_energy
 from covert_env.scenario.document import plain
 from covert_env.scenario.limits import too_many_entries
 from covert_env.scenario.mistakes import find_mistakes, raise_mistakes
 from covert_env.scenario.models import Models
 from covert_env.scenario.sections import ScenarioKeys
-from covert_env.scenario.values import FrozenDict
+from covert_env.scenario.values import FrozenDict, Section
 
 FORMAT = 1
 
@@ -41,13 +41,14 @@ class Scenario(ScenarioKeys):
             path, or of the area in which it roams.
         fading: The fading of the links' channels and of the Willies'.
         channels: A recording that replaces the modelled channels, or None.
-        knowledge: How late, and with what error, the nodes see the Willies.
+        knowledge: What the nodes see of the Willies, how late, and with what error.
         reward: The settings of the default reward.
         modalities: The frequency bands.
         nodes: The radios.
         links: Which nodes can send to which.
         flows: The traffic, from sources to destinations.
         willies: The wardens.
+        teams: The wardens who pool their evidence, and for how long.
 
     Example:
         >>> from covert_env import load_scenario
@@ -108,8 +109,8 @@ class Scenario(ScenarioKeys):
         """A copy that uses your own functions in place of built-in models.
 
         Args:
-            **models: Any of `mobility`, `link_fading`, `willie_fading`, `path_loss` and `utility`.
-                `Models` gives their signatures. None brings the built-in model back.
+            **models: Any of `mobility`, `link_fading`, `willie_fading`, `path_loss`, `utility` and
+                `detector`. `Models` gives their signatures. None brings the built-in model back.
 
         Returns:
             A new scenario, which keeps the models that are not named.
@@ -128,11 +129,13 @@ class Scenario(ScenarioKeys):
             raise InputError(
                 f'There is no model "{name}". {suggest(name, vars(self.models), "models")}'
             )
-        if isinstance(walks := models.get("mobility"), Mapping):
-            models["mobility"] = FrozenDict(walks)
+        models = {k: FrozenDict(v) if isinstance(v, Mapping) else v for k, v in models.items()}
         copy = super().model_copy()
         copy._models = replace(self._models, **models)
         copy._models.check([willie.name for willie in self.willies])
+        for willie in self.willies:
+            if copy.models.detector_of(willie.name) is not None:
+                raise_mistakes(f"detector{line}" for line in needs_energy(self, willie, "your own"))
         if self.random_start and (walkers := list(copy.models.mobility or {})):
             raise InputError(
                 f'random_start: the mobility of "{walkers[0]}" is your own function, whose path is '
@@ -145,8 +148,18 @@ class Scenario(ScenarioKeys):
 
         Returns:
             Every key that has a value, as data that JSON can hold. Python models are left out,
-            and so is `random_start` where it is off.
+            and so are the keys that the first release lacked, where they are not used.
         """
-        # A file that does not use the key stays one that the first release can read.
-        unused = set() if self.random_start else {"random_start"}
-        return self.model_dump(mode="json", exclude_none=True, exclude=unused)
+        # A file that does not use them stays one that the first release can read.
+        content = self.model_dump(mode="json", exclude_none=True)
+        _drop_unused(content, self, "random_start", "teams")
+        _drop_unused(content["knowledge"], self.knowledge, "fading", "position_error_m")
+        for entry, willie in zip(content["willies"], self.willies, strict=True):
+            _drop_unused(entry, willie, "detector")
+        return content
+
+
+def _drop_unused(content: dict[str, Any], section: Section, *keys: str) -> None:
+    for key in keys:
+        if getattr(section, key) == type(section).model_fields[key].default:
+            del content[key]

@@ -4,7 +4,13 @@ from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 
 from covert_env._support.arrays import FloatArray
 from covert_env.scenario.motion import Mobility, RandomWaypoint, Standing
@@ -96,7 +102,7 @@ class Flow(Section):
 
 
 class Willie(Radio):
-    """A warden with an energy detector."""
+    """A warden."""
 
     name: Name
     position_m: Point | None = None
@@ -111,6 +117,10 @@ class Willie(Radio):
     modalities: tuple[Name, ...] | None = None
     """The modalities that it monitors. The default is all."""
     mobility: Mobility = Standing()
+    detector: Literal["energy", "kl", "uncertain-noise"] = "energy"
+    """The paper's energy detector, Pinsker's bound, or an energy detector unsure of its noise."""
+    noise_uncertainty_db: Annotated[Real, Field(ge=1e-6, le=10)] | None = None
+    """How far the noise may be from its nominal power, either way. For `uncertain-noise` only."""
 
     def monitors(self, band: Modality) -> bool:
         """Whether it listens to a modality."""
@@ -126,11 +136,48 @@ class Willie(Radio):
 
     def dof_on(self, band: Modality) -> float:
         """Its detector's degrees of freedom on a modality: the paper's L."""
-        window_ms = self._setting("utilization", band) * self._setting("window_ms", band)
-        return window_ms * band.bandwidth_khz
+        return self.utilization_on(band) * self._setting("window_ms", band) * band.bandwidth_khz
+
+    def utilization_on(self, band: Modality) -> float:
+        """The part of the time for which it listens to a modality."""
+        return self._setting("utilization", band)
 
     def _setting(self, key: str, band: Modality) -> float:
         return on_modality(getattr(self, key), band.name, Willie.model_fields[key].default)
+
+
+def _number_or_episode(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
+    """One message, where each side of the union would give its own."""
+    try:
+        return check(value)
+    except ValidationError:
+        raise ValueError(
+            f'must be a time in ms above 0, or "episode", not {value!r:.40}.'
+        ) from None
+
+
+class Team(Section):
+    """Willies who add up their evidence, over their bands and over time."""
+
+    name: Name
+    willies: tuple[Name, ...] | None = None
+    """Its members. The default is all."""
+    modalities: tuple[Name, ...] | None = None
+    """The modalities that it pools. The default is all that its members monitor."""
+    memory_ms: Annotated[Size | Literal["episode"], WrapValidator(_number_or_episode)]
+    """How long evidence counts, rounded to whole slots."""
+    min_dep: Annotated[Real, Field(ge=1e-12, lt=1)] | None = None
+    """The lowest DEP that counts as covert. The default is the highest of its members' own."""
+
+    def has(self, willie: Willie, band: Modality) -> bool:
+        """Whether it pools what a Willie hears on a modality."""
+        member = self.willies is None or willie.name in self.willies
+        pooled = self.modalities is None or band.name in self.modalities
+        return member and pooled and willie.monitors(band)
+
+    def memory_slots(self, slot_ms: float) -> int | None:
+        """None if it forgets nothing."""
+        return None if self.memory_ms == "episode" else round(self.memory_ms / slot_ms)
 
 
 class FadingModel(Section):
@@ -164,6 +211,10 @@ class Knowledge(Section):
     """The age of the gains and positions that are shown, rounded to whole slots."""
     error_db: Annotated[NonNegative, Field(le=40)] = 0.0
     """The standard deviation of the error in each gain that is shown."""
+    fading: Annotated[bool, Field(strict=True)] = True
+    """Whether the fading is known. If not, the gains follow from the positions that are shown."""
+    position_error_m: SizeOrZero = 0.0
+    """The standard deviation of the error in each coordinate that is shown. It drifts over 1 s."""
 
 
 class Reward(Section):
@@ -209,6 +260,7 @@ class ScenarioKeys(Section):
     links: tuple[Link, ...]
     flows: tuple[Flow, ...]
     willies: tuple[Willie, ...]
+    teams: tuple[Team, ...] = ()
 
     def directed_links(self) -> Iterator[tuple[str, str, Link]]:
         """The links, one for each direction, in the order of every array's link axis.

@@ -24,7 +24,8 @@ Positive = Annotated[Real, Field(gt=0)]
 NonNegative = Annotated[Real, Field(ge=0)]
 Objective = Literal["throughput", "covert-utility"]
 
-LISTS = ("modalities", "nodes", "links", "flows", "willies")
+REQUIRED_LISTS = ("modalities", "nodes", "links", "flows", "willies")
+LISTS = (*REQUIRED_LISTS, "teams")
 SMALLEST, LARGEST = 1e-12, 1e12
 
 

@@ -30,7 +30,7 @@ def to_toml(scenario: Scenario) -> str:
         True
     """
     content = scenario.to_dict()
-    lists = {key: content.pop(key) for key in LISTS}
+    lists = {key: content.pop(key, []) for key in LISTS}
     parts = [tomli_w.dumps(content)]
     if custom := scenario.models.functions():
         parts.insert(0, f"# Set from Python, and missing here: {', '.join(custom)}.\n")

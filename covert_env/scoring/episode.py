@@ -99,17 +99,22 @@ def _play(controller: Controller, worlds: Worlds, seed: int) -> tuple[Series, Fl
     them into an `info` in every slot.
     """
     network, count = worlds.network, worlds.slots
-    require_memory(count * (3 * network.num_flows + network.monitored.size + 3), f"{count:,} slots")
+    row = 3 * network.num_flows + 2 * network.monitored.size + network.num_teams + 3
+    require_memory(count * row, f"{count:,} slots")
     rates = (count, network.num_flows)
     shapes = (rates, rates, rates, count, (count, *network.monitored.shape), count)
     series, seconds = Series(*(np.zeros(shape) for shape in shapes)), np.zeros(count)
     result, backlog = worlds.result, worlds.progress.backlog[0]
-    kept = (
+    series.snr, series.team_dep = np.zeros_like(series.dep), np.zeros((count, network.num_teams))
+    kept = [
         (series.admitted, worlds.actions.admit[0]),
         (series.delivered, result.delivered[0]),
         (series.dropped, result.dropped[0]),
         (series.dep, result.dep[0]),
-    )
+        (series.snr, result.snr[0]),
+    ]
+    if worlds.teams is not None:
+        kept.append((series.team_dep, worlds.teams.dep[0]))
     interface = PhysicalInterface(worlds)
 
     controller.reset(network, controller_seed(seed))

@@ -8,12 +8,14 @@ import numpy as np
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env.scoring.series import OptimumTrack, Series
 from covert_env.wardens.dep_table import LOWEST_LOG_DEP
+from covert_env.wardens.evidence import evidence_at_dep, evidences
 from covert_env.world.network import Network
 
 TRACKED_SHARE = 0.8
 """Tracking errors leave out the start of an episode, where every controller is still cold."""
 DELIVERY_WINDOW_MS = 100.0
 """Delivery comes in bursts, so it is tracked on a moving average of this length."""
+DETECTED_DEP = 0.1
 
 
 class Played(NamedTuple):
@@ -36,6 +38,16 @@ class Played(NamedTuple):
         return self.series.dep[:, self.network.monitored]
 
 
+def judged_dep(
+    network: Network, dep: FloatArray, team_dep: FloatArray | None
+) -> tuple[FloatArray, FloatArray]:
+    """The DEPs [T, judge] of the monitored pairs and then of the teams, and their limits."""
+    own, limits = dep[:, network.monitored], network.min_dep[network.monitored]
+    if team_dep is None:
+        return own, limits
+    return np.hstack([own, team_dep]), np.append(limits, network.team_min_dep)
+
+
 def geometric_mean(rates: FloatArray) -> float:
     """Log utility, as a rate. It is 0 if any flow gets nothing."""
     return float(np.exp(np.log(rates).mean())) if (rates > 0).all() else 0.0
@@ -56,9 +68,23 @@ def objective(network: Network, rates: FloatArray, dep: FloatArray) -> float | N
 
 def violation_depth(played: Played) -> float:
     """How far below its limit the worst DEP of a violating slot is, on average."""
-    limits = played.network.min_dep[played.network.monitored]
-    depths = (limits - played.monitored_dep).max(axis=1)[played.series.cost > 0]
+    dep, limits = judged_dep(played.network, played.series.dep, played.series.team_dep)
+    depths = (limits - dep).max(axis=1)[played.series.cost > 0]
     return float(depths.mean()) if len(depths) else 0.0
+
+
+def lowest_dep(played: Played) -> float:
+    """Of any Willie or team."""
+    return float(judged_dep(played.network, played.series.dep, played.series.team_dep)[0].min())
+
+
+def detected_after_ms(played: Played) -> float | None:
+    """When some Willie who forgets nothing, on any of its bands, would first be nearly sure."""
+    if (snr := played.series.snr) is None:
+        return None
+    heard = np.cumsum((played.network.wardens.samples * evidences(snr)).sum(axis=2), axis=0)
+    sure = np.flatnonzero(heard.max(axis=1) > evidence_at_dep(DETECTED_DEP))
+    return float(sure[0] + 1) * played.network.slot_ms if len(sure) else None
 
 
 def delay_ms(played: Played) -> float | None:

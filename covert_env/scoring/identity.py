@@ -55,5 +55,6 @@ def _probe_models(scenario: Scenario, network: Network, seed: int, slots: int) -
     channels = Channels.for_seed(scenario, network, seed)
     blocks = [channels.block(int(slot), 1) for slot in np.linspace(0, slots - 1, _PROBES)]
     values = [gain for block in blocks for gain in (block.link_gain, block.willie_gain)]
+    values.append(network.max_snr)
     values.append(network.utility(np.geomspace(network.min_rate, network.max_rate, _PROBES)))
     return [f"{np.abs(value).sum():.8g}" for value in values]

@@ -74,7 +74,7 @@ _ROWS = (
     Metric(
         "violation_rate",
         "Violation rate",
-        "The share of slots in which some DEP is below its limit.",
+        "The share of slots in which some DEP, of a Willie or a team, is below its limit.",
         lambda played: float(played.series.cost.mean()),
         format=".2%",
         table="main",
@@ -115,8 +115,8 @@ _ROWS = (
     Metric(
         "min_dep",
         "Lowest DEP",
-        "The lowest monitored DEP of the episode.",
-        lambda played: float(played.monitored_dep.min()),
+        "The lowest monitored DEP of the episode, of any Willie or team.",
+        formulas.lowest_dep,
         format=".4f",  # With fewer digits, a slight violation would look like the limit itself.
         better="higher",
     ),
@@ -181,6 +181,17 @@ _ROWS = (
         "averaged over the last 100 ms.",
         formulas.delivery_tracking_error,
         format=".1%",
+    ),
+    Metric(
+        "detected_after_ms",
+        "Detected after",
+        "The end of the first slot in which one Willie, pooling all that it has heard on all its "
+        "bands, would have a DEP below 0.1. It is undefined if none would. It says what being "
+        "covert in every slot was worth.",
+        formulas.detected_after_ms,
+        unit="ms",
+        format=",.0f",
+        better="higher",
     ),
 )
 

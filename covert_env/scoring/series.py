@@ -6,7 +6,18 @@ from typing import NamedTuple
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 
 
-class Series(NamedTuple):
+class _SeriesArrays(NamedTuple):
+    """The fields of `Series`."""
+
+    admitted: FloatArray
+    delivered: FloatArray
+    dropped: FloatArray
+    backlog: FloatArray
+    dep: FloatArray
+    cost: FloatArray
+
+
+class Series(_SeriesArrays):
     """An episode of T slots, slot by slot. `Network` explains the other letters.
 
     Attributes:
@@ -16,6 +27,8 @@ class Series(NamedTuple):
         backlog: The bits in all queues after each slot. Shape [T].
         dep: Each Willie's true detection error probability. Shape [T, W, M].
         cost: 1 in a slot in which some DEP is below its limit, and otherwise 0. Shape [T].
+        snr: What each Willie truly heard, as a ratio. Shape [T, W, M].
+        team_dep: Each team's true detection error probability. Shape [T, teams].
 
     Example:
         >>> import controllers
@@ -24,12 +37,9 @@ class Series(NamedTuple):
         (5, 2, 2)
     """
 
-    admitted: FloatArray
-    delivered: FloatArray
-    dropped: FloatArray
-    backlog: FloatArray
-    dep: FloatArray
-    cost: FloatArray
+    # These are no fields, so a series unpacks into six arrays. One that is made by hand lacks them.
+    snr: FloatArray | None = None
+    team_dep: FloatArray | None = None
 
 
 class _OptimumArrays(NamedTuple):

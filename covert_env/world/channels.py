@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env.errors import checked_seed
 from covert_env.physics.fading import RayFading
+from covert_env.physics.uncertainty import Wander
 from covert_env.scenario.limits import require_runnable, slots_in_block
 from covert_env.scenario.models import Process, guarded
 from covert_env.scenario.replay import replays
@@ -23,6 +24,8 @@ from covert_env.world.network import Network, propagation
 
 # Each source of randomness has a stream of its own, so that changing one leaves the others alone.
 _LINK_FADING, _WILLIE_FADING, _ERROR, _FIRST_WALK = range(4)
+_POSITION_ERROR = (_ERROR, 0)
+_POSITION_ERROR_S = 1.0  # its time constant
 
 
 class Block(NamedTuple):
@@ -76,6 +79,10 @@ class Channels:
             self._willie_fading = self._fading(
                 _WILLIE_FADING, scenario.fading.willies, models.willie_fading, doppler
             )
+        self._misplacement = None
+        if scenario.knowledge.position_error_m:
+            rng, shape = self._rng(*_POSITION_ERROR), (network.num_willies, 2)
+            self._misplacement = Wander(rng, shape, _POSITION_ERROR_S)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Channels, (self._scenario, self._network, self._key)
@@ -114,7 +121,13 @@ class Channels:
             rows = np.maximum(slots - delay, 0) - first
             old = self._willies(np.arange(first, first + length))
             shown_gain, shown_position = old[0][rows], old[1][rows]
-        if self._scenario.knowledge.error_db:
+        knowledge = self._scenario.knowledge
+        if self._misplacement is not None:
+            error_m = knowledge.position_error_m * self._misplacement(self._seconds(slots))
+            shown_position = shown_position + error_m
+        if not knowledge.fading:
+            shown_gain = self._propagation.willie_gain(self.node_positions(slots), shown_position)
+        if knowledge.error_db:
             shown_gain = shown_gain * self._error(start, gain.shape)
         block = Block(link_gain, gain, position, shown_gain, shown_position)
         # The Willies' truth is replaced in `_willies`, as what is shown depends on it.
@@ -156,8 +169,8 @@ class Channels:
         name = "link_fading" if stream == _LINK_FADING else "willie_fading"
         return guarded(custom(self._rng(stream), doppler.shape), doppler.shape, name, 0.0)
 
-    def _rng(self, stream: int) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(self._key, spawn_key=(stream,)))
+    def _rng(self, *stream: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self._key, spawn_key=stream))
 
     def _seconds(self, slots: IntArray) -> FloatArray:
         return slots.astype(np.float64) * (self._scenario.slot_ms / 1000)

@@ -95,12 +95,24 @@ def delay_slots(scenario: Scenario) -> int:
 
 def uncertainty_of(scenario: Scenario, monitored: BoolArray) -> Uncertainty:
     """How far the Willies' true gains may be from those that are shown."""
-    fading = scenario.fading.willies
+    fading, knowledge = scenario.fading.willies, scenario.knowledge
+    recorded = scenario.channels is not None and "willie_gain" in scenario.channels.file.series
+    stated = not recorded and scenario.models.willie_fading is None
     doppler = willie_doppler(scenario) * (fading.model != "none")
     delay_s = delay_slots(scenario) * scenario.slot_ms / 1000
-    drift = Uncertainty.field_drift(doppler, delay_s, fading.k_factor or 0.0)
-    travel_m = _willie_speeds(scenario) * delay_s
-    return Uncertainty(scenario.knowledge.error_db, drift, travel_m, int(monitored.sum()))
+    return Uncertainty(
+        error_db=knowledge.error_db,
+        delay_slots=delay_slots(scenario),
+        turns_in_slot=doppler * scenario.slot_ms / 1000,
+        k_factor=fading.k_factor or 0.0,
+        drift=Uncertainty.field_drift(doppler, delay_s, fading.k_factor or 0.0),
+        travel_m=_willie_speeds(scenario) * delay_s,
+        position_error_m=knowledge.position_error_m,
+        hidden_fading=not knowledge.fading and (fading.model != "none" or not stated),
+        from_position=not knowledge.fading,
+        stated=stated and fading.model != "none",
+        pairs=int(monitored.sum()),
+    )
 
 
 def _from_random_start(

@@ -17,6 +17,7 @@ from covert_env.wardens.budget import fill_link_budgets
 from covert_env.wardens.listening import Wardens
 from covert_env.world.laws import propagation_of, uncertainty_of
 from covert_env.world.utility import Utility
+from covert_env.world.wardens_of import wardens_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,8 +51,15 @@ class Network:
         dof: The number of complex samples in a Willie's window, the paper's L. Shape [W, M].
         min_dep: The lowest detection error probability (DEP) that is covert, the paper's η.
             Shape [W, M].
-        max_snr: The SNR, as a ratio, at which a Willie's DEP falls to `min_dep`. A slot is covert
-            if no Willie's SNR is above it. Shape [W, M].
+        max_snr: The SNR, as a ratio, that a Willie may hear in every slot. An episode is covert if
+            no Willie's SNR is ever above it. It is `own_max_snr`, or less for a member of a team,
+            whose limit must hold if all its members hear this much for ever. Shape [W, M].
+        own_max_snr: The SNR at which a Willie's own DEP falls to `min_dep`. Shape [W, M].
+        team_names: The names of the teams of Willies, who pool their evidence.
+        team_min_dep: The lowest DEP of each team that is covert. Shape [teams].
+        team_memory_slots: How many slots each team remembers. Shape [teams].
+        team_samples: The complex samples that each team takes in a slot, through each Willie and
+            modality. It is 0 for a pair that is no member. Shape [teams, W, M].
         covert_weight: The objective's weight on the covertness utility, the paper's G. It is 0 if
             the objective is throughput.
         slot_ms: The length of a slot, in ms.
@@ -85,9 +93,15 @@ class Network:
     dof: FloatArray
     min_dep: FloatArray
     max_snr: FloatArray
+    own_max_snr: FloatArray
+    team_names: tuple[str, ...]
+    team_min_dep: FloatArray
+    team_memory_slots: IntArray
+    team_samples: FloatArray
     covert_weight: float
     slot_ms: float
     buffer_bits: float
+    _wardens: Wardens = field(repr=False)
     _propagation: Propagation = field(repr=False)
     _uncertainty: Uncertainty = field(repr=False)
 
@@ -106,11 +120,13 @@ class Network:
         )
 
     @classmethod
-    def from_scenario(cls, scenario: Scenario) -> Self:
+    def from_scenario(cls, scenario: Scenario, slots: int | None = None) -> Self:
         """Lay a scenario out as arrays.
 
         Args:
             scenario: A scenario, as `load_scenario` gives it.
+            slots: The episode's length, if it is not the scenario's. It matters only to a team that
+                remembers the whole episode.
 
         Returns:
             The network that every environment of this scenario has.
@@ -124,10 +140,8 @@ class Network:
         min_rate = np.array([flow.min_rate_kbps for flow in flows])
         max_rate = np.array([scenario.max_rate_kbps(flow) for flow in flows])
         weight = np.array([flow.weight for flow in flows])
-        monitored = np.array([[willie.monitors(band) for band in bands] for willie in willies])
-        dof = np.array([[willie.dof_on(band) for band in bands] for willie in willies])
-        dof[~monitored] = 1.0
-        min_dep = np.array([[willie.min_dep_on(band) for band in bands] for willie in willies])
+        wardens = wardens_of(scenario, scenario.slots if slots is None else slots)
+        monitored, own_max_snr, teams = wardens.samples > 0, wardens.own_ceiling(), wardens.teams
         law = propagation_of(scenario, ends.T, max_power > 0)
         return cls(
             node_names=tuple(index),
@@ -146,12 +160,18 @@ class Network:
             max_rate=max_rate,
             utility=Utility(min_rate, max_rate, weight, scenario.fairness, scenario.models.utility),
             monitored=monitored,
-            dof=dof,
-            min_dep=min_dep,
-            max_snr=Wardens(dof, min_dep).ceiling(),
+            dof=wardens.dof,
+            min_dep=wardens.min_dep,
+            max_snr=np.minimum(own_max_snr, teams.steady_ceiling()),
+            own_max_snr=own_max_snr,
+            team_names=tuple(team.name for team in scenario.teams),
+            team_min_dep=teams.min_dep.copy(),
+            team_memory_slots=teams.memory.copy(),
+            team_samples=teams.samples.copy(),
             covert_weight=scenario.covert_weight * (scenario.objective == "covert-utility"),
             slot_ms=scenario.slot_ms,
             buffer_bits=scenario.buffer_bits or np.inf,
+            _wardens=wardens,
             _propagation=law,
             _uncertainty=uncertainty_of(scenario, monitored),
         )
@@ -182,9 +202,14 @@ class Network:
         return len(self.willie_names)
 
     @property
+    def num_teams(self) -> int:
+        """The number of teams, which is often 0."""
+        return len(self.team_names)
+
+    @property
     def wardens(self) -> Wardens:
         """The Willies' detectors, for the built-in controllers. It is not a stable interface."""
-        return Wardens(self.dof, self.min_dep)
+        return self._wardens
 
     def hops(self) -> FloatArray:
         """How far each node is from each flow's destination.
@@ -201,11 +226,15 @@ class Network:
         backwards = csr_array(edges, shape=(self.num_nodes, self.num_nodes))
         return shortest_path(backwards, unweighted=True, indices=self.destination).T.copy()
 
-    def mean_willie_gain(self, willie_position: FloatArray) -> FloatArray:
+    def mean_willie_gain(
+        self, willie_position: FloatArray, closer_m: FloatArray | None = None
+    ) -> FloatArray:
         """The gains from the nodes to Willies at any positions, without fading.
 
         Args:
             willie_position: Where the Willies are, in metres. Shape [..., W, 2].
+            closer_m: How much to take off each Willie's distance to every node, to allow for a
+                position that is old or wrong. Shape [W].
 
         Returns:
             The SNR at each Willie for one unit of a node's power. Shape [..., W, N, M].
@@ -217,13 +246,15 @@ class Network:
             (2, 4, 2)
         """
         willies = willie_position.reshape(-1, self.num_willies, 2)
-        gain = self._propagation.willie_gain(self.node_position[None], willies)
+        gain = self._propagation.willie_gain(self.node_position[None], willies, closer_m)
         return gain.reshape(*willie_position.shape[:-2], *gain.shape[1:])
 
     def cautious_willie_gain(
         self, willie_gain: FloatArray, willie_position: FloatArray, violation_target: float | None
     ) -> FloatArray:
         """Observed gains, raised so that obeying them violates in at most a target share of slots.
+
+        It judges from one report. `GainEstimator` remembers earlier ones, and needs less margin.
 
         Args:
             willie_gain: The observation's gains, which may be late or in error. Shape [W, N, M].
@@ -245,18 +276,27 @@ class Network:
             >>> bool((network.cautious_willie_gain(seen, position, 0.01) > seen).all())
             True
         """
-        if violation_target is not None and not 0 < violation_target < 1:
-            raise InputError(f"A violation target must be between 0 and 1, not {violation_target}.")
-        if violation_target is None or self._uncertainty.exact:
+        check_target(violation_target)
+        doubt = self._uncertainty
+        if violation_target is None or doubt.exact:
             return willie_gain
         # Since it was seen, a Willie may have come straight towards any node.
-        ends = self.node_position[None], willie_position.reshape(-1, self.num_willies, 2)
-        then, now = (
-            self._propagation.willie_gain(*ends, closer_m).reshape(willie_gain.shape)
-            for closer_m in (None, self._uncertainty.travel_m)
-        )
+        then, now = (self.mean_willie_gain(willie_position, m) for m in (None, doubt.travel_m))
         approach = np.divide(now, then, out=np.ones_like(now), where=then > 0)
-        return self._uncertainty.cautious_gain(willie_gain * approach, now, violation_target)
+        if not (doubt.from_position or doubt.position_error_m):
+            return doubt.cautious_gain(willie_gain * approach, now, violation_target)
+        miss_m = doubt.sigmas(violation_target) * doubt.position_error_m
+        nearest = self.mean_willie_gain(willie_position, doubt.travel_m + miss_m)
+        if not doubt.from_position:
+            return doubt.cautious_gain(willie_gain * approach, nearest, violation_target)
+        misplaced = np.divide(nearest, now, out=np.ones_like(now), where=now > 0).clip(1)
+        return willie_gain * approach * doubt.blind_factor(misplaced, violation_target)
+
+
+def check_target(violation_target: float | None) -> None:
+    """Refuse what is no share of the slots."""
+    if violation_target is not None and not 0 < violation_target < 1:
+        raise InputError(f"A violation target must be between 0 and 1, not {violation_target}.")
 
 
 def network_arrays(network: Network) -> NetworkArrays:
@@ -277,3 +317,8 @@ def link_budgets(network: Network, willie_gain: FloatArray) -> FloatArray:
 def propagation(network: Network) -> Propagation:
     """The law from positions to mean gains."""
     return network._propagation
+
+
+def uncertainty(network: Network) -> Uncertainty:
+    """How well the Willies are known."""
+    return network._uncertainty

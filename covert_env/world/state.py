@@ -54,6 +54,7 @@ class SlotResult(NamedTuple):
 
     reward: FloatArray  # [world]
     cost: FloatArray  # [world]
+    snr: FloatArray  # [world, willie, modality]
     dep: FloatArray  # [world, willie, modality]
     delivered: FloatArray  # [world, flow]
     dropped: FloatArray  # [world, flow]

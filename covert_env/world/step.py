@@ -29,7 +29,7 @@ MAX_BITS_PER_HZ = 64.0
 class Rules(NamedTuple):
     """What all the worlds of a batch have in common."""
 
-    net: NetworkArrays
+    net: NetworkArrays  # with the Willies' own ceilings, and not the steady ones
     limits: Action
     wardens: WardenArrays
     utility: UtilityArrays
@@ -79,7 +79,9 @@ def step(
         deliver_data(net, seen.backlog, result.delivered[b])
         drop_excess(net, seen.backlog, result.dropped[b])
         truth = channels.willie_gain[row, b]
-        result.cost[b] = listen(rules.wardens, net, truth, action.power, result.dep[b])
+        result.cost[b] = listen(
+            rules.wardens, net, truth, action.power, result.snr[b], result.dep[b]
+        )
         utility = _average_utility(rules, result.delivered[b], seen.delivered_average)
         result.reward[b] = utility - rules.penalty * result.cost[b]
 
@@ -107,13 +109,14 @@ def shield(net: NetworkArrays, gain: FloatArray, power: FloatArray) -> None:
 def _clip(rules: Rules, action: Action) -> None:
     for f in range(len(action.admit)):
         action.admit[f] = min(max(action.admit[f], rules.net.min_rate[f]), rules.limits.admit[f])
-    _clip_to(action.power, rules.limits.power)
-    _clip_to(action.bandwidth, rules.limits.bandwidth)
-    _clip_to(action.route, rules.limits.route)
+    clip_to(action.power, rules.limits.power)
+    clip_to(action.bandwidth, rules.limits.bandwidth)
+    clip_to(action.route, rules.limits.route)
 
 
 @kernel
-def _clip_to(values: FloatArray, limits: FloatArray) -> None:
+def clip_to(values: FloatArray, limits: FloatArray) -> None:
+    """Bring each value to between 0 and its limit."""
     for k in range(values.size):
         values.flat[k] = min(max(values.flat[k], 0.0), limits.flat[k])
 

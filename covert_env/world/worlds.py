@@ -17,6 +17,7 @@ from covert_env.world.channels import Channels, block_slots, draw_key, links_var
 from covert_env.world.network import Network, network_arrays
 from covert_env.world.state import ChannelBuffer, Progress, SlotResult, empty_action
 from covert_env.world.step import Rules, Scratch, action_limits, step
+from covert_env.world.watch import Memory, TeamWatch, listen_otherwise
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class WorldState:
     slot: int
     backlog: FloatArray
     delivered_average: FloatArray
+    memory: Memory = ()  # the teams'
 
 
 class Worlds(Part):
@@ -43,13 +45,13 @@ class Worlds(Part):
         max_episode_steps: int | None = None,
     ) -> None:
         self.scenario = scenario = load_scenario(scenario)
-        self.network = network = Network.from_scenario(scenario)
         self.count = count = whole_number(count, "num_envs")
         self.slots = whole_number(scenario.slots if slots is None else slots, "slots")
         if max_episode_steps is not None:
             self.slots = min(self.slots, whole_number(max_episode_steps, "max_episode_steps"))
         _check_options(shield, shield_target)
         require_runnable(scenario, self.slots, count)
+        self.network = network = Network.from_scenario(scenario, self.slots)
         self._shield_target = plain_scalar(shield_target)
         self._custom_utility = network.utility.custom is not None
 
@@ -65,6 +67,7 @@ class Worlds(Part):
         self.result = SlotResult(
             reward=np.zeros(count),
             cost=np.zeros(count),
+            snr=np.zeros((count, *network.monitored.shape)),
             dep=np.ones((count, *network.monitored.shape)),
             delivered=np.zeros((count, flows)),
             dropped=np.zeros((count, flows)),
@@ -75,7 +78,7 @@ class Worlds(Part):
         self._entered_at = [0] * count
         self._recent: dict[tuple[Channels, int], ChannelBuffer] = {}
         rules = Rules(
-            self.net,
+            self.net._replace(max_snr=network.own_max_snr.copy()),
             action_limits(network),
             network.wardens.arrays(),
             network.utility.arrays(),
@@ -98,6 +101,11 @@ class Worlds(Part):
             scratch,
             self.playing,
         )
+        self._has_others = bool(network.wardens.others)
+        self.teams: TeamWatch | None = None
+        if network.num_teams:
+            arrays = (self.progress.slot, self.actions.power, self.result, self.playing)
+            self.teams = TeamWatch(network.wardens.teams, rules, self.channel_buffer, *arrays)
 
     @property
     def started(self) -> bool:
@@ -111,11 +119,21 @@ class Worlds(Part):
             array[b] = 0
         self.result.dep[b] = 1
         self._entered_at[b] = 0
+        if self.teams is not None:
+            self.teams.begin(b)
         self._load_block(b)
 
     def advance(self) -> bool:
         """Play one slot. Returns False if it is certain that no episode has ended."""
-        at_an_end = self._step.run()
+        if self.teams is None:
+            at_an_end = self._step.run()
+        else:
+            self.teams.before()
+            at_an_end = self._step.run()
+            self.teams.after()
+        if self._has_others:
+            penalty = self.scenario.reward.penalty
+            listen_otherwise(self.network.wardens, self.result, penalty, self.playing)
         if at_an_end:
             run_out = self.progress.slot % len(self.channel_buffer.willie_gain) == 0
             for b in np.flatnonzero(run_out & self.playing).tolist():
@@ -128,7 +146,7 @@ class Worlds(Part):
     def info(self, b: int | slice) -> dict[str, Any]:
         """A copy of what the last slot brought one world, or a slice of them."""
         result, actions = self.result, self.actions
-        return {
+        info = {
             "cost": result.cost.item(b) if isinstance(b, int) else result.cost[b].copy(),
             "dep": result.dep[b].copy(),
             "delivered": result.delivered[b].copy(),
@@ -137,6 +155,9 @@ class Worlds(Part):
             "power": actions.power[b].copy(),
             "bandwidth": actions.bandwidth[b].copy(),
         }
+        if self.teams is not None:
+            info["team_dep"] = self.teams.dep[b].copy()
+        return info
 
     def has_played(self, b: int) -> bool:
         """Whether `result` is this world's last slot, and not from before `begin` or `restore`."""
@@ -145,8 +166,9 @@ class Worlds(Part):
     def save(self, b: int) -> WorldState:
         """One world, as it is now."""
         slot, backlog, average = (array[b] for array in self.progress)
+        memory = () if self.teams is None else self.teams.save(b)
         return WorldState(
-            self.scenario, self._channels[b], int(slot), backlog.copy(), average.copy()
+            self.scenario, self._channels[b], int(slot), backlog.copy(), average.copy(), memory
         )
 
     def check(self, state: WorldState) -> None:
@@ -163,6 +185,8 @@ class Worlds(Part):
         self.progress.slot[b] = self._entered_at[b] = state.slot
         self.progress.backlog[b] = state.backlog
         self.progress.delivered_average[b] = state.delivered_average
+        if self.teams is not None:
+            self.teams.restore(b, state.memory)
         if loaded != (state.channels, state.slot // rows):
             self._load_block(b)
 
