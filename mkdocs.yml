@@ -19,6 +19,7 @@ nav:
   - Use:
       - docs/environments.md
       - docs/scenarios.md
+      - docs/wardens.md
       - docs/controllers.md
       - docs/suite.md
       - docs/benchmarking.md

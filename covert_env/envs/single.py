@@ -199,7 +199,8 @@ class PhysicalEnv(CovertEnv):
     | `delivered_average` | F | kbit/s | The moving average of a flow's delivered rate |
 
     Every scenario has these. The gains are those of the slot about to be played. What is known of
-    the Willies is the truth, unless the scenario's `knowledge` makes it late or noisy.
+    the Willies is the truth, unless the scenario's `knowledge` says otherwise. A scenario with
+    teams adds `headroom`: for each, the evidence that this slot may still give it.
 
     ## Action
 
@@ -230,7 +231,8 @@ class PhysicalEnv(CovertEnv):
     | `power` | L×M | The power that was applied |
     | `bandwidth` | L×M | The shares that were applied |
 
-    After a reset it has the same keys, as for a slot in which nothing was sent.
+    A scenario with teams adds `team_dep`. After a reset it has the same keys, as for a slot in
+    which nothing was sent.
 
     ## Episode end
 
