@@ -20,6 +20,7 @@ nav:
       - docs/environments.md
       - docs/scenarios.md
       - docs/wardens.md
+      - docs/dynamics.md
       - docs/controllers.md
       - docs/suite.md
       - docs/benchmarking.md

@@ -24,6 +24,10 @@ from covert_env.scenario.generators import random_network
 ROUNDS = 7
 SIZES = (20, 200, 2000)
 LONG_MEMORY = {"extends": "patient-willies", "teams": {"both": {"memory_ms": 1e6}}}
+MOVING_NODES = {
+    "extends": "full-fading",
+    "nodes": {"*": {"mobility": {"model": "random-waypoint", "speed_mps": 3.0}}},
+}
 # (what is compared, the slower work, the faster work, the target for the ratio of their times)
 RATIOS = (
     ("CovertNet-v0 steps / Pendulum steps", "Pendulum", "CovertNet-v0", "≥ 1"),
@@ -37,6 +41,7 @@ RATIOS = (
     ("pp-admm-fast's act, in pp-admm's", "pp-admm-fast", "pp-admm", ""),
     ("A step with a team, in steps without", "A team, 1 s", "CovertNet-v0", "≤ 1.3"),
     ("The same, if it remembers 1,000 s", "A team, 1,000 s", "CovertNet-v0", "≤ 1.3"),
+    ("A step with moving nodes, in steps without", "Moving nodes", "CovertNet-v0", "≤ 2"),
     ("graph-ppo's act, in guided's", "graph-ppo", "guided", ""),
     ("CovertNetBudget-v0's step, in CovertNet-v0's", "CovertNetBudget-v0", "CovertNet-v0", ""),
     *(
@@ -97,6 +102,7 @@ def _workloads(meshes: dict[int, Scenario]) -> dict[str, Round]:
         "CovertNet-v0": stepping("CovertNet-v0", 20_000),
         "A team, 1 s": stepping("CovertNet-v0", 20_000, scenario="patient-willies"),
         "A team, 1,000 s": stepping("CovertNet-v0", 20_000, scenario=LONG_MEMORY),
+        "Moving nodes": stepping("CovertNet-v0", 20_000, scenario=MOVING_NODES),
         "pp-admm": acting("pp-admm", "paper-mobile", 10_000),
         "Pendulum": stepping("Pendulum-v1", 20_000),
         "pp-admm on mesh-200": acting("pp-admm", "mesh-200", 1000, destinations="flows"),

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from covert_env._support.arrays import FloatArray, copy_checked, require_finite
+from covert_env._support.arrays import BoolArray, FloatArray, copy_checked, require_finite
 from covert_env._support.pickling import Part
 from covert_env.envs.fields import observation_layout
 from covert_env.envs.finite import FiniteCheck
@@ -25,6 +25,7 @@ class Buffers(Part):
     Attributes:
         seen: The fields that every scenario has.
         arrays: Every field of this network's observation by name, with those of `seen`.
+        demand: The most that each flow may admit, also where the observation does not say.
         action: What `unload` returns a copy of.
     """
 
@@ -32,7 +33,7 @@ class Buffers(Part):
         self,
         network: Network,
         violation_target: float | None = None,
-        reads: Iterable[str] = ("link_gain", "willie_gain", "backlog", "headroom"),
+        reads: Iterable[str] = ("link_gain", "willie_gain", "backlog", "headroom", "demand"),
     ) -> None:
         doubtful = violation_target is not None and not uncertainty(network).exact
         self._estimator = GainEstimator(network, violation_target) if doubtful else None
@@ -40,6 +41,9 @@ class Buffers(Part):
         shapes = observation_layout(network).shapes
         self.arrays = {name: np.zeros(shape) for name, shape in shapes.items()}
         self.arrays.update(self.seen._asdict())
+        self.demand = self.arrays.get("demand", np.zeros(network.num_flows))
+        self.demand[:] = network.max_rate
+        self._links_can_fail, self._up = network.links_can_fail, b""
         self.action = empty_action(network)
         self._read = {name: self.arrays[name] for name in reads if name in shapes}
         self._finite = FiniteCheck(*self._read.values())
@@ -52,6 +56,14 @@ class Buffers(Part):
             require_finite(self._read)
         if self._estimator is not None:
             self.seen.willie_gain[...] = self._estimator.update(observation)
+
+    def new_topology(self) -> BoolArray | None:
+        """Which links are up [L, M], if links can fail and that is not as at the last call."""
+        if not self._links_can_fail:
+            return None
+        up = self.seen.link_gain > 0
+        before, self._up = self._up, up.tobytes()
+        return None if before == self._up else up
 
     def unload(self) -> dict[str, FloatArray]:
         """A copy of the action."""

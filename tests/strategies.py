@@ -1,9 +1,11 @@
 """Small random scenarios, with the irregularities that the built-in ones lack."""
 
+from contextlib import suppress
+
 import numpy as np
 from hypothesis import strategies
 
-from covert_env import load_scenario
+from covert_env import InputError, load_scenario
 
 seeds = strategies.integers(0, 2**32 - 1)
 
@@ -138,3 +140,29 @@ def with_random_teams(scenario, seed):
         team["min_dep"] = _uniform(rng, 0.3, 0.95)
         teams.append(team | _some_modalities(rng, heard))
     return scenario.model_copy(update={"teams": teams})
+
+
+def with_random_changes(scenario, seed, slots=40):
+    """Things go off and on, and nodes move. In slot 20 all is off. Two radios start together."""
+    rng, content = np.random.default_rng(seed), scenario.to_dict() | {"slots": slots}
+    slot_ms = scenario.slot_ms
+    for key in ("nodes", "links", "modalities", "flows", "willies"):
+        for entry in content[key]:
+            starts = rng.uniform(0, slots, rng.choice([0, 0, 1, 2]))
+            pairs = [[t, t + rng.uniform(0.1, 15)] for t in starts] + [[20, 21]]
+            entry["off_ms"] = (slot_ms * np.array(pairs)).tolist()
+    for node in content["nodes"]:
+        points = rng.uniform(0, 120, (2, 2)).tolist()
+        node["height_m"] = float(rng.choice([0, 20]))
+        node["mobility"] = [
+            {"model": "static"},
+            {"model": "random-waypoint", "speed_mps": 3000.0},
+            {"model": "waypoints", "points_m": points, "speed_mps": 2000.0},
+        ][rng.integers(3)]
+    for key in ("position_m", "height_m"):
+        content["nodes"][1][key] = content["nodes"][0][key]
+    content["buffer_bits"] = float(rng.choice([1.0, 1e9]))
+    content["fading"] = {"willies": {"model": str(rng.choice(["jakes", "gauss-markov"]))}}
+    with suppress(InputError):  # the range may be too short for ever
+        return load_scenario(content | {"link_range_m": _uniform(rng, 50, 150)})
+    return load_scenario(content)

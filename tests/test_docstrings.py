@@ -78,6 +78,8 @@ def gaps_of_class(cls):
         fields = getattr(cls, "_fields", None) or getattr(cls, "model_fields", None)
     entries = described(inspect.getdoc(cls), "Args", "Attributes")
     if fields is not None:
+        # A named tuple cannot grow, so a subclass may add attributes that are no fields.
+        fields = [*fields, *(entries & vars(cls).get("__annotations__", {}).keys())]
         yield from differences(fields, entries)
     for base in filter(is_ours, cls.__mro__):
         for name, member in vars(base).items():

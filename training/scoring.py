@@ -15,7 +15,8 @@ from covert_env._support.arrays import FloatArray
 from covert_env.envs.fields import observation_layout
 from covert_env.envs.vector import FlatVectorEnv
 from covert_env.scenario.draws import VALIDATION_SEEDS, Draws
-from covert_env.scoring.formulas import geometric_mean
+from covert_env.scoring.formulas import geometric_mean, while_on
+from covert_env.world.schedule import Schedule
 
 
 class Score(NamedTuple):
@@ -61,9 +62,11 @@ def score_policy(
         delivered += info["delivered"]
         cost += info["cost"]
         backlog += backlog_of(observations).sum(axis=(1, 2))
-    total = delivered.sum(axis=1)
+    total, time_on = delivered.sum(axis=1), Schedule(source).time_on(env.slots)
     return Score(
-        float(np.mean([geometric_mean(rates) for rates in delivered / env.slots])),
+        float(
+            np.mean([geometric_mean(rates) for rates in while_on(delivered / env.slots, time_on)])
+        ),
         float(cost.mean() / env.slots),
         float(np.mean(backlog / np.where(total > 0, total, np.nan))),
     )

@@ -13,6 +13,7 @@ from controllers.guided.stages import Guidance, bid, send
 from controllers.maxweight.allocation import Allocator, build_allocator
 from controllers.maxweight.spending import allocation_stages
 from controllers.settings import ViolationTarget, with_settings
+from controllers.topology import usable_links
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import Bound
 from covert_env._support.pickling import OwnsArrays
@@ -68,7 +69,8 @@ class GuidedBackpressure(OwnsArrays):
         """
         self._buffers = buffers = Buffers(network, self.violation_target)
         seen, action = buffers.seen, buffers.action
-        guidance, allocator = begin(self, network)
+        guidance, allocator = begin(self, network, buffers)
+        self._network, self._guidance = network, guidance
         wanted = guidance.bids.wanted
         self._stages: tuple[Bound[Any], ...] = (
             bid.bind(guidance, seen, allocator, action.admit),
@@ -86,18 +88,30 @@ class GuidedBackpressure(OwnsArrays):
             Its action, as `Controller.act` describes it.
         """
         self._buffers.load(observation)
+        follow_topology(self._guidance, self._network, self._buffers)
         for stage in self._stages:
             stage.run()
         return self._buffers.unload()
 
 
-def begin(settings: GuidedBackpressure, network: Network) -> tuple[Guidance, Allocator]:
+def begin(
+    settings: GuidedBackpressure, network: Network, buffers: Buffers
+) -> tuple[Guidance, Allocator]:
     """What a controller with these settings knows before its first slot."""
     guidance = Guidance(
         network_arrays(network),
         np.zeros(1, dtype=np.int64),
         blank_atlas(network, settings.by_capacity, settings.congestion),
-        open_market(network, settings.queue_ms, settings.source_ms, settings.memory_ms),
+        open_market(
+            network, buffers.demand, settings.queue_ms, settings.source_ms, settings.memory_ms
+        ),
         empty_bids(network, settings.mind_the_data, settings.toll),
     )
     return guidance, build_allocator(network, _GAP)
+
+
+def follow_topology(guidance: Guidance, network: Network, buffers: Buffers) -> None:
+    """Once a slot is loaded, leave out the links that have gone down, and take back the others."""
+    if (up := buffers.new_topology()) is not None:
+        guidance.atlas.usable[:] = usable_links(network, np.any(up, axis=1))
+        guidance.atlas.stale[0] = True

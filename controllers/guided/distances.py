@@ -25,11 +25,13 @@ class Atlas(NamedTuple):
     by_capacity: bool  # False gives every link the same length, but for congestion
     congestion_weight: float
     usable: BoolArray  # [link, flow]
+    up_ms: FloatArray  # for how long a link has been up so far [link]
     capacity: FloatArray  # the recent mean of what a link could carry covertly alone [link]
     congestion: FloatArray  # the recent mean of the queues that wait for it, in their units [link]
     length: FloatArray  # [link]
     distance: FloatArray  # inf where no usable path leads on [flow, node]
     next_link: IntArray  # the first of a shortest path, or −1 [flow, node]
+    stale: BoolArray  # whether `usable` has changed since the paths were found [1]
 
 
 def blank_atlas(network: Network, by_capacity: bool, congestion_weight: float) -> Atlas:
@@ -39,11 +41,13 @@ def blank_atlas(network: Network, by_capacity: bool, congestion_weight: float) -
         by_capacity,
         congestion_weight,
         usable_links(network),
+        up_ms=np.zeros(links),
         capacity=np.zeros(links),
         congestion=np.zeros(links),
         length=np.zeros(links),
         distance=np.zeros(places),
         next_link=np.full(places, -1),
+        stale=np.ones(1, bool),
     )
 
 
@@ -52,7 +56,6 @@ def measure_links(
     atlas: Atlas, net: NetworkArrays, seen: Observation, queue_unit: FloatArray, elapsed_ms: float
 ) -> None:
     """length = (1 + weight × congestion) / capacity. `elapsed_ms` includes this slot."""
-    newest = net.slot_ms / max(min(elapsed_ms, _CAPACITY_MS), net.slot_ms)
     settling = min(net.slot_ms / _CONGESTION_MS, 1.0)
     # The first slot's distances also give the first guess of the flows' rates.
     by_capacity = atlas.by_capacity or elapsed_ms == net.slot_ms
@@ -64,7 +67,10 @@ def measure_links(
         for f in range(len(queue_unit)):
             if atlas.next_link[f, net.transmitter[l]] == l and net.transmitter[l] != net.source[f]:
                 waiting += seen.backlog[net.transmitter[l], f] / queue_unit[f]
-        atlas.capacity[l] += newest * (alone - atlas.capacity[l])
+        if alone > 0:  # an outage says nothing of what a link will carry when it is back
+            atlas.up_ms[l] += net.slot_ms
+            newest = net.slot_ms / max(min(atlas.up_ms[l], _CAPACITY_MS), net.slot_ms)
+            atlas.capacity[l] += newest * (alone - atlas.capacity[l])
         atlas.congestion[l] += settling * (waiting - atlas.congestion[l])
         rate = max(atlas.capacity[l], _LEAST_CAPACITY) if by_capacity else 1.0
         atlas.length[l] = (1 + atlas.congestion_weight * atlas.congestion[l]) / rate
@@ -73,6 +79,7 @@ def measure_links(
 @kernel
 def find_paths(atlas: Atlas, net: NetworkArrays) -> None:
     """Bellman and Ford's method, for each flow."""
+    atlas.stale[0] = False
     for f in range(len(net.source)):
         distance = atlas.distance[f]
         distance[:] = np.inf

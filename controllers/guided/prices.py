@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controllers.topology import typical_hops
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import kernel
 from covert_env.physics.layout import NetworkArrays
@@ -38,6 +39,9 @@ class Market(NamedTuple):
     source_ms: float
     memory_ms: float
     hops: FloatArray  # the fewest from source to destination [flow]
+    demand: FloatArray  # [flow]
+    wanted_ms: FloatArray  # for how long it has had demand so far [flow]
+    length: FloatArray  # the last distance of its source, or 0 if it never had a path [flow]
     rate: FloatArray  # the mean of what has left the source [flow]
     value: FloatArray  # [flow]
     queue_unit: FloatArray  # in bits [flow]
@@ -45,7 +49,9 @@ class Market(NamedTuple):
     stiffness: FloatArray  # its derivative in the queue [flow, node]
 
 
-def open_market(network: Network, queue_ms: float, source_ms: float, memory_ms: float) -> Market:
+def open_market(
+    network: Network, demand: FloatArray, queue_ms: float, source_ms: float, memory_ms: float
+) -> Market:
     """A market whose rates are still to be guessed."""
     flows, least_ms = network.num_flows, _LEAST_SLOTS * network.slot_ms
     return Market(
@@ -53,8 +59,11 @@ def open_market(network: Network, queue_ms: float, source_ms: float, memory_ms: 
         max(queue_ms, least_ms),
         max(source_ms, least_ms),
         memory_ms,
-        hops=network.hops()[network.source, np.arange(flows)],
-        rate=np.zeros(flows),
+        hops=typical_hops(network),
+        demand=demand,
+        wanted_ms=np.zeros(flows),
+        length=np.zeros(flows),
+        rate=network.min_rate.copy(),
         value=np.zeros(flows),
         queue_unit=np.ones(flows),
         price=np.zeros((flows, network.num_nodes)),
@@ -63,19 +72,29 @@ def open_market(network: Network, queue_ms: float, source_ms: float, memory_ms: 
 
 
 @kernel
-def guess_rate(market: Market, f: int, path_capacity: float) -> None:
-    """Start a flow's mean rate from what its path could carry, given that others compete."""
-    market.rate[f] = _within_limits(market, f, _GUESS * path_capacity / math.sqrt(len(market.rate)))
+def follow_path(market: Market, f: int, length: float) -> None:
+    """Take in the distance of a flow's source.
+
+    Until it has been served, its rate is guessed from what that path could carry among others.
+    """
+    if length < math.inf:
+        market.length[f] = length
+        if market.wanted_ms[f] == 0:
+            guess = _GUESS * (1 / length) / math.sqrt(len(market.rate))
+            market.rate[f] = _within_limits(market, f, guess)
 
 
 @kernel
-def learn_rate(market: Market, f: int, sent: float, slot_ms: float, elapsed_ms: float) -> None:
-    """Take one slot's rate into the mean.
+def learn_rate(market: Market, f: int, sent: float, slot_ms: float) -> None:
+    """Take one slot's rate into the mean, if the flow has demand, and has ever had a path.
 
     The mean is long, so a flow may pause while its channels are bad, and catch up later.
     """
-    newest = min(slot_ms / min(_GUESS_MS + elapsed_ms, market.memory_ms), 1.0)
-    market.rate[f] = _within_limits(market, f, market.rate[f] + newest * (sent - market.rate[f]))
+    if market.demand[f] > 0 and market.length[f] > 0:
+        market.wanted_ms[f] += slot_ms
+        newest = min(slot_ms / min(_GUESS_MS + market.wanted_ms[f], market.memory_ms), 1.0)
+        rate = market.rate[f] + newest * (sent - market.rate[f])
+        market.rate[f] = _within_limits(market, f, rate)
 
 
 @kernel
@@ -93,7 +112,8 @@ def top_up_sources(
         unit = market.queue_ms * math.sqrt(rate * math.exp(log_rate) / market.hops[f])
         market.queue_unit[f] = min(unit, net.buffer_bits / 2)
         level = min(market.source_ms * rate, net.buffer_bits)
-        admit[f] = _within_limits(market, f, (level - backlog[source, f]) / net.slot_ms)
+        missing = _within_limits(market, f, (level - backlog[source, f]) / net.slot_ms)
+        admit[f] = min(missing, market.demand[f])
         backlog[source, f] += admit[f] * net.slot_ms
         # A minimum rate can overfill the source, and then the flow must bid more.
         excess = max(backlog[source, f] - level, 0.0) / market.queue_unit[f]
@@ -111,7 +131,7 @@ def set_prices(
         full_slope, full = _FULL_SLOPE / market.hops[f] / unit, _FULL_UNITS * unit
         for n in range(len(backlog)):
             relay = n != net.source[f] and n != net.destination[f]
-            price, stiffness = distance[f, n] / distance[f, net.source[f]], 0.0
+            price, stiffness = distance[f, n] / max(market.length[f], 1e-300), 0.0
             if relay:
                 price = max(price - _SUCTION / market.hops[f], 0.0)
                 price += slope * log1p(backlog[n, f] / knee)

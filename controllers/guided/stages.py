@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from controllers.guided.distances import Atlas, find_paths, measure_links
-from controllers.guided.prices import Market, guess_rate, learn_rate, set_prices, top_up_sources
+from controllers.guided.prices import Market, follow_path, learn_rate, set_prices, top_up_sources
 from controllers.guided.service import Bids, cap_powers, leaving_source, weigh_links, write_service
 from controllers.maxweight.allocation import Allocator
 from covert_env._support.arrays import FloatArray, IntArray
@@ -30,11 +30,10 @@ def bid(guidance: Guidance, seen: Observation, allocator: Allocator, admit: Floa
     """From the channels and the queues to the admitted rates, and the links' weights and caps."""
     net, slots, atlas, market, bids = guidance
     measure_links(atlas, net, seen, market.queue_unit, (slots[0] + 1) * net.slot_ms)
-    if slots[0] % _PATH_SLOTS == 0:
+    if slots[0] % _PATH_SLOTS == 0 or atlas.stale[0]:
         find_paths(atlas, net)
-    if slots[0] == 0:
-        for f in range(len(admit)):
-            guess_rate(market, f, 1 / atlas.distance[f, net.source[f]])
+    for f in range(len(admit)):
+        follow_path(market, f, atlas.distance[f, net.source[f]])
     top_up_sources(market, net, seen.backlog, admit)
     set_prices(market, net, atlas.distance, seen.backlog)
     weigh_links(bids, market, atlas.usable, seen.backlog, allocator)
@@ -50,4 +49,4 @@ def send(guidance: Guidance, backlog: FloatArray, allocator: Allocator, action: 
     slots[0] += 1
     for f in range(len(action.admit)):
         sent = leaving_source(net, backlog, action.route, f)
-        learn_rate(market, f, sent, net.slot_ms, slots[0] * net.slot_ms)
+        learn_rate(market, f, sent, net.slot_ms)

@@ -1,4 +1,4 @@
-"""What `shortest-path` fixes for a whole episode: the paths, and the shares of the bands."""
+"""What `shortest-path` fixes until something stops or starts: paths, and shares of the bands."""
 
 import numpy as np
 
@@ -7,15 +7,16 @@ from covert_env.physics.capacity import capacities
 from covert_env.world.network import Network
 
 
-def fewest_hops(network: Network) -> BoolArray:
-    """Which links each flow uses [L, F]. Among paths of fewest hops, the strongest in the mean."""
-    hops = network.hops()
-    best = capacities(network.bandwidth_khz, network.mean_link_gain, network.max_power, np.ones(1))
+def fewest_hops(network: Network, gain: FloatArray) -> BoolArray:
+    """Which links each flow uses [L, F]. Of the paths of fewest hops, the strongest by `gain`."""
+    up = np.any(gain > 0, axis=1) | (not network.links_can_fail)
+    hops = network.hops(up)
+    best = capacities(network.bandwidth_khz, gain, network.max_power, np.ones(1))
     airtime = 1 / np.maximum(best.sum(axis=1), 1e-300)
     uses = np.zeros((network.num_links, network.num_flows), dtype=bool)
     for f, source in enumerate(network.source):
         here, there = hops[network.transmitter, f], hops[network.receiver, f]
-        closer = np.flatnonzero((there < here) & (here <= hops[source, f]))
+        closer = np.flatnonzero(up & (there < here) & (here <= hops[source, f]))
         cost, next_link = {int(network.destination[f]): 0.0}, {}
         for l in closer[np.argsort(here[closer], kind="stable")]:
             node, total = network.transmitter[l], airtime[l] + cost[network.receiver[l]]

@@ -33,6 +33,7 @@ class _Paths(NamedTuple):
     capacity: FloatArray  # in this slot [link, modality]
     mean_capacity: FloatArray  # a flow's part of it, over about a window [link]
     flows_on_link: IntArray  # at least 1 [link]
+    demand: FloatArray  # [flow]
     slots: IntArray  # played so far [1]
     window_ms: float
 
@@ -56,28 +57,29 @@ class ShortestPath(OwnsArrays):
     window_ms: Positive = 50.0
 
     def reset(self, network: Network, seed: int) -> None:
-        """Fix the paths and the shares.
+        """Fix the paths and the shares, which change only when something stops or starts.
 
         Args:
             network: All that is fixed and known to the nodes.
             seed: Not used, since nothing is drawn.
         """
-        self._buffers = buffers = Buffers(network)
-        uses = fewest_hops(network)
-        active = network.supported & uses.any(axis=1, keepdims=True)
-        buffers.action.bandwidth[:] = equal_shares(network, active)
-        paths = _Paths(
-            uses=uses,
-            active=active,
-            at_limit=np.zeros_like(active),
-            capacity=np.zeros(active.shape),
+        self._network, self._buffers = network, Buffers(network)
+        buffers, radios = self._buffers, network.supported.shape
+        self._paths = paths = _Paths(
+            uses=np.zeros((network.num_links, network.num_flows), bool),
+            active=np.zeros(radios, bool),
+            at_limit=np.zeros(radios, bool),
+            capacity=np.zeros(radios),
             mean_capacity=np.zeros(network.num_links),
-            flows_on_link=np.maximum(uses.sum(axis=1), 1),
+            flows_on_link=np.ones(network.num_links, np.int64),
+            demand=buffers.demand,
             slots=np.zeros(1, dtype=np.int64),
             window_ms=max(self.window_ms, network.slot_ms),
         )
         net, left = network_arrays(network), network_arrays(network)
         self._play = _play.bind(net, left, paths, buffers.seen, buffers.action)
+        self._busy = np.ones(network.num_flows, bool)
+        self._lay_paths(network.mean_link_gain, network.supported)
 
     def act(self, observation: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
         """Spend the whole budget, and admit what the paths have been carrying.
@@ -89,8 +91,27 @@ class ShortestPath(OwnsArrays):
             Its action, as `Controller.act` describes it.
         """
         self._buffers.load(observation)
+        if self._network.links_can_fail or self._network.has_demand:
+            self._follow_changes()
         self._play.run()
         return self._buffers.unload()
+
+    def _follow_changes(self) -> None:
+        """A flow keeps its path for as long as it has demand or data."""
+        network, seen = self._network, self._buffers.seen
+        busy = (self._buffers.demand > 0) | seen.backlog.any(axis=0)
+        if self._buffers.new_topology() is not None or (busy != self._busy).any():
+            up, self._busy = seen.link_gain > 0, busy
+            self._lay_paths(
+                seen.link_gain if network.nodes_move else network.mean_link_gain * up, up
+            )
+
+    def _lay_paths(self, gain: FloatArray, up: BoolArray) -> None:
+        paths = self._paths
+        paths.uses[:] = fewest_hops(self._network, gain) & self._busy
+        paths.active[:] = up & paths.uses.any(axis=1, keepdims=True)
+        paths.flows_on_link[:] = np.maximum(paths.uses.sum(axis=1), 1)
+        self._buffers.action.bandwidth[:] = equal_shares(self._network, paths.active)
 
 
 @Compiled
@@ -162,10 +183,9 @@ def _admit(net: NetworkArrays, paths: _Paths, backlog: FloatArray, admit: FloatA
         for l in range(len(paths.uses)):
             if paths.uses[l, f]:
                 narrowest, hops = min(narrowest, paths.mean_capacity[l]), hops + 1
-        for n in range(len(backlog)):
-            queued += backlog[n, f]
-        rate = 2 * narrowest - queued / hops / paths.window_ms
-        admit[f] = min(max(rate, net.min_rate[f]), net.max_rate[f])
+                queued += backlog[net.transmitter[l], f]
+        rate = 2 * narrowest - queued / hops / paths.window_ms if hops else 0.0
+        admit[f] = min(max(rate, net.min_rate[f]), paths.demand[f])
 
 
 @kernel

@@ -7,6 +7,9 @@ max-weight problem for each slot, whose values add up to an upper bound.
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from controllers.hindsight.epochs import epochs_of, mean_demand
 from controllers.hindsight.passes import Sample, Slots
 from controllers.hindsight.paths import Paths
 from controllers.hindsight.search import search
@@ -15,6 +18,7 @@ from covert_env._support.arrays import FloatArray
 from covert_env.scenario import ScenarioLike
 from covert_env.scoring.formulas import geometric_mean
 from covert_env.world.channels import Channels
+from covert_env.world.network import with_flows
 
 _SAMPLED_SLOTS = 250
 
@@ -27,7 +31,7 @@ class HindsightBound:
         fair_throughput_kbps: The upper bound, in kbit/s. It is the value of the dual problem.
         feasible_kbps: The fair throughput of the best solution that was found, in kbit/s.
         gap: 1 − feasible / bound.
-        rates: Each flow's mean rate in that solution, in kbit/s. Shape [F].
+        rates: Each flow's mean rate in that solution while it is on, in kbit/s. Shape [F].
 
     Example:
         >>> bound = hindsight_bound("diamond", slots=2)
@@ -67,19 +71,27 @@ def hindsight_bound(
         1.0
     """
     network, channels, slots = open_episode(scenario, seed, slots)
-    allowance = network.wardens.scored_allowance(slots)
-    if _stand_still(channels, slots):
+    allowance, time_on = network.wardens.scored_allowance(slots), channels.schedule.time_on(slots)
+    counted, most = time_on > 0, mean_demand(channels, slots)
+    if not (counted.any() and most[counted].all()):
+        return HindsightBound(0.0, 0.0, 0.0, np.zeros(network.num_flows))
+    epochs = epochs_of(channels, slots, counted)
+    if network.has_demand:
+        network = with_flows(network, counted, most)
+    elif _stand_still(channels, slots):
         slots = 1
     # A sample of the slots finds nearly the right prices, for a small part of the cost.
     stride = max(slots // _SAMPLED_SLOTS, 1)
-    sample, paths = Sample(network, channels, slots, stride, allowance), Paths(network)
-    found = search(network, sample, paths, None)
+    episode, paths = (network, channels, slots, allowance, epochs), Paths(network, epochs)
+    found = search(network, Sample(*episode, stride), paths, None)
     if stride > 1:
         # If some flow gets nothing in the sample, its prices say nothing of the other slots.
         prices = found.prices if found.rates.all() else None
-        found = search(network, Slots(network, channels, slots, allowance), paths, prices)
-    feasible = geometric_mean(found.rates)
-    return HindsightBound(found.bound, feasible, 1 - feasible / found.bound, found.rates)
+        found = search(network, Slots(*episode), paths, prices)
+    rates = np.zeros(len(counted))
+    rates[counted] = found.rates / time_on[counted]
+    feasible, bound = geometric_mean(rates[counted]), found.bound / geometric_mean(time_on[counted])
+    return HindsightBound(bound, feasible, 1 - feasible / bound, rates)
 
 
 def _stand_still(channels: Channels, slots: int) -> bool:

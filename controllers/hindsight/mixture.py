@@ -101,7 +101,7 @@ def mix(
     offers.idle[(portion > 0.01) & (offers.idle > 0)] = 0
     capacity = product(offers.capacity.T, portion)
     # Powers that are divided by some factor keep 1 / factor of the capacity, and no more evidence.
-    overspent = 1 - capacity[network.num_links :].min(initial=0.0)
+    overspent = 1 - capacity[paths.links :].min(initial=0.0)
     rates = _carried(paths, values[path] * unit[paths.flow], capacity / overspent)
     # Any prices give a true bound, so long as they are positive.
     change = np.clip(duals[link], 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controllers.hindsight.epochs import Epochs
 from controllers.maxweight.allocation import Allocator, allocate, build_allocator, charge_evidence
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import Compiled
@@ -35,10 +36,15 @@ class Slots:
     _PARTS = 32
 
     def __init__(
-        self, network: Network, channels: Channels, count: int, allowance: FloatArray
+        self,
+        network: Network,
+        channels: Channels,
+        count: int,
+        allowance: FloatArray,
+        epochs: Epochs,
     ) -> None:
         """`allowance` is the evidence that each team may get in a mean slot."""
-        self._count, self._channels = count, channels
+        self._count, self._channels, self._starts = count, channels, epochs.starts.tolist()
         self._samples = network.team_samples / allowance[:, None, None]
         self._allocator = allocator = build_allocator(network, _SLOT_GAP)
         # Scoring uses the true DEP, which can allow more than the optimisers' concave bound does.
@@ -56,18 +62,26 @@ class Slots:
     def answer(self, prices: FloatArray) -> Pass:
         """Solve each slot at these prices."""
         allocator, parts = self._allocator, min(self._PARTS, self._count)
-        allocator.weight[:], of_teams = np.split(prices, [len(allocator.weight)])
+        epochs, links = len(self._starts), len(allocator.weight)
+        of_links, of_teams = (
+            prices[: epochs * links].reshape(epochs, links),
+            prices[epochs * links :],
+        )
         allocator.evidence_price[:] = np.tensordot(of_teams, self._samples, 1)
-        capacity, revenue = np.zeros((parts, *allocator.capacity.shape)), 0.0
+        capacity, revenue = np.zeros((parts, epochs, *allocator.capacity.shape)), 0.0
         evidence = np.zeros((parts, *self._evidence.shape))
+        epoch = -1
         for slot, gains in enumerate(self._gains()):
+            while epoch + 1 < epochs and slot >= self._starts[epoch + 1]:
+                epoch += 1
+                allocator.weight[:] = of_links[epoch]
             self._link_gain[:], self._willie_gain[:] = gains
             revenue += self._allocate.run()
-            capacity[slot * parts // self._count] += allocator.capacity
+            capacity[slot * parts // self._count, epoch] += allocator.capacity
             if self._hear is not None:
                 self._hear.run()
                 evidence[slot * parts // self._count] += self._evidence
-        carried = capacity.transpose(0, 2, 1).reshape(-1, len(allocator.weight)) / self._count
+        carried = capacity.transpose(0, 3, 1, 2).reshape(-1, epochs * links) / self._count
         spent = np.einsum("pwm,twm->pmt", evidence, self._samples) / self._count
         left = 1 / len(carried) - spent.reshape(len(carried), len(of_teams))
         return Pass(revenue / self._count + of_teams.sum(), np.hstack([carried, left]))
@@ -82,11 +96,23 @@ class Sample(Slots):
     _PARTS = 8
 
     def __init__(
-        self, network: Network, channels: Channels, slots: int, stride: int, allowance: FloatArray
+        self,
+        network: Network,
+        channels: Channels,
+        slots: int,
+        allowance: FloatArray,
+        epochs: Epochs,
+        stride: int,
     ) -> None:
         # A view would keep its whole block of channels alive.
         self._held = [(a.copy(), b.copy()) for a, b in channels.sampled_gains(slots, stride)]
-        super().__init__(network, channels, len(self._held), allowance)
+        super().__init__(
+            network,
+            channels,
+            len(self._held),
+            allowance,
+            epochs._replace(starts=-(-epochs.starts // stride)),
+        )
         points = self._allocator.points
         self._start = points.power, points.share, points.cap_price, points.price
         self._answers = [[array.copy() for array in self._start] for _ in self._held]

@@ -5,6 +5,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from controllers.hindsight.dense import product
+from controllers.hindsight.epochs import Epochs
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env.world.network import Network
 
@@ -12,32 +13,49 @@ from covert_env.world.network import Network
 class Paths:
     """Every path that has been a flow's cheapest."""
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
+    def __init__(self, network: Network, epochs: Epochs) -> None:
+        self._network, self._first = network, epochs.first
+        self.links = len(epochs.starts) * network.num_links  # a link counts once in each epoch
         ends = zip(network.transmitter.tolist(), network.receiver.tolist(), strict=True)
         self._link = {pair: l for l, pair in enumerate(ends)}
         self._known: set[tuple[int, ...]] = set()
         self.flow: IntArray = np.zeros(0, dtype=np.int64)  # [path]
-        columns = network.num_links + network.num_teams
+        columns = self.links + network.num_teams
         self.uses: FloatArray = np.zeros((0, columns))  # 1 or 0 [path, link or team]
 
     def explore(self, prices: FloatArray) -> FloatArray:
         """Add each flow's cheapest path. Returns what a unit of rate costs on it [flow]."""
-        network = self._network
-        shape = (network.num_nodes, network.num_nodes)
-        ends = (network.transmitter, network.receiver)
-        graph = csr_array((prices[: network.num_links], ends), shape)
-        cost, previous = dijkstra(graph, indices=network.source, return_predecessors=True)
-        for f, node in enumerate(network.destination.tolist()):
-            before, links = previous[f].tolist(), []
-            while before[node] >= 0:
-                links.append(self._link[before[node], node])
-                node = before[node]
-            if (f, *links) not in self._known:
-                self._known.add((f, *links))
-                self.flow = np.append(self.flow, f)
-                self.uses = np.vstack([self.uses, np.bincount(links, minlength=len(prices))])
-        return cost[range(network.num_flows), network.destination]
+        network, costs = self._network, np.zeros(len(self._first))
+        ends, shape = (network.transmitter, network.receiver), (network.num_nodes,) * 2
+        by_epoch = prices[: self.links].reshape(-1, network.num_links)
+        for first in np.unique(self._first):
+            # On each link, a flow takes the cheapest of the epochs that are open to it.
+            column = (first + by_epoch[first:].argmin(axis=0)) * network.num_links
+            column += np.arange(network.num_links)
+            flows, graph = (
+                np.flatnonzero(self._first == first),
+                csr_array((prices[column], ends), shape),
+            )
+            cost, previous = dijkstra(
+                graph, indices=network.source[flows], return_predecessors=True
+            )
+            costs[flows] = cost[range(len(flows)), network.destination[flows]]
+            for f, before in zip(flows.tolist(), previous.tolist(), strict=True):
+                self._add(f, column[self._links_back(before, int(network.destination[f]))].tolist())
+        return costs
+
+    def _links_back(self, before: list[int], node: int) -> list[int]:
+        links = []
+        while before[node] >= 0:
+            links.append(self._link[before[node], node])
+            node = before[node]
+        return links
+
+    def _add(self, f: int, columns: list[int]) -> None:
+        if (f, *columns) not in self._known:
+            self._known.add((f, *columns))
+            self.flow = np.append(self.flow, f)
+            self.uses = np.vstack([self.uses, np.bincount(columns, minlength=self.uses.shape[1])])
 
     def known_cost(self, prices: FloatArray) -> FloatArray:
         """What a unit of rate costs on each flow's cheapest path among these [flow]."""

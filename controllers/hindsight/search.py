@@ -17,7 +17,7 @@ from covert_env.scoring.formulas import geometric_mean
 from covert_env.world.network import Network
 
 _TARGET_GAP = 0.005
-_MOST_PASSES = 120
+_PATIENT_PASSES, _MOST_PASSES = 15, 120
 _MOST_PATH_ROUNDS = 4
 _FIRST_ROUNDS = 4
 _LARGEST_EXPONENT = 700.0
@@ -39,11 +39,11 @@ class Found(NamedTuple):
 def search(network: Network, slots: Slots, paths: Paths, prices: FloatArray | None) -> Found:
     """Close the gap on these slots, from these prices if any. Values are mean log rates."""
     if prices is None:
-        prices = _first_prices(network, slots)
-    offers, flows = Offers(network.num_links, network.num_teams), network.num_flows
+        prices = _first_prices(network, slots, paths.links)
+    offers, flows = Offers(paths.links, network.num_teams), network.num_flows
     lowest, rates = math.inf, np.zeros(flows)
     stiffness, margin, halfway = _STIFFNESS, _MARGIN, -math.inf
-    for _ in range(_MOST_PASSES):
+    for turn in range(_MOST_PASSES):
         latest = slots.answer(prices)
         offers.add(latest.capacity)
         value = (paths.surplus(paths.explore(prices)) + latest.revenue) / flows
@@ -51,7 +51,7 @@ def search(network: Network, slots: Slots, paths: Paths, prices: FloatArray | No
             stiffness = max(stiffness / 1.5, _LEAST_STIFFNESS)
         if value < lowest:
             lowest, centre, worth = value, prices, prices * latest.capacity.sum(axis=0)
-            worth[network.num_links :] = prices[network.num_links :]  # a whole allowance
+            worth[paths.links :] = prices[paths.links :]  # a whole allowance
         else:
             stiffness, margin = min(stiffness * 1.5, _MOST_STIFFNESS), margin * 0.8
 
@@ -70,6 +70,9 @@ def search(network: Network, slots: Slots, paths: Paths, prices: FloatArray | No
         if lowest - expected < 2 * _TARGET_GAP:
             carried, free = mix(network, offers, paths, centre, np.full(len(centre), 1e-9), 0.0)
             paths.explore(free)
+            if turn >= _PATIENT_PASSES and turn % 2:
+                # The bound is found, but some link is so cheap that no pass gives it anything.
+                prices = np.maximum(prices, np.sqrt(centre * free))
         rates = max(rates, carried, key=geometric_mean)
         bound = math.exp(min(lowest, _LARGEST_EXPONENT))
         if geometric_mean(rates) >= (1 - _TARGET_GAP) * bound or centre.max() > _HIGHEST_PRICE:
@@ -77,9 +80,9 @@ def search(network: Network, slots: Slots, paths: Paths, prices: FloatArray | No
     return Found(bound, centre, rates)
 
 
-def _first_prices(network: Network, slots: Slots) -> FloatArray:
+def _first_prices(network: Network, slots: Slots, links: int) -> FloatArray:
     """Equal prices, at which the network's capacity is worth what its flows would pay."""
-    links, teams, flows = network.num_links, network.num_teams, network.num_flows
+    teams, flows = network.num_teams, network.num_flows
     # Capacity grows at most as the root of the evidence, so the teams get up to half of the worth.
     prices = np.append(np.ones(links), np.full(teams, flows / 2 / max(teams, 1)))
     for _ in range(_FIRST_ROUNDS if teams else 1):

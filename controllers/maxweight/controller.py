@@ -10,8 +10,8 @@ from controllers.buffers import Buffers
 from controllers.maxweight.allocation import Allocator, build_allocator
 from controllers.maxweight.spending import allocation_stages
 from controllers.settings import ViolationTarget, with_settings
-from controllers.topology import detours
-from covert_env._support.arrays import FloatArray, IntArray
+from controllers.topology import connected_flows, detours, typical_hops
+from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env._support.jit import Bound, Compiled, kernel
 from covert_env._support.pickling import OwnsArrays
 from covert_env.scenario.values import Positive
@@ -28,10 +28,12 @@ class Queueing(NamedTuple):
     """How backlogs become admitted rates and link weights."""
 
     utility: UtilityArrays
+    demand: FloatArray  # [flow]
+    connected: BoolArray  # whether links that are up lead to its destination [flow]
     detour: FloatArray  # in hops, and inf for a useless link [link, flow]
     toll_ms: float  # of a flow's data, for each hop of detour
     queue_ms: float  # the wait at a typical source
-    slots: IntArray  # played so far [1]
+    slots: IntArray  # in which it could be served so far [flow]
     service: FloatArray  # the rate offered to each source's queue in the last slot [flow]
     mean_rate: FloatArray  # its recent mean [flow]
     chosen: IntArray  # the flow that each link serves [link]
@@ -72,14 +74,17 @@ class MaxWeight(OwnsArrays):
         """
         self._buffers = buffers = Buffers(network, self.violation_target)
         allocator = build_allocator(network, _GAP)
-        hops = float(network.hops()[network.source, np.arange(network.num_flows)].mean())
-        queueing = Queueing(
+        hops = float(typical_hops(network).mean())
+        self._network = network
+        self._queueing = queueing = Queueing(
             network.utility.arrays(),
+            buffers.demand,
+            np.ones(network.num_flows, bool),
             detours(network),
             # A toll on detours keeps a flow from wandering through every queue of a large mesh.
             toll_ms=network.slot_ms * hops**2,
             queue_ms=self.hop_ms * hops,
-            slots=np.zeros(1, dtype=np.int64),
+            slots=np.zeros(network.num_flows, dtype=np.int64),
             service=np.zeros(network.num_flows),
             mean_rate=np.zeros(network.num_flows),
             chosen=np.zeros(network.num_links, dtype=np.int64),
@@ -102,6 +107,10 @@ class MaxWeight(OwnsArrays):
             Its action, as `Controller.act` describes it.
         """
         self._buffers.load(observation)
+        if (radios := self._buffers.new_topology()) is not None:
+            network, up = self._network, np.any(radios, axis=1)
+            self._queueing.detour[:] = detours(network, up)
+            self._queueing.connected[:] = connected_flows(network, up)
         for stage in self._stages:
             stage.run()
         return self._buffers.unload()
@@ -116,7 +125,9 @@ def _admit_and_weigh(
     for f in range(len(action.admit)):
         # Counting the data being admitted keeps an empty queue from letting in a burst.
         price, weight = backlog[net.source[f], f] / bits_per_price, net.slot_ms / bits_per_price
-        action.admit[f] = best_rate(queueing.utility, f, price, weight, 0.0)
+        action.admit[f] = min(
+            best_rate(queueing.utility, f, price, weight, 0.0), queueing.demand[f]
+        )
         backlog[net.source[f], f] += action.admit[f] * net.slot_ms
     toll = queueing.toll_ms * min(queueing.mean_rate.mean(), net.max_rate.mean()) + 1e-100
     for l in range(len(allocator.weight)):
@@ -137,14 +148,17 @@ def _tradeoff(queueing: Queueing, slot_ms: float) -> float:
     is read from the service, not the admission, which would rise with V and so run away.
     """
     utility, flows = queueing.utility, len(queueing.service)
-    queueing.slots[0] += 1
-    newest = min(max(1 / queueing.slots[0], slot_ms / (_MEMORY * queueing.queue_ms)), 1.0)
-    log_wait = 0.0
+    log_wait, live = 0.0, 0
     for f in range(flows):
+        if not (queueing.demand[f] > 0 and queueing.connected[f]):
+            continue
+        live += 1
+        queueing.slots[f] += 1
+        newest = min(max(1 / queueing.slots[f], slot_ms / (_MEMORY * queueing.queue_ms)), 1.0)
         queueing.mean_rate[f] += newest * (queueing.service[f] - queueing.mean_rate[f])
         rate = min(max(queueing.mean_rate[f], utility.min_rate[f]), utility.max_rate[f])
         log_wait += math.log(max(marginal_utility(utility, f, rate)[0], 1e-100) / rate)
-    return queueing.queue_ms / math.exp(log_wait / flows)
+    return queueing.queue_ms / math.exp(log_wait / max(live, 1))
 
 
 @Compiled

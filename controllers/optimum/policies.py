@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from controllers.optimum.slot_problem import SlotSolver
+from controllers.optimum.changing import ChangingSolver
 from controllers.optimum.solution import Plan
 from controllers.settings import with_settings
 from covert_env._support.arrays import FloatArray
-from covert_env.world.network import Network
+from covert_env.world.network import Network, in_range_at_first
 
 
 @with_settings
@@ -31,7 +31,7 @@ class SlotOptimum:
             network: All that is fixed and known to the nodes.
             seed: Not used, since nothing is drawn.
         """
-        self._network, self._solver = network, SlotSolver(network)
+        self._network, self._solver = network, ChangingSolver(network)
         self._same_destination = (network.destination[:, None] == network.destination) * 1.0
         self._column = np.unique(network.destination, return_inverse=True)[1]
         self._solved: list[FloatArray] = []
@@ -51,7 +51,8 @@ class SlotOptimum:
         return self._play(self._plan, observation)
 
     def _gains(self, observation: Mapping[str, FloatArray]) -> list[FloatArray]:
-        return [observation["link_gain"], observation["willie_gain"]]
+        demand = observation.get("demand", self._network.max_rate)
+        return [observation["link_gain"], observation["willie_gain"], demand]
 
     def _play(self, plan: Plan, observation: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
         """Spread each link's rates over its modalities by capacity, and over flows by data."""
@@ -86,6 +87,7 @@ class Static(SlotOptimum):
     def _gains(self, observation: Mapping[str, FloatArray]) -> list[FloatArray]:
         network = self._network
         return self._solved or [
-            network.mean_link_gain,
+            network.mean_link_gain * in_range_at_first(network)[:, None],
             network.mean_willie_gain(observation["willie_position"]),
+            network.max_rate,
         ]

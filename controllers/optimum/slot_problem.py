@@ -11,7 +11,7 @@ import numpy as np
 
 from controllers.optimum.model import Model, ScaledSlot, build_model, renew_model, slot_numbers
 from controllers.optimum.solution import Plan, Solution, verify
-from covert_env._support.arrays import FloatArray
+from covert_env._support.arrays import BoolArray, FloatArray
 from covert_env.errors import SolverError
 from covert_env.physics.capacity import capacities
 from covert_env.wardens.dep_table import covert_utility
@@ -60,15 +60,15 @@ class SlotSolver:
                 return self._solve(link_gain, willie_gain, shrink)
         return self._solve(link_gain, willie_gain, 0.01)
 
-    def solution(self, plan: Plan) -> Solution:
-        """A plan, as users see it."""
+    def solution(self, plan: Plan, live: BoolArray) -> Solution:
+        """A plan, as users see it. Only the `live` flows [F] count."""
         if not plan.feasible:
             return Solution("infeasible")
         network = self._network
         admit = np.clip(plan.admit, network.min_rate, network.max_rate)
-        objective = network.utility(admit).sum() + self._covertness(plan.snr)[0].sum()
+        objective = network.utility(admit)[live].sum() + self._covertness(plan.snr)[0].sum()
         deps = network.wardens.dep(plan.snr)
-        return Solution("optimal", float(objective), admit, plan.power, plan.bandwidth, deps)
+        return Solution("optimal", float(objective), admit * live, plan.power, plan.bandwidth, deps)
 
     def _solve(
         self, link_gain: FloatArray, willie_gain: FloatArray, shrink: float, quick: bool = False

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controllers.optimum.slot_problem import SlotSolver
+from controllers.optimum.changing import ChangingSolver
 from controllers.optimum.solution import Solution
 from covert_env.errors import whole_number
 from covert_env.scenario import ScenarioLike, load_scenario
@@ -31,8 +31,8 @@ def solve(scenario: ScenarioLike, seed: int = 0) -> Solution:
         ('optimal', 0.7)
     """
     network, channels, _ = open_episode(scenario, seed, None)
-    block, solver = channels.block(0, 1), SlotSolver(network)
-    return solver.solution(solver.plan(block.link_gain[0], block.willie_gain[0]))
+    block, solver = channels.block(0, 1), ChangingSolver(network)
+    return solver.solution(block.link_gain[0], block.willie_gain[0], block.demand[0])
 
 
 def optimum_track(
@@ -64,15 +64,18 @@ def optimum_track(
     """
     scenario, stride = load_scenario(scenario), whole_number(stride, "stride")
     network, channels, slots = open_episode(scenario, seed, slots)
-    solver, solved = SlotSolver(network, quick=True), None
+    solver, solved = ChangingSolver(network, quick=True), None
     admit, snr, infeasible = [], [], []
-    for gains in channels.sampled_gains(slots, stride):
-        if solved is None or not all(map(np.array_equal, gains, solved)):
-            plan, solved = solver.plan(*gains), gains
+    sampled = np.arange(0, slots, stride)
+    for gains, demand in zip(
+        channels.sampled_gains(slots, stride), channels.demand(sampled), strict=True
+    ):
+        slot = (*gains, demand)
+        if solved is None or not all(map(np.array_equal, slot, solved)):
+            plan, solved = solver.plan(*slot), slot
         admit.append(plan.admit)
         snr.append(plan.snr)
         infeasible.append(not plan.feasible)
-    sampled = np.arange(0, slots, stride)
     track = OptimumTrack(sampled, np.array(admit), network.wardens.dep(snr), np.array(infeasible))
     track.episode = episode_identity(scenario, network, seed, slots)
     return track

@@ -22,7 +22,8 @@ def update_admission(problem: Problem, state: AdmmState, f: int, weight: float) 
     x ← argmax U(x) + (flow price) x − weight / 2 × (x − xᵏ)², on [x_min, x_max].
     """
     admit, price = state.primal.admit, -state.prices.flow[problem.source[f], problem.column[f]]
-    admit[f] = best_rate(problem.utility, f, price, weight, admit[f])
+    wanted = problem.demand[f] > 0
+    admit[f] = best_rate(problem.utility, f, price, weight, admit[f]) if wanted else 0.0
 
 
 @kernel

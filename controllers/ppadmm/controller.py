@@ -92,8 +92,9 @@ class PPADMM(OwnsArrays):
             0.0
         """
         problem = build_problem(network, self._destinations(network), self.rate_unit_kbps)
-        self._problem, self._state = problem, initial_state(network, problem)
         self._buffers = buffers = Buffers(network)
+        problem = problem._replace(demand=buffers.demand)
+        self._problem, self._state = problem, initial_state(network, problem)
         adapt = self.alpha == "auto"
         least = MARGIN * fixed_bound(problem, self.rho, self.tau) if adapt else float(self.alpha)
         self._parameters = AdmmParameters(least, self.rho, self.tau)

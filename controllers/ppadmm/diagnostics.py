@@ -104,6 +104,8 @@ def _take_projected_gradient_step(problem: Problem, state: AdmmState, rho: float
         gradient = marginal_utility(utility, f, admit[f])[0]
         gradient += prices.flow[problem.source[f], problem.column[f]]
         admit[f] = _clip(admit[f] + gradient, utility.min_rate[f], utility.max_rate[f])
+        if problem.demand[f] == 0:
+            admit[f] = 0.0
     for m in range(modalities):
         for l in range(len(route)):
             here, there = prices.flow[problem.transmitter[l]], prices.flow[problem.receiver[l]]

@@ -27,6 +27,7 @@ class Problem(NamedTuple):
     covert_weight: FloatArray  # on G, and 0 where there is no such term [willie, modality]
     detectors: DepTable  # G(g(s))
     utility: UtilityArrays  # U, x_min and x_max
+    demand: FloatArray  # where it is 0, so are both bounds on x in this slot [flow]
     power_unit: float
     rate_unit: float
 
@@ -49,6 +50,7 @@ def build_problem(
         covert_weight=np.where(network.monitored, network.covert_weight, 0.0),
         detectors=network.wardens.table(),
         utility=network.utility.arrays(rate_unit),
+        demand=network.max_rate.copy(),
         power_unit=power_unit,
         rate_unit=rate_unit,
     )

@@ -21,6 +21,7 @@ from controllers.ppadmm_fast.preconditioner import (
     build_preconditioner,
     fit_preconditioner,
 )
+from controllers.ppadmm_fast.rerouting import Rerouting
 from controllers.settings import ViolationTarget, with_settings
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import Compiled
@@ -89,8 +90,9 @@ class FastPPADMM(OwnsArrays):
             >>> fast.reset(env.unwrapped.network, seed=0)
         """
         problem = build_problem(network, np.unique(network.destination), self.rate_unit_kbps)
-        self._state = state = initial_state(network, problem)
         self._buffers = buffers = Buffers(network, self.violation_target)
+        problem = problem._replace(demand=buffers.demand)
+        self._state = state = initial_state(network, problem)
         limit = np.zeros((network.num_nodes, network.num_modalities))
         np.maximum.at(limit, network.transmitter, network.max_power)
         shortest_ms = _SHORTEST_SLOTS * network.slot_ms
@@ -110,6 +112,7 @@ class FastPPADMM(OwnsArrays):
             cap_power=self.cap_power,
         )
         scaling, net = build_preconditioner(network, problem), network_arrays(network)
+        self._rerouting = Rerouting(network, problem, scaling, state, local)
         self._play = _play.bind(problem, scaling, state, net, local, buffers.seen, buffers.action)
 
     def act(self, observation: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
@@ -137,6 +140,8 @@ class FastPPADMM(OwnsArrays):
             >>> observation, reward, *_ = env.step(action)
         """
         self._buffers.load(observation)
+        if (up := self._buffers.new_topology()) is not None:
+            self._rerouting.follow(up)
         self._play.run()
         return self._buffers.unload()
 

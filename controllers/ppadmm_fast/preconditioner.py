@@ -48,17 +48,23 @@ def build_preconditioner(network: Network, problem: Problem) -> Preconditioner:
     """A preconditioner with every price scale at 1, for `fit_preconditioner` to fill in."""
     typical = np.clip(problem.rate_unit, network.min_rate, network.max_rate)
     price_unit = max(float((typical * network.utility.numerical_slope(typical)).mean()), 1e-9)
-    usable = np.zeros((network.num_links, len(problem.destinations)), dtype=bool)
-    np.logical_or.at(usable.T, problem.column, usable_links(network).T)
     penalty = zero_multipliers(network, problem)
     penalty.consensus[:] = price_unit * _SHARE_PRICE / (2 * _SHARE_SIZE)
     return Preconditioner(
-        routed=network.supported[:, :, None] & usable[:, None, :],
+        routed=routing_variables(network, problem),
         price_unit=price_unit,
         flow_scale=np.ones_like(penalty.flow),
         rate_scale=np.ones((network.num_nodes, network.num_modalities)),
         penalty=penalty,
     )
+
+
+def routing_variables(network: Network, problem: Problem, up: BoolArray | None = None) -> BoolArray:
+    """Where r can be of use [link, modality, destination], if only some radios are `up`."""
+    by_flow = usable_links(network, None if up is None else np.any(up, axis=1))
+    usable = np.zeros((network.num_links, len(problem.destinations)), dtype=bool)
+    np.logical_or.at(usable.T, problem.column, by_flow.T)
+    return (network.supported if up is None else up)[:, :, None] & usable[:, None, :]
 
 
 @kernel

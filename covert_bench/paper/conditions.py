@@ -24,7 +24,9 @@ def require_nothing_replaced(folder: Path, effort: Effort) -> None:
             return
         found = "a reproduction of another size, or by another version of covert-env"
     except (FileNotFoundError, ValueError, KeyError, TypeError):
-        taken = [name for name in (_RECORD, "report.html", "envelope") if (folder / name).exists()]
+        taken = [
+            name for name in (_RECORD, "report.html", "envelope", "gap") if (folder / name).exists()
+        ]
         if not taken:
             return
         found = f"{taken[0]}, which this run would replace"

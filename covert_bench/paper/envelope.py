@@ -60,13 +60,7 @@ def map_envelope(
         optimum_stride=effort.optimum_stride,
     )
     results = run_study(study, folder, jobs=jobs, overwrite=True, progress=progress)
-    for run, failure in results.failures():
-        # Divergence is the one error that PP-ADMM raises on purpose. No other may pass for it.
-        if failure.traceback or run.entry == OPTIMUM:
-            raise CovertEnvError(
-                f"{run.entry.label} failed on {run.case.label}, seed {run.seed}: "
-                f"{failure.message}\n{failure.traceback or ''}"
-            )
+    require_only_divergence(results)
 
     def curve(label: str, typed: str) -> Curve:
         rows = (row for row in results.rows() if row.entry.name == typed)
@@ -74,6 +68,17 @@ def map_envelope(
 
     curves = {name: [curve(*each) for each in family.items()] for name, family in families.items()}
     return Envelope(results, curves)
+
+
+def require_only_divergence(results: Results) -> None:
+    """Stop at any other failure."""
+    for run, failure in results.failures():
+        # Divergence is the one error that PP-ADMM raises on purpose. No other may pass for it.
+        if failure.traceback or run.entry == OPTIMUM:
+            raise CovertEnvError(
+                f"{run.entry.label} failed on {run.case.label}, seed {run.seed}: "
+                f"{failure.message}\n{failure.traceback or ''}"
+            )
 
 
 def diverged(row: Row) -> int:

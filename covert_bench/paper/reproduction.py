@@ -10,6 +10,7 @@ from covert_bench.output.table import Table
 from covert_bench.paper.conditions import require_nothing_replaced, save_settings
 from covert_bench.paper.effort import FULL, Effort
 from covert_bench.paper.envelope import map_envelope
+from covert_bench.paper.gap import measure_gap
 from covert_bench.paper.settling import settle_all
 from covert_bench.paper.write_up import write_paper_report
 from covert_bench.study.run import exclusive
@@ -50,6 +51,8 @@ def reproduce_paper(
         save_settings(folder, effort, command)
         with stage("Tracking envelope") as progress:
             envelope = map_envelope(effort, folder / "envelope", jobs, progress)
+        with stage("The gap to the paper") as progress:
+            gap = measure_gap(effort, folder / "gap", jobs, progress)
         with stage("Table I") as progress:
             settled = settle_all(effort, jobs, progress)
-        return Reproduction(page, write_paper_report(page, effort, command, settled, envelope))
+        return Reproduction(page, write_paper_report(page, effort, command, settled, envelope, gap))

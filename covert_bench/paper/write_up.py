@@ -13,18 +13,25 @@ from covert_bench.paper.effort import FULL, Effort
 from covert_bench.paper.envelope import Envelope
 from covert_bench.paper.envelope_charts import envelope_charts
 from covert_bench.paper.envelope_tables import limits_table, metric_tables
+from covert_bench.paper.gap import gap_table
 from covert_bench.paper.settling import Settling
 from covert_bench.paper.table_one import iterations_table, queue_table
 from covert_bench.paper.tracking import SCENARIO, tracking_charts
 from covert_bench.report.page import Chapter, PagePart, write_page
 from covert_bench.report.plotting import plot_style
+from covert_bench.study import Results
 from covert_env.scenario.generators import SPACING_M, WILLIE_CLEARANCE_M
 from covert_env.scoring.formulas import TRACKED_SHARE
 
 
 @plot_style()
 def write_paper_report(
-    page: Path, effort: Effort, command: str, settled: Sequence[Settling], envelope: Envelope
+    page: Path,
+    effort: Effort,
+    command: str,
+    settled: Sequence[Settling],
+    envelope: Envelope,
+    gap: Results,
 ) -> list[Table]:
     """Draw the figures, write them with the tables and the page, and return the main tables."""
     folder = page.parent
@@ -34,6 +41,9 @@ def write_paper_report(
     limits, details = limits_table(envelope), metric_tables(envelope)
     write_tables(folder / "envelope", [limits, *details])
     write_csv(folder / "envelope.csv", envelope.results.episodes())
+    causes = gap_table(gap)
+    write_tables(folder / "gap", [causes])
+    write_csv(folder / "gap.csv", gap.episodes())
 
     def section(title: str, *blocks: PagePart | Chart) -> Chapter:
         return Chapter(title, [b.save(folder) if isinstance(b, Chart) else b for b in blocks])
@@ -43,12 +53,13 @@ def write_paper_report(
         section("Static channels", lyapunov_chart(), throughput_chart(), queue_chart()),
         section("Random networks", _about_networks(effort), *table_one),
         section("Moving Willies", *tracking_charts(effort.tracking_slots)),
+        section("The gap to the paper", causes),
         section("Tracking envelope", *_about_envelope(effort), limits, *envelope_charts(envelope)),
         section("The envelope in numbers", *details),
         section("Settings", *describe_settings(effort, command)),
     ]
     write_page(page, "PP-ADMM: the paper's experiments, rerun", sections, _summary(effort))
-    return [*table_one, limits]
+    return [*table_one, causes, limits]
 
 
 def _summary(effort: Effort) -> str:

@@ -1,7 +1,7 @@
 """The figures of a study. Each is None if there is nothing to draw."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -11,6 +11,7 @@ from covert_bench.report.study_tables import shown_name
 from covert_bench.study import Results, Row
 from covert_bench.study.manifest import BOUND, Case
 from covert_bench.syntax import format_label, format_value
+from covert_env.scenario.values import LISTS
 from covert_env.scoring.metrics import METRICS
 
 MOST_TIMELINES = 10
@@ -28,6 +29,7 @@ def time_series(results: Results, case: Case, seed: int) -> Figure | None:
     if not shown:
         return None
     best = results.timeline(results.optimum(case), seed)
+    changes = _changes_s(results.scenario_keys(case), case.slots * case.slot_ms)
     figure, axes = new_figure(len(shown), 2, 1.3 + 1.35 * len(shown), sharex=True, sharey="col")
     for (rate, dep), (row, timeline) in zip(axes, shown, strict=True):
         time = timeline.time_s
@@ -38,6 +40,9 @@ def time_series(results: Results, case: Case, seed: int) -> Figure | None:
         rate.plot(time, timeline.delivered_kbps, color=COLOURS[0], lw=1, label="delivered")
         dep.plot(time, timeline.dep, color=COLOURS[2], lw=1, label="lowest DEP")
         dep.plot(time, timeline.dep_limit, "k--", lw=1, label="DEP limit")
+        for each in (rate, dep) if changes else ():
+            ends = {"transform": each.get_xaxis_transform(), "label": "change" * (each is dep)}
+            each.vlines(changes, 0, 1, GREY, ":", lw=1, zorder=1, **ends)
         # Out of the layout, so that a long name may run on above the second column.
         rate.set_title(wrapped(shown_name(row.entry))).set_in_layout(False)
         dep.set_title(" ")
@@ -51,6 +56,13 @@ def time_series(results: Results, case: Case, seed: int) -> Figure | None:
     handles = [handle for each in axes[0] for handle in each.get_legend_handles_labels()[0]]
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
     return figure
+
+
+def _changes_s(keys: Mapping[str, Any], length_ms: float) -> list[float]:
+    """When something stops or starts. The stored keys serve, as data files may be gone."""
+    entries = (entry for key in LISTS for entry in keys.get(key, ()))
+    times = {ms for entry in entries for pair in entry.get("off_ms", ()) for ms in pair}
+    return [ms / 1000 for ms in sorted(times) if 0 < ms < length_ms]
 
 
 def trade_off(results: Results, case: Case, metric: str) -> Figure | None:

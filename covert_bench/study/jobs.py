@@ -19,8 +19,9 @@ from covert_bench.study.recipe import Recipe, original_of
 from covert_bench.study.snapshot import Snapshot
 from covert_bench.study.timeline import episode_timeline, optimum_timeline
 from covert_env import CovertEnvError, Network, Scenario, evaluate
-from covert_env.scoring.formulas import geometric_mean, objective
+from covert_env.scoring.formulas import geometric_mean, objective, optimum_rates
 from covert_env.scoring.series import OptimumTrack
+from covert_env.world.schedule import Schedule
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -112,9 +113,9 @@ def _episode(job: Job, scenario: Scenario) -> tuple[Record, Arrays]:
 def _optimum(job: Job, scenario: Scenario) -> tuple[Record, Arrays]:
     assert job.optimum_stride is not None
     track = controllers.optimum_track(scenario, job.run.seed, stride=job.optimum_stride)
-    network, rates = Network.from_scenario(scenario), track.admit.mean(axis=0)
+    network, rates = Network.from_scenario(scenario), optimum_rates(track, Schedule(scenario))
     metrics: dict[str, float | None] = {
-        "throughput_kbps": float(rates.sum()),
+        "throughput_kbps": float(track.admit.mean(axis=0).sum()),
         "fair_throughput_kbps": geometric_mean(rates),
         "objective": objective(network, rates, track.dep),
         "mean_dep": float(track.dep[:, network.monitored].mean()),
@@ -129,7 +130,9 @@ def _optimum(job: Job, scenario: Scenario) -> tuple[Record, Arrays]:
 def _bound(job: Job, scenario: Scenario) -> tuple[Record, Arrays]:
     bound = controllers.hindsight_bound(scenario, job.run.seed)
     fair = float(bound.fair_throughput_kbps)
-    yardstick = geometric_mean(job.optimum.admit.mean(axis=0)) if job.optimum else 0.0
+    yardstick = (
+        geometric_mean(optimum_rates(job.optimum, Schedule(scenario))) if job.optimum else 0.0
+    )
     metrics = {
         "fair_throughput_kbps": fair,
         "optimum_ratio": fair / yardstick if yardstick > 0 else None,

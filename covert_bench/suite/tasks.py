@@ -34,6 +34,7 @@ TASKS = (
     Task(
         "patient", "small", networks=24, changes={"teams": [{"name": "all", "memory_ms": 1000.0}]}
     ),
+    Task("changing", "changing", networks=24),
     Task("silent", "small", networks=24, changes={"knowledge.fading": False}),
 )
 

@@ -39,11 +39,11 @@ class DriftReward(Part):
         self._drop_price = _DROP_PRICE * slope
 
     def prepare(self) -> None:
-        """See `Reward`."""
+        """See `RewardRule`."""
         self._before = self._congestion()
 
     def apply(self) -> None:
-        """See `Reward`."""
+        """See `RewardRule`."""
         worlds, result = self._worlds, self._worlds.result
         # A world that sits this slot out may not have admitted anything yet.
         admitted = np.maximum(worlds.actions.admit, worlds.network.min_rate)

@@ -136,6 +136,28 @@ OBSERVATION_FIELDS = (
         source=Stored(lambda worlds: cast(TeamWatch, worlds.teams).headroom),
         applies=lambda net: net.num_teams > 0,
     ),
+    ObservationField(
+        name="node_position",
+        meaning="Where a node is",
+        unit="m",
+        axes=(NODE, XY),
+        bounds=lambda net: (-_HUGE, _HUGE),
+        encoding=_in_network_widths,
+        of_node=lambda net, node: (np.arange(net.num_nodes) == node)[:, None],
+        source=Stored(lambda worlds: worlds.node_position),
+        applies=lambda net: net.nodes_move,
+    ),
+    ObservationField(
+        name="demand",
+        meaning="The most that a flow may admit in this slot",
+        unit="kbit/s",
+        axes=(FLOW,),
+        bounds=lambda net: (0, net.max_rate),
+        encoding=lambda net: Encoding("linear", 1 / net.max_rate),
+        of_node=lambda net, node: net.source == node,
+        source=Stored(lambda worlds: worlds.channel_buffer.demand),
+        applies=lambda net: net.has_demand,
+    ),
 )
 
 ACTION_FIELDS = (

@@ -93,11 +93,11 @@ class GradeReward(Part):
         self._grade = _grade.bind(prices, standard, worlds.actions, worlds.result.reward)
 
     def prepare(self) -> None:
-        """See `Reward`."""
+        """See `RewardRule`."""
         self._set.run()
 
     def apply(self) -> None:
-        """See `Reward`."""
+        """See `RewardRule`."""
         self._grade.run()
         result = self._worlds.result
         result.reward[:] -= self._worlds.scenario.reward.penalty * result.cost

@@ -4,6 +4,7 @@ The classes are imported on use. The single environments then also run on Gymnas
 CleanRL needs, and which lacks what the vector ones are built on.
 """
 
+from inspect import Signature, signature
 from typing import Any, NamedTuple
 
 from gymnasium import Env
@@ -25,10 +26,14 @@ class Single(NamedTuple):
         """Gymnasium reads the render modes here, before it makes anything."""
         return RENDER_METADATA
 
-    def __call__(self, **options: Any) -> Env[Any, Any]:
-        if (draws := family_of(options.get("scenario", ""))) is None:
-            return _load(self.of_scenario)(**options)
-        del options["scenario"]
+    @property
+    def __signature__(self) -> Signature:
+        return signature(_load(self.of_scenario))
+
+    def __call__(self, *args: Any, **options: Any) -> Env[Any, Any]:
+        if (draws := family_of(args[0] if args else options.get("scenario", ""))) is None:
+            return _load(self.of_scenario)(*args, **options)
+        options.pop("scenario", None)
         return _load(self.of_family)(draws, **options)
 
 
@@ -37,6 +42,10 @@ class Vector(NamedTuple):
 
     of_scenario: str
     of_family: str
+
+    @property
+    def __signature__(self) -> Signature:
+        return signature(_load(self.of_scenario))
 
     def __call__(self, num_envs: int = 1, **options: Any) -> "VectorEnv[Any, Any, Any]":
         if (draws := family_of(options.get("scenario", ""))) is None:

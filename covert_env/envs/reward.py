@@ -18,7 +18,7 @@ RewardFunction = Callable[[dict[str, FloatArray], dict[str, Any]], float]
 RewardChoice = RewardFunction | Drift | Grade
 
 
-class Reward(Protocol):
+class RewardRule(Protocol):
     """Works on a batch of worlds, round their step."""
 
     def prepare(self) -> None:
@@ -28,7 +28,7 @@ class Reward(Protocol):
         """Replace that slot's rewards."""
 
 
-def make_reward(worlds: Worlds, reward: RewardChoice | None) -> Reward | None:
+def make_reward(worlds: Worlds, reward: RewardChoice | None) -> RewardRule | None:
     """None leaves the step's own."""
     if isinstance(reward, Drift):
         return DriftReward(worlds, reward)
@@ -46,10 +46,10 @@ class CustomReward(Part):
         self._worlds, self._function, self._observer = worlds, function, Observer(worlds)
 
     def prepare(self) -> None:
-        """See `Reward`."""
+        """See `RewardRule`."""
 
     def apply(self) -> None:
-        """See `Reward`."""
+        """See `RewardRule`."""
         worlds = self._worlds
         for b in np.flatnonzero(worlds.playing).tolist():
             reward = np.asarray(self._function(self._observer.observe(b), worlds.info(b)))

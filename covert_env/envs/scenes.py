@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from covert_env.rendering.scene import Scene
+from covert_env.rendering.scene import Scene, Switches
 from covert_env.world.worlds import Worlds
 
-# An episode may be all but endless, so the Willies' paths are drawn a stretch at a time.
+# An episode may be all but endless, so the paths are drawn a stretch at a time.
 _STRETCH_SLOTS = 100_000
 _PATH_POINTS = 400
 
@@ -24,6 +24,10 @@ def scene_of(worlds: Worlds, b: int) -> Scene:
     first = max(state.slot - 1, 0) // stretch * stretch
     last = min(first + stretch, max(worlds.slots, state.slot))
     path = np.arange(first, last + 1, max(stretch // _PATH_POINTS, 1))
+    channels, schedule = state.channels, worlds.schedule
+    # What was off is of the slot that was played, as the loads are.
+    now, played = np.array([[state.slot], [state.slot - (not quiet)]])
+    tables = (schedule.nodes, schedule.modalities, schedule.flows, schedule.willies)
     return Scene(
         time_s=state.slot * network.slot_ms / 1000,
         load=result.carried[b] * (not quiet),
@@ -34,7 +38,10 @@ def scene_of(worlds: Worlds, b: int) -> Scene:
         team_dep=team_dep,
         team_violated=team_violated,
         alerted=np.any(violated | network.team_samples[team_violated].any(axis=0), axis=1),
-        node_position=network.node_position,
-        willie_position=state.channels.willie_positions(np.array([state.slot]))[0],
-        willie_path=state.channels.willie_positions(path),
+        node_position=channels.node_positions(now)[0],
+        node_path=channels.node_positions(path),
+        willie_position=channels.willie_positions(now)[0],
+        willie_path=channels.willie_positions(path),
+        in_range=channels.links_in_range(played)[0],
+        on=Switches(channels.links_on(played)[0], *(table.on(played)[0] for table in tables)),
     )

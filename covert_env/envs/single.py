@@ -200,7 +200,8 @@ class PhysicalEnv(CovertEnv):
 
     Every scenario has these. The gains are those of the slot about to be played. What is known of
     the Willies is the truth, unless the scenario's `knowledge` says otherwise. A scenario with
-    teams adds `headroom`: for each, the evidence that this slot may still give it.
+    teams adds `headroom`: for each, the evidence that this slot may still give it. Moving nodes
+    add `node_position` [N, 2], and flows or nodes that can be off add `demand` [F].
 
     ## Action
 

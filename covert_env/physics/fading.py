@@ -2,7 +2,8 @@
 
 Each channel draws its own ray phases, and one angle of arrival in each of `RAYS` equal sectors. So
 the field is stationary from time 0, has unit mean power, is independent across channels, and has
-the autocorrelation J₀(2π f_D t).
+the autocorrelation J₀(2π f_D t). Where both ends move, a ray also has an angle of departure, and
+the autocorrelation is the product of the two ends'.
 """
 
 import math
@@ -27,12 +28,21 @@ class RayFading:
     A Rician channel adds a direct ray with K times the scattered power, and no Doppler shift.
     """
 
-    def __init__(self, rng: np.random.Generator, doppler: FloatArray, k_factor: float) -> None:
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        doppler: FloatArray,
+        k_factor: float,
+        other_end: FloatArray | None = None,
+    ) -> None:
         self._shape = doppler.shape
         rays = (doppler.size, RAYS)
         angle = np.pi * (np.arange(RAYS) + rng.random(rays)) / RAYS
         self._frequency = 2 * np.pi * doppler.reshape(-1, 1) * np.cos(angle)
         self._phase = rng.uniform(0, 2 * np.pi, rays)
+        if other_end is not None and other_end.any():
+            departure = rng.permuted(np.pi * (np.arange(RAYS) + rng.random(rays)) / RAYS, axis=1)
+            self._frequency += 2 * np.pi * other_end.reshape(-1, 1) * np.cos(departure)
         self._direct = math.sqrt(k_factor / (k_factor + 1))
         self._scattered = math.sqrt(1 / (k_factor + 1) / RAYS)
 

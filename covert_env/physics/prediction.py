@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import j0
 
 from covert_env._support.arrays import FloatArray
 from covert_env.physics.fading import RayFading
+from covert_env.physics.markov_fading import MarkovFading
 
 TAPS = 40
 _CHANNELS, _WINDOWS = 4000, 10
@@ -31,10 +33,15 @@ class Predictor(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def fit_predictor(turns_in_slot: float, k_factor: float, delay: int, error_db: float) -> Predictor:
+def fit_predictor(
+    turns_in_slot: float, k_factor: float, markov: bool, delay: int, error_db: float
+) -> Predictor:
     """For a Doppler shift in turns a slot, and reports that are `delay` slots old."""
     rng = np.random.default_rng(0)
-    fading = RayFading(rng, np.full(_CHANNELS, turns_in_slot), k_factor)
+    turns = np.full(_CHANNELS, turns_in_slot)
+    fading = (
+        MarkovFading(rng, j0(2 * np.pi * turns), 1.0) if markov else RayFading(rng, turns, k_factor)
+    )
     slots = np.arange(TAPS + (_WINDOWS - 1) * _WINDOW_STEP, dtype=float)
     reports = np.sqrt(fading(slots)) * 10 ** rng.normal(0, error_db / 20, (len(slots), _CHANNELS))
     history = sliding_window_view(reports, TAPS, axis=0)[::_WINDOW_STEP].reshape(-1, TAPS)

@@ -43,6 +43,10 @@ class Propagation:
         squared = _squared_distance(nodes.T[:, self.transmitter], nodes.T[:, self.receiver])
         return np.ascontiguousarray(self._power_gain(squared).T) / self.link_noise
 
+    def link_length(self, nodes: FloatArray) -> FloatArray:
+        """Each link's length [T, L]."""
+        return np.sqrt(_squared_distance(nodes.T[:, self.transmitter], nodes.T[:, self.receiver])).T
+
     def willie_gain(
         self, nodes: FloatArray, willies: FloatArray, closer_m: FloatArray | None = None
     ) -> FloatArray:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chndtrix, j0, ndtri
+from scipy.special import chndtrix, ndtri
 
 from covert_env._support.arrays import FloatArray
 
@@ -18,10 +18,11 @@ class Uncertainty:
     turns_in_slot: FloatArray
     """The Doppler shift of each Willie's channels [W, M], or 0 where they do not fade."""
     k_factor: float
+    markov: bool
     drift: FloatArray
     """The mean squared change of the fading field over the delay [W, M], over the mean gain."""
     travel_m: FloatArray
-    """How far each Willie can move during the delay [W]."""
+    """How much nearer to a node each Willie can come during the delay [W]."""
     position_error_m: float
     hidden_fading: bool
     """Whether the channels fade, and are shown as if they did not."""
@@ -31,11 +32,6 @@ class Uncertainty:
     """Whether the channels fade by a built-in model: no recording, and no user's function."""
     pairs: int
     """How many (Willie, modality) pairs can violate."""
-
-    @staticmethod
-    def field_drift(doppler_hz: FloatArray, delay_s: float, k_factor: float) -> FloatArray:
-        """E|h(t + delay) − h(t)|² for unit-power Jakes or Rician fading."""
-        return 2 * (1 - j0(2 * np.pi * doppler_hz * delay_s)) / (1 + k_factor)
 
     @property
     def exact(self) -> bool:

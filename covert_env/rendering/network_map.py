@@ -34,6 +34,8 @@ class NetworkMap:
         axes.set(xlabel="x (m)", ylabel="y (m)")
         self._links = LineCollection([], colors=FAINT, linewidths=0.8)
         axes.add_collection(self._links)
+        self._broken = LineCollection([], colors=ALARM, linewidths=1.2, linestyles="--")
+        axes.add_collection(self._broken)
         self._paths = LineCollection([], colors=MUTED, linewidths=0.9, linestyles=":")
         axes.add_collection(self._paths)
         colours = modality_colours(network.num_modalities) * network.num_links
@@ -52,6 +54,8 @@ class NetworkMap:
         self._node_names = [self._name(network.node_names[n]) for n in self._named]
         self._blind = axes.scatter([], [], 150, INK, marker="^", edgecolors="white")
         self._alerted = axes.scatter([], [], 190, ALARM, marker="X", edgecolors="white")
+        self._absent = axes.scatter([], [], 150, "white", marker="^", edgecolors=MUTED)
+        self._dead = axes.scatter([], [], 260, ALARM, marker="x", linewidths=2)
         self._willie_names = [self._name(name) for name in network.willie_names[:_MOST_LABELS]]
         for name in self._willie_names:
             name.set_fontweight("bold")
@@ -60,16 +64,14 @@ class NetworkMap:
     def moving(self) -> list[Artist]:
         """What is drawn anew in each frame, from the bottom up."""
         names = [*self._node_names, *self._willie_names]
-        return [self._arrows, self.nodes, *names, self._blind, self._alerted]
+        marks = [self._dead, *names, self._absent, self._blind, self._alerted]
+        return [self._links, self._broken, self._arrows, self.nodes, *marks]
 
-    def lay_out(self, node_position: FloatArray, willie_path: FloatArray) -> None:
-        """Fit the view to the nodes and these paths, with one scale on both axes."""
+    def lay_out(self, node_path: FloatArray, willie_path: FloatArray) -> None:
+        """Fit the view to these paths, with one scale on both axes."""
         network, size = self._network, np.array(self._axes.bbox.size)
-        self._position = node_position
-        self.nodes.set_offsets(node_position)
-        ends = np.column_stack([network.transmitter, network.receiver])
-        self._links.set_segments(list(node_position[ends]))
-        points = np.vstack([node_position, willie_path.reshape(-1, 2)])
+        self._position = node_path[0]
+        points = np.vstack([node_path.reshape(-1, 2), willie_path.reshape(-1, 2)])
         low, high = points.min(axis=0), points.max(axis=0)
         metres_per_pixel = (np.maximum(high - low, 1.0) / (size - 76)).max()
         view = (low + high) / 2 + np.outer([-0.5, 0.5], size * metres_per_pixel)
@@ -77,20 +79,32 @@ class NetworkMap:
         self._paths.set_segments(list(willie_path.swapaxes(0, 1)))
 
         start, end = self._ends()
-        typical = float(np.median(np.linalg.norm(end - start, axis=1)))
+        reach = network.link_range_m / metres_per_pixel
+        typical = float(np.median(np.minimum(np.linalg.norm(end - start, axis=1), reach)))
         self._radius = min(max(typical / 7, 3.0), 15.0)
         self._lane = min(max(typical / 5, 7.0), 24.0) / max(network.num_modalities, 2)
         self.nodes.set_sizes([(2 * self._radius * self._points_per_pixel) ** 2])
         self.nodes.set_linewidth(min(self._radius / 7, 1.2))
-        for n, name in zip(self._named, self._node_names, strict=True):
-            self._place(name, self._pixels(self._position[n]), self._free_side(n), self._radius)
+        self._dead.set_sizes([(2.6 * self._radius * self._points_per_pixel) ** 2])
+        self._sides = [self._free_side(n) for n in self._named]
+        self._place_nodes(self._position)
 
     def update(self, scene: Scene) -> None:
         """Show a scene."""
+        network, on = self._network, scene.on
+        if not np.array_equal(scene.node_position, self._position):
+            self._place_nodes(scene.node_position)
+        segments = self._position[np.column_stack([network.transmitter, network.receiver])]
+        self._links.set_segments(list(segments[scene.in_range & on.links]))
+        # The two directions of a link would fill each other's dashes.
+        broken = segments[scene.in_range & ~on.links]
+        self._broken.set_segments([sorted(ends.tolist()) for ends in broken])
+        self._dead.set_offsets(self._position[~on.nodes])
+        self._absent.set_offsets(scene.willie_position[~on.willies])
         self._arrows.set_verts(list(self._arrow_outlines(scene.load)))
         self.nodes.set_array(np.maximum(scene.backlog, self.nodes.norm.vmin or 0.0))
-        alerted = scene.alerted
-        self._blind.set_offsets(scene.willie_position[~alerted])
+        alerted = scene.alerted & on.willies
+        self._blind.set_offsets(scene.willie_position[~alerted & on.willies])
         self._alerted.set_offsets(scene.willie_position[alerted])
         for name, pixel in zip(
             self._willie_names, self._pixels(scene.willie_position), strict=False
@@ -101,6 +115,12 @@ class NetworkMap:
         """An arrow's width in pixels. Loads span decades, so it grows with their logarithm."""
         fill = np.log1p(load / self.full_load * _LOAD_RANGE) / np.log1p(_LOAD_RANGE)
         return self._lane * np.minimum(fill, 1.0)
+
+    def _place_nodes(self, position: FloatArray) -> None:
+        self._position = position
+        self.nodes.set_offsets(position)
+        for n, name, side in zip(self._named, self._node_names, self._sides, strict=True):
+            self._place(name, self._pixels(position[n]), side, self._radius)
 
     def _arrow_outlines(self, load: FloatArray) -> FloatArray:
         """Corners [L × M, 7, 2]. Traffic keeps to the right, in one lane for each modality."""

@@ -15,12 +15,13 @@ from matplotlib.lines import Line2D
 from covert_env._support.arrays import Frame
 from covert_env.rendering.gauges import DepGauge, RateGauge
 from covert_env.rendering.network_map import ARROW_SHAFT, NetworkMap
-from covert_env.rendering.scene import Scene
+from covert_env.rendering.scene import Scene, Switches
 from covert_env.rendering.style import ALARM, INK, MUTED, STYLE, label, modality_colours
 from covert_env.world.network import Network
 
 # Video encoders want multiples of 16.
 _WIDTH, _HEIGHT, _DPI = 960, 640, 100
+_MOST_OUTAGES = 3
 
 
 @contextmanager
@@ -52,10 +53,14 @@ class Painter:
         scale.minorticks_off()
         figure.text(68 / _WIDTH, 610 / _HEIGHT, label(title, 60), size=13, weight="bold")
         self._clock = figure.text(936 / _WIDTH, 610 / _HEIGHT, "", size=11, ha="right", color=MUTED)
+        self._outages = figure.text(
+            840 / _WIDTH, 610 / _HEIGHT, "", size=11, ha="right", color=ALARM
+        )
         self._moving = [
             *self._map.moving,
             *(a for g in self._gauges for a in g.moving),
             self._clock,
+            self._outages,
         ]
         for artist in self._moving:
             artist.set_animated(True)
@@ -71,6 +76,7 @@ class Painter:
         for part in (self._map, *self._gauges):
             part.update(scene)
         self._clock.set_text(f"{scene.time_s:.3f} s")
+        self._outages.set_text(_outages(self._network, scene.on))
         for artist in self._moving:
             self._figure.draw_artist(artist)
         return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()
@@ -79,12 +85,12 @@ class Painter:
         drawn = self._backdrop_scene
         return (
             drawn is not None
-            and np.array_equal(scene.node_position, drawn.node_position)
+            and np.array_equal(scene.node_path, drawn.node_path)
             and np.array_equal(scene.willie_path, drawn.willie_path)
         )
 
     def _draw_backdrop(self, scene: Scene) -> None:
-        self._map.lay_out(scene.node_position, scene.willie_path)
+        self._map.lay_out(scene.node_path, scene.willie_path)
         self._figure.legends[:] = self._key()
         self._canvas.draw()
         self._backdrop = self._canvas.copy_from_bbox(self._figure.bbox)
@@ -121,6 +127,23 @@ class Painter:
             handletextpad=0.2,
             columnspacing=1.2,
         )
+
+
+def _outages(network: Network, on: Switches) -> str:
+    """What is off, in words. A link that is off only through its node is not named."""
+    nodes = [label(name) for name in network.node_names]
+    ends = zip(network.transmitter, network.receiver, on.links, strict=True)
+    links = {frozenset((a, b)) for a, b, up in ends if not up and on.nodes[a] and on.nodes[b]}
+    flows = zip(network.source[~on.flows], network.destination[~on.flows], strict=True)
+    off = [
+        *(f"node {nodes[n]}" for n in np.flatnonzero(~on.nodes)),
+        *sorted(f"link {nodes[min(pair)]}–{nodes[max(pair)]}" for pair in links),
+        *(f"band {label(network.modality_names[m])}" for m in np.flatnonzero(~on.modalities)),
+        *(f"flow {nodes[a]} → {nodes[b]}" for a, b in flows),
+        *(f"Willie {label(network.willie_names[w])}" for w in np.flatnonzero(~on.willies)),
+    ]
+    more = f", and {len(off) - _MOST_OUTAGES} more" if len(off) > _MOST_OUTAGES else ""
+    return f"Off: {', '.join(off[:_MOST_OUTAGES])}{more}" if off else ""
 
 
 def _box(

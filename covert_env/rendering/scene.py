@@ -5,6 +5,16 @@ from typing import NamedTuple
 from covert_env._support.arrays import BoolArray, FloatArray
 
 
+class Switches(NamedTuple):
+    """What is switched on."""
+
+    links: BoolArray  # with both of its nodes [L]
+    nodes: BoolArray  # [N]
+    modalities: BoolArray  # [M]
+    flows: BoolArray  # [F]
+    willies: BoolArray  # [W]
+
+
 class Scene(NamedTuple):
     """One world after a slot. After a reset or `set_state` no slot has been played: it is quiet."""
 
@@ -18,5 +28,8 @@ class Scene(NamedTuple):
     team_violated: BoolArray  # [team]
     alerted: BoolArray  # by its own DEP, or by that of one of its teams [W]
     node_position: FloatArray  # [N, 2], in metres
+    node_path: FloatArray  # [point, N, 2], with one point if they stand still
     willie_position: FloatArray  # [W, 2]
     willie_path: FloatArray  # [point, W, 2]
+    in_range: BoolArray  # [L]
+    on: Switches

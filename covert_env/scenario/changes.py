@@ -15,7 +15,8 @@ from covert_env.scenario.motion import MOTIONS
 from covert_env.scenario.values import DECIBEL_KEYS
 
 _PER_MODALITY = ("min_dep", "window_ms", "utilization", "doppler_hz")
-_FADING_KEYS = {"none": (), "jakes": ("speed_mps", "doppler_hz")}
+_PACES = ("speed_mps", "doppler_hz")
+_FADING_KEYS = {"none": (), "jakes": _PACES, "gauss-markov": _PACES}
 _MOTION_KEYS = {name: tuple(kind.model_fields) for name, kind in MOTIONS.items()}
 # A track has a speed of its own, which that of an earlier model must not hide.
 _KEYS_OF_MODEL = _FADING_KEYS | _MOTION_KEYS | {"track": ("file",)}

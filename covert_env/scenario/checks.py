@@ -12,6 +12,7 @@ from typing import Any
 
 from covert_env.errors import suggest
 from covert_env.scenario import limits
+from covert_env.scenario.ranges import ever_in_range
 from covert_env.scenario.replay import mismatches
 from covert_env.scenario.routes import Routes
 from covert_env.scenario.sections import (
@@ -19,6 +20,7 @@ from covert_env.scenario.sections import (
     Flow,
     Link,
     Modality,
+    Mover,
     ScenarioKeys,
     Team,
     Willie,
@@ -32,12 +34,19 @@ Names = Mapping[str, None] | None
 
 def mistakes(scenario: ScenarioKeys, draft: bool = False) -> Lines:
     """Every mistake, as "place: what is wrong"."""
+    found = False
     for place, check in _checks(scenario):
         try:
-            yield from (place + line for line in check)
+            for line in check:
+                found = True
+                yield place + line
         except AttributeError:
-            if not draft:
+            # A mover without a position has been named above.
+            if not (draft or found):
                 raise
+    # This plays the nodes' paths, so it needs all else to be right.
+    if not (draft or found):
+        yield from _out_of_range(scenario)
 
 
 def _checks(scenario: ScenarioKeys) -> Iterator[tuple[str, Lines]]:
@@ -49,6 +58,7 @@ def _checks(scenario: ScenarioKeys) -> Iterator[tuple[str, Lines]]:
     in_bands = partial(_modality_names, bands)
     by_entry: dict[str, list[Callable[[Any], Lines]]] = {
         "modalities": [_one_unit, _real_units],
+        "nodes": [_motion, _two_heights, partial(_random_start, scenario)],
         "links": [partial(_link, nodes, {}), in_bands, _one_unit],
         "flows": [
             partial(_node_name, nodes, "source"),
@@ -63,6 +73,7 @@ def _checks(scenario: ScenarioKeys) -> Iterator[tuple[str, Lines]]:
             _noise_uncertainty,
             partial(_other_detector, scenario),
             _motion,
+            _two_heights,
             partial(_random_start, scenario),
         ],
         "teams": [
@@ -76,7 +87,11 @@ def _checks(scenario: ScenarioKeys) -> Iterator[tuple[str, Lines]]:
         for i, entry in enumerate(getattr(scenario, key, ())):
             yield from ((f"{key}[{i}]", check(entry)) for check in checks)
     for key, fading in getattr(scenario, "fading", ()):
-        for check in (in_bands(fading), _fading(key, fading), _doppler_table(bands, fading)):
+        for check in (
+            in_bands(fading),
+            _fading(scenario, key, fading),
+            _doppler_table(bands, fading),
+        ):
             yield f"fading.{key}", check
     yield "channels.file: ", mismatches(scenario, 10 ** (limits.MAX_SNR_DB / 10))
     yield "", limits.excesses(scenario)
@@ -152,6 +167,22 @@ def _route(nodes: Names, routes: Routes | None, flow: Flow) -> Lines:
         yield f'.destination: "{b}" is unreachable from "{a}". Add links that lead there.'
 
 
+def _out_of_range(scenario: ScenarioKeys) -> Lines:
+    """Data may wait on its way, so the links of a path need not all be up at once."""
+    if scenario.link_range_m is None:
+        return
+    links = zip(
+        scenario.directed_links(), ever_in_range(scenario, scenario.link_range_m), strict=True
+    )
+    routes = Routes((a, b) for (a, b, _), near in links if near)
+    for f, flow in enumerate(scenario.flows):
+        if not routes.lead(flow.source, flow.destination):
+            yield (
+                f"link_range_m: links of at most {scenario.link_range_m:g} m never lead from "
+                f'"{flow.source}" to "{flow.destination}", as flows[{f}] needs. Raise it.'
+            )
+
+
 def _rates(scenario: ScenarioKeys, flow: Flow) -> Lines:
     if flow.min_rate_kbps > (most := scenario.max_rate_kbps(flow)) > 0:
         yield f".min_rate_kbps: {flow.min_rate_kbps:g} is above max_rate_kbps, which is {most:g}."
@@ -210,8 +241,14 @@ def _memory(scenario: ScenarioKeys, team: Team) -> Lines:
         yield f'.memory_ms: it is more than {limits.MAX_MEMORY_SLOTS:,} slots. Try "episode".'
 
 
-def _motion(willie: Willie) -> Lines:
-    motion, start = willie.mobility, willie.position_m
+def _two_heights(mover: Mover) -> Lines:
+    motion = mover.mobility
+    if mover.height_m and motion.model == "track" and motion.file.heights_m is not None:
+        yield ".height_m: its track has a height already. Give only one of the two."
+
+
+def _motion(mover: Mover) -> Lines:
+    motion, start = mover.mobility, mover.position_m
     if start is None and motion.model != "track":
         yield ".position_m: this key is required."
     if start and motion.model == "circle" and math.dist(motion.center_m, start) < SMALLEST:
@@ -222,21 +259,21 @@ def _motion(willie: Willie) -> Lines:
         yield ".mobility.area_m: the two corners are the same point."
 
 
-def _random_start(scenario: ScenarioKeys, willie: Willie) -> Lines:
-    motion = willie.mobility
+def _random_start(scenario: ScenarioKeys, mover: Mover) -> Lines:
+    motion = mover.mobility
     if scenario.random_start and motion.model == "track":
         yield ".mobility: random_start needs a closed path, which a recorded track is not."
     if scenario.random_start and motion.model == "waypoints" and not motion.loop:
         yield ".mobility.loop: random_start needs a closed path. Set loop = true."
 
 
-def _fading(key: str, fading: FadingModel) -> Lines:
+def _fading(scenario: ScenarioKeys, key: str, fading: FadingModel) -> Lines:
     paces = [pace for pace in ("speed_mps", "doppler_hz") if getattr(fading, pace) is not None]
     if len(paces) == 2:
         yield ": give speed_mps or doppler_hz, not both."
     if fading.model == "none" and paces:
-        yield f'.{paces[0]}: it has no effect while model is "none". Choose jakes or rician.'
-    if fading.model != "none" and key == "links" and not paces:
+        yield f'.{paces[0]}: it has no effect while model is "none". Choose another.'
+    if fading.model != "none" and key == "links" and not (paces or scenario.has_moving_nodes()):
         yield ": nodes stand still, so their fading needs speed_mps or doppler_hz."
     if (fading.model == "rician") != (fading.k_factor is not None):
         yield ': model = "rician" needs k_factor, and no other model takes it.'

@@ -17,6 +17,9 @@ _LINKS_PER_NODE = (2.5, 4)  # directed links, in a network that is no tree
 _FADING_SHARE = 0.5
 _LINK_FADING = {"model": "jakes", "speed_mps": 2.0}
 _MOST_DIGITS = 20
+_NODE_SPEEDS_MPS = (1, 5)
+_ROAM_M = 15.0  # from its place, along each axis
+_OUTAGE_MS, _OUTAGE_FROM_MS, _LATE_FLOW_MS = 2000, (2000, 6000), (1000, 4000)
 
 
 class Family(NamedTuple):
@@ -39,6 +42,9 @@ FAMILIES = {
     "small": Family("A small tree or mesh, with roaming Willies.", (6, 12), (2, 4), (2, 3), 0.25),
     "large": Family("A large mesh, with roaming Willies.", (30, 60), (6, 10), (3, 4), 0.0),
 }
+FAMILIES["changing"] = FAMILIES["small"]._replace(
+    description="The same of small, with roaming nodes, a link that fails and a late flow."
+)
 
 
 def draw(family: str, seed: int) -> Scenario:
@@ -50,7 +56,8 @@ def draw(family: str, seed: int) -> Scenario:
 
     Args:
         family: `small`, with 6 to 12 nodes, 2 to 4 flows and 2 or 3 Willies, or `large`, with 30
-            to 60 nodes, 6 to 10 flows and 3 or 4 Willies.
+            to 60 nodes, 6 to 10 flows and 3 or 4 Willies. `changing` is the same network of
+            `small`, with nodes that roam, a link that fails and a flow that starts late.
         seed: Which network. The suite ranks on seeds from 0, so tune and train on those from 1000.
 
     Returns:
@@ -65,6 +72,8 @@ def draw(family: str, seed: int) -> Scenario:
         ('small@7', True)
     """
     ranges, seed = _family(family), checked_seed(seed)
+    if family == "changing":
+        return _set_changing(draw("small", seed), seed)
     # The order of these draws is part of every family's definition.
     rng = np.random.default_rng([seed, *family.encode()])
     nodes, flows, willies = (
@@ -92,6 +101,26 @@ def draw(family: str, seed: int) -> Scenario:
         "fading": {"links": _LINK_FADING} if links_fade else {},
     }
     return Scenario.model_validate(apply(network.to_dict(), changes, []))
+
+
+def _set_changing(still: Scenario, seed: int) -> Scenario:
+    rng = np.random.default_rng([seed, *b"changing"])
+    nodes = {}
+    for n, node in enumerate(still.nodes):
+        area = np.add(node.start_m(), [[-_ROAM_M], [_ROAM_M]]).round(3).tolist()
+        speed_mps = round(rng.uniform(*_NODE_SPEEDS_MPS), 2)
+        nodes[n] = {
+            "mobility": {"model": "random-waypoint", "speed_mps": speed_mps, "area_m": area}
+        }
+    link, flow = (int(rng.integers(len(things))) for things in (still.links, still.flows))
+    fails, joins = (int(rng.integers(*ends)) for ends in (_OUTAGE_FROM_MS, _LATE_FLOW_MS))
+    changes = {
+        "name": f"changing@{seed}",
+        "nodes": nodes,
+        "links": {link: {"off_ms": [[fails, fails + _OUTAGE_MS]]}},
+        "flows": {flow: {"off_ms": [[0, joins]]}},
+    }
+    return Scenario.model_validate(apply(still.to_dict(), changes, []))
 
 
 def names_a_draw(name: str) -> bool:

@@ -89,7 +89,8 @@ def _values_of_world(scenario: ScenarioKeys, slots: int) -> int:
 
 
 def _short_traces(scenario: ScenarioKeys, slots: int) -> Iterator[str]:
-    traces: list[Trace] = [w.mobility.file for w in scenario.willies if w.mobility.model == "track"]
+    motions = (mover.mobility for mover in (*scenario.nodes, *scenario.willies))
+    traces: list[Trace] = [motion.file for motion in motions if motion.model == "track"]
     if scenario.channels is not None:
         traces.append(scenario.channels.file)
     for trace in dict.fromkeys(traces):
@@ -103,8 +104,9 @@ def _short_traces(scenario: ScenarioKeys, slots: int) -> Iterator[str]:
 def _long_walks(scenario: ScenarioKeys, slots: int) -> Iterator[str]:
     """Random waypoints are drawn and kept one by one, so there must not be too many."""
     legs = 0.0
-    for i, willie in enumerate(scenario.willies):
-        motion = willie.mobility
+    movers = [(f"willies[{w}]", willie) for w, willie in enumerate(scenario.willies)]
+    for place, mover in [*movers, *((f"nodes[{n}]", x) for n, x in enumerate(scenario.nodes))]:
+        motion = mover.mobility
         if motion.model == "random-waypoint" and motion.speed_mps:
             low, high = scenario.roaming_area(motion)
             # Two uniform points on a line are a third of its length apart, on average.
@@ -112,7 +114,7 @@ def _long_walks(scenario: ScenarioKeys, slots: int) -> Iterator[str]:
             legs += slots * scenario.slot_ms / 1000 / max(float(leg_s), 1e-100)
             if legs > MAX_LEGS:
                 yield (
-                    f"willies[{i}].mobility: the Willies would pass more than {MAX_LEGS:,} random "
+                    f"{place}.mobility: the movers would pass more than {MAX_LEGS:,} random "
                     "waypoints in an episode. Widen area_m, or lower speed_mps or slots."
                 )
                 return

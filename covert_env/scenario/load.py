@@ -81,6 +81,8 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
             content = {"name": found.stem} | _extended(read_document(found), [found], mistakes)
         else:
             content = _extended(plain(found), [], mistakes)
+            if isinstance(found, Scenario) and found.links_every_pair():
+                del content["links"]
         for key, value in (overrides or {}).items():
             content = apply(content, plain(as_change(key, value)), mistakes)
         try:

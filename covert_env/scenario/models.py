@@ -28,7 +28,8 @@ class Models:
     times, in any order, and must always give the same answer.
 
     Attributes:
-        mobility: By Willie name: `mobility(rng)` gives a process of positions [T, 2], in metres.
+        mobility: By the name of a Willie or a node: `mobility(rng)` gives a process of positions
+            [T, 2], in metres.
         link_fading: `link_fading(rng, (L, M))` gives a process of power factors [T, L, M].
         willie_fading: `willie_fading(rng, (W, N, M))` gives a process of power factors
             [T, W, N, M].
@@ -80,20 +81,22 @@ class Models:
                 named[key] = model
         return named
 
-    def check(self, willie_names: Sequence[str]) -> None:
+    def check(self, willie_names: Sequence[str], node_names: Sequence[str] = ()) -> None:
         """Refuse what cannot be called, and Willies that do not exist.
 
         Args:
             willie_names: The scenario's Willies.
+            node_names: Its nodes, which `mobility` may name too.
         """
         if not isinstance(self.mobility, Mapping | None):
             raise InputError('mobility must map Willie names to functions, as in {"w1": walk}.')
         for key in _BY_WILLIE:
             table = getattr(self, key)
             for name in table if isinstance(table, Mapping) else ():
-                if name not in willie_names:
+                if name not in willie_names and not (key == "mobility" and name in node_names):
                     hint = suggest(str(name), willie_names, "Willies")
-                    raise InputError(f'{key}: there is no Willie "{name}". {hint}')
+                    nor = " Nor is there such a node." * (key == "mobility")
+                    raise InputError(f'{key}: there is no Willie "{name}". {hint}{nor}')
         for name, function in self.functions().items():
             if not callable(function):
                 raise InputError(f"{name} must be a function, not {type(function).__name__}.")

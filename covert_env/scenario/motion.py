@@ -1,4 +1,4 @@
-"""The ways in which a scenario can make a Willie move."""
+"""The ways in which a scenario can make a node or a Willie move."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -10,13 +10,13 @@ from covert_env.scenario.values import Point, Section, SizeOrZero
 
 
 class Standing(Section):
-    """The Willie stays where it is."""
+    """It stays where it is."""
 
     model: Literal["static"] = "static"
 
 
 class Circle(Section):
-    """The Willie walks anticlockwise round a centre, from its position."""
+    """It walks anticlockwise round a centre, from its position."""
 
     model: Literal["circle"]
     center_m: Point
@@ -24,7 +24,7 @@ class Circle(Section):
 
 
 class Waypoints(Section):
-    """The Willie walks from its position through each point in turn."""
+    """It walks from its position through each point in turn."""
 
     model: Literal["waypoints"]
     points_m: tuple[Point, ...]
@@ -34,7 +34,7 @@ class Waypoints(Section):
 
 
 class RandomWaypoint(Section):
-    """The Willie walks to one uniformly drawn point after another."""
+    """It walks to one uniformly drawn point after another."""
 
     model: Literal["random-waypoint"]
     speed_mps: SizeOrZero
@@ -44,11 +44,11 @@ class RandomWaypoint(Section):
 
 
 class Tracked(Section):
-    """The Willie follows a recorded track, in straight lines from row to row."""
+    """It follows a recorded track, in straight lines from row to row."""
 
     model: Literal["track"]
     file: Track
-    """A CSV or NPZ file with time_s, x_m and y_m."""
+    """A CSV or NPZ file with time_s, x_m and y_m, and perhaps z_m."""
     speed_mps: SizeOrZero | None = None
     """The speed that sets its Doppler shift. The default is the track's mean speed."""
 

@@ -23,8 +23,9 @@ def layout(scenario: ScenarioKeys, quantity: str) -> ColumnLayout:
     """The entries that a scenario has for a quantity of `Recording`."""
     bands, willies = scenario.modalities, scenario.willies
     if quantity.endswith("position"):
-        labels = (f"{willie.name}:{axis}" for willie in willies for axis in "xy")
-        return ColumnLayout(tuple(labels), np.ones((len(willies), 2)))
+        movers = scenario.nodes if quantity == "node_position" else willies
+        labels = (f"{mover.name}:{axis}" for mover in movers for axis in "xy")
+        return ColumnLayout(tuple(labels), np.ones((len(movers), 2)))
     if quantity == "link_gain":
         links = list(scenario.directed_links())
         labels = (f"{a}:{b}:{band.name}" for a, b, _ in links for band in bands)

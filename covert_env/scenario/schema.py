@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import combinations
 from typing import Any, Self
 
 from pydantic import PrivateAttr, ValidationError
@@ -9,7 +10,7 @@ from pydantic import PrivateAttr, ValidationError
 from covert_env.errors import InputError, suggest
 from covert_env.scenario.checks import mistakes, needs_energy
 from covert_env.scenario.document import plain
-from covert_env.scenario.limits import too_many_entries
+from covert_env.scenario.limits import MAX_ENTRIES, too_many_entries
 from covert_env.scenario.mistakes import find_mistakes, raise_mistakes
 from covert_env.scenario.models import Models
 from covert_env.scenario.sections import ScenarioKeys
@@ -37,15 +38,16 @@ class Scenario(ScenarioKeys):
         reference_distance_m: The distance from which path loss is counted, in metres.
         min_distance_m: Shorter distances count as this one, in metres.
         buffer_bits: What each queue can hold, in bits, or None for no limit.
-        random_start: Whether each Willie starts at a seeded, uniformly random point of its closed
-            path, or of the area in which it roams.
+        random_start: Whether each node or Willie that moves starts at a seeded, uniformly random
+            point of its closed path, or of the area in which it roams.
+        link_range_m: The length beyond which a link is down, in metres, or None.
         fading: The fading of the links' channels and of the Willies'.
         channels: A recording that replaces the modelled channels, or None.
         knowledge: What the nodes see of the Willies, how late, and with what error.
         reward: The settings of the default reward.
         modalities: The frequency bands.
         nodes: The radios.
-        links: Which nodes can send to which.
+        links: Which nodes can send to which. With a range, the default is every pair.
         flows: The traffic, from sources to destinations.
         willies: The wardens.
         teams: The wardens who pool their evidence, and for how long.
@@ -66,6 +68,8 @@ class Scenario(ScenarioKeys):
     def __init__(self, /, **content: Any) -> None:
         raise_mistakes(too_many_entries(content))
         content = plain(content)
+        if content.get("link_range_m") is not None and content.get("links") in (None, []):
+            content["links"] = _every_pair(content.get("nodes"))
         try:
             super().__init__(**content)
         except ValidationError as error:
@@ -132,7 +136,7 @@ class Scenario(ScenarioKeys):
         models = {k: FrozenDict(v) if isinstance(v, Mapping) else v for k, v in models.items()}
         copy = super().model_copy()
         copy._models = replace(self._models, **models)
-        copy._models.check([willie.name for willie in self.willies])
+        copy._models.check([each.name for each in self.willies], [each.name for each in self.nodes])
         for willie in self.willies:
             if copy.models.detector_of(willie.name) is not None:
                 raise_mistakes(f"detector{line}" for line in needs_energy(self, willie, "your own"))
@@ -155,11 +159,41 @@ class Scenario(ScenarioKeys):
         _drop_unused(content, self, "random_start", "teams")
         _drop_unused(content["knowledge"], self.knowledge, "fading", "position_error_m")
         for entry, willie in zip(content["willies"], self.willies, strict=True):
-            _drop_unused(entry, willie, "detector")
+            _drop_unused(entry, willie, "detector", "height_m")
+        for entry, node in zip(content["nodes"], self.nodes, strict=True):
+            _drop_unused(entry, node, "mobility", "height_m")
+        if self.links_every_pair():
+            del content["links"]
         return content
+
+    def links_every_pair(self) -> bool:
+        """Whether the links are just those that `link_range_m` implies.
+
+        Returns:
+            True if so. They are then left out of a copy, so that they follow any change of nodes.
+        """
+        names = [node.name for node in self.nodes]
+        if not self.link_range_m or 2 * len(self.links) != len(names) * (len(names) - 1):
+            return False
+        pairs = list(combinations(names, 2))
+        plain_links = (link.given() == {"between"} for link in self.links)
+        return [link.between for link in self.links] == pairs and all(plain_links)
 
 
 def _drop_unused(content: dict[str, Any], section: Section, *keys: str) -> None:
     for key in keys:
         if getattr(section, key) == type(section).model_fields[key].default:
             del content[key]
+
+
+def _every_pair(nodes: Any) -> list[dict[str, Any]]:
+    """The links between all these nodes, as far as they have names yet."""
+    entries = (
+        [node for node in nodes if isinstance(node, Mapping)] if isinstance(nodes, list) else []
+    )
+    names = dict.fromkeys(node["name"] for node in entries if isinstance(node.get("name"), str))
+    if len(names) * (len(names) - 1) // 2 > (most := MAX_ENTRIES["links"]):
+        raise InputError(
+            f"links: {len(names):,} nodes make more than {most:,} pairs. List the links."
+        )
+    return [{"between": list(pair)} for pair in combinations(names, 2)]

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Field,
     ValidationError,
@@ -16,6 +17,7 @@ from covert_env._support.arrays import FloatArray
 from covert_env.scenario.motion import Mobility, RandomWaypoint, Standing
 from covert_env.scenario.traces.trace import Recording
 from covert_env.scenario.values import (
+    Coordinate,
     Decibels,
     Name,
     NonNegative,
@@ -35,7 +37,46 @@ from covert_env.scenario.values import (
 MAX_SLOTS = 10**12
 
 
-class Modality(Radio):
+def _forwards(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[1] <= pair[0]:
+        raise ValueError(f"it ends at {pair[1]:g} ms, which is not after its start at {pair[0]:g}.")
+    return pair
+
+
+class Switched(Section):
+    """Something that can stop and start."""
+
+    off_ms: (
+        tuple[Annotated[tuple[SizeOrZero, SizeOrZero], AfterValidator(_forwards)], ...] | None
+    ) = None
+    """When it is off. Each pair is from, included, and to, excluded."""
+
+
+class Mover(Switched):
+    """A node or a Willie."""
+
+    name: Name
+    position_m: Point | None = None
+    """Where it starts. Only one on a track can do without."""
+    height_m: Coordinate = 0.0
+    mobility: Mobility = Standing()
+
+    def start_m(self) -> tuple[float, float]:
+        """Its stated position, or where its track begins."""
+        if self.mobility.model == "track":
+            x, y = self.mobility.file.points_m[0].tolist()
+            return x, y
+        if self.position_m is None:
+            raise AttributeError("position_m")  # as for any value that a draft lacks
+        return self.position_m
+
+    def has_height(self) -> bool:
+        """Whether it ever leaves the ground."""
+        motion = self.mobility
+        return self.height_m != 0 or (motion.model == "track" and motion.file.heights_m is not None)
+
+
+class Modality(Radio, Switched):
     """A frequency band."""
 
     name: Name
@@ -54,14 +95,11 @@ class Modality(Radio):
     """The limit in dBm, in place of max_power."""
 
 
-class Node(Section):
-    """A radio that stands still."""
-
-    name: Name
-    position_m: Point
+class Node(Mover):
+    """A radio."""
 
 
-class Link(Radio):
+class Link(Radio, Switched):
     """Two directed links (`between`), or one (`source` and `target`)."""
 
     between: tuple[Name, Name] | None = None
@@ -89,7 +127,7 @@ class Link(Radio):
         return [(str(self.source), str(self.target))]
 
 
-class Flow(Section):
+class Flow(Switched):
     """Traffic from one node to another."""
 
     source: Name
@@ -101,12 +139,9 @@ class Flow(Section):
     """Multiplies the flow's utility."""
 
 
-class Willie(Radio):
+class Willie(Radio, Mover):
     """A warden."""
 
-    name: Name
-    position_m: Point | None = None
-    """Where it starts. Only a Willie on a track can do without."""
     min_dep: PerModality[Annotated[Real, Field(ge=1e-12, lt=1)]] = 0.7
     """The lowest detection error probability that counts as covert."""
     window_ms: PerModality[Size] = 10.0
@@ -116,7 +151,6 @@ class Willie(Radio):
     noise_dbm_hz: PerModality[Decibels] | None = None
     modalities: tuple[Name, ...] | None = None
     """The modalities that it monitors. The default is all."""
-    mobility: Mobility = Standing()
     detector: Literal["energy", "kl", "uncertain-noise"] = "energy"
     """The paper's energy detector, Pinsker's bound, or an energy detector unsure of its noise."""
     noise_uncertainty_db: Annotated[Real, Field(ge=1e-6, le=10)] | None = None
@@ -181,9 +215,9 @@ class Team(Section):
 
 
 class FadingModel(Section):
-    """Small-scale fading. A Willie's channels take their speed from it, unless one is given."""
+    """Small-scale fading. A channel takes its speeds from its two ends, unless one is given."""
 
-    model: Literal["none", "jakes", "rician"] = "none"
+    model: Literal["none", "jakes", "rician", "gauss-markov"] = "none"
     speed_mps: SizeOrZero | None = None
     doppler_hz: PerModality[SizeOrZero] | None = None
     k_factor: SizeOrZero | None = None
@@ -250,7 +284,9 @@ class ScenarioKeys(Section):
     buffer_bits: Size | None = None
     """What each queue can hold. The default is no limit."""
     random_start: Annotated[bool, Field(strict=True)] = False
-    """Whether each Willie starts at a random point of its closed path, or of its roaming area."""
+    """Whether each mover starts at a random point of its closed path, or of its roaming area."""
+    link_range_m: Size | None = None
+    """A link is down while it is longer. Without `links`, every pair of nodes is then a link."""
     fading: Fading = Fading()
     channels: RecordedChannels | None = None
     knowledge: Knowledge = Knowledge()
@@ -270,6 +306,14 @@ class ScenarioKeys(Section):
         """
         return ((a, b, link) for link in self.links for a, b in link.directions)
 
+    def has_moving_nodes(self) -> bool:
+        """Whether some node has a `mobility` other than `static`.
+
+        Returns:
+            What the keys say. A Python model or a recording may move nodes too.
+        """
+        return any(node.mobility.model != "static" for node in self.nodes)
+
     def max_rate_kbps(self, flow: Flow) -> float:
         """The most that a flow may admit.
 
@@ -282,16 +326,16 @@ class ScenarioKeys(Section):
         return flow.max_rate_kbps or sum(band.bandwidth_khz for band in self.modalities)
 
     def roaming_area(self, motion: RandomWaypoint) -> FloatArray:
-        """The rectangle in which a Willie draws its random waypoints.
+        """The rectangle in which a mover draws its random waypoints.
 
         Args:
-            motion: The Willie's `mobility`.
+            motion: The node's or Willie's `mobility`.
 
         Returns:
             The lowest and the highest corner, in metres. Shape [2, 2].
         """
         if motion.area_m is not None:
             return np.sort(motion.area_m, axis=0)
-        nodes = np.array([node.position_m for node in self.nodes])
+        nodes = np.array([node.start_m() for node in self.nodes])
         margin = self.reference_distance_m
         return np.array([nodes.min(axis=0) - margin, nodes.max(axis=0) + margin])

@@ -93,7 +93,9 @@ def json_schema() -> dict[str, Any]:
         properties[key]["type"] = ["array", "object"]
     whole = {key: {"type": "array"} for key in LISTS}
     schema["if"] = {"required": ["extends"]}
-    schema["else"] = {"required": schema.pop("required"), "properties": whole}
+    required = [key for key in schema.pop("required") if key != "links"]
+    linked = [{"required": [key]} for key in ("links", "link_range_m")]
+    schema["else"] = {"required": required, "anyOf": linked, "properties": whole}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema
 
 

@@ -89,7 +89,8 @@ def evaluate(
     if optimum is not None:
         require_same_episode(optimum, worlds.scenario, network, seed, worlds.slots)
     series, seconds = _play(controller, worlds, checked_seed(seed))
-    return Episode(episode_metrics(Played(network, series, optimum, seconds, bound_kbps)), series)
+    played = Played(network, series, optimum, seconds, bound_kbps, worlds.schedule)
+    return Episode(episode_metrics(played), series)
 
 
 def _play(controller: Controller, worlds: Worlds, seed: int) -> tuple[Series, FloatArray]:

@@ -10,6 +10,7 @@ from covert_env.scoring.series import OptimumTrack, Series
 from covert_env.wardens.dep_table import LOWEST_LOG_DEP
 from covert_env.wardens.evidence import evidence_at_dep, evidences
 from covert_env.world.network import Network
+from covert_env.world.schedule import Schedule
 
 TRACKED_SHARE = 0.8
 """Tracking errors leave out the start of an episode, where every controller is still cold."""
@@ -26,11 +27,19 @@ class Played(NamedTuple):
     optimum: OptimumTrack | None = None
     act_seconds: FloatArray | None = None  # [T]
     bound_kbps: float | None = None  # the hindsight bound's fair throughput
+    schedule: Schedule | None = None
 
     @property
     def rates(self) -> FloatArray:
         """Each flow's mean delivered rate [F], in kbit/s."""
         return self.series.delivered.mean(axis=0)
+
+    @property
+    def rates_while_on(self) -> FloatArray:
+        """What each flow delivered, over the time that it was on [F]. It is NaN if it never was."""
+        if self.schedule is None:
+            return self.rates
+        return while_on(self.rates, self.schedule.time_on(len(self.series.cost)))
 
     @property
     def monitored_dep(self) -> FloatArray:
@@ -49,17 +58,31 @@ def judged_dep(
 
 
 def geometric_mean(rates: FloatArray) -> float:
-    """Log utility, as a rate. It is 0 if any flow gets nothing."""
-    return float(np.exp(np.log(rates).mean())) if (rates > 0).all() else 0.0
+    """Log utility, as a rate. It is 0 if any flow gets nothing. One that is NaN does not count."""
+    rates = rates[~np.isnan(rates)]
+    return float(np.exp(np.log(rates).mean())) if len(rates) and (rates > 0).all() else 0.0
+
+
+def while_on(rates: FloatArray, time_on: FloatArray) -> FloatArray:
+    """Means over all slots [F], as means over these parts of them."""
+    return rates / np.where(time_on > 0, time_on, np.nan)
+
+
+def optimum_rates(optimum: OptimumTrack, schedule: Schedule | None) -> FloatArray:
+    """The optimum's `rates_while_on`, by the slots that were solved."""
+    rates = optimum.admit.mean(axis=0)
+    return rates if schedule is None else while_on(rates, schedule.flows.on(optimum.slot).mean(0))
 
 
 def objective(network: Network, rates: FloatArray, dep: FloatArray) -> float | None:
     """Σ U of mean rates [F], plus the mean over slots of Σ G = −Σ 1 / DEP [T, W, M]."""
     utility = network.utility
+    counted = ~np.isnan(rates)
+    rates = np.where(counted, rates, network.min_rate)
     if utility.custom is not None:
         rates = np.clip(rates, network.min_rate, network.max_rate)
     with np.errstate(divide="ignore", over="ignore"):
-        rate_utility = float(utility(rates).sum())
+        rate_utility = float(utility(rates)[counted].sum())
     # The step reports 0 for a DEP below its table, which would make G infinite.
     heard = np.maximum(dep[:, network.monitored], math.exp(LOWEST_LOG_DEP))
     total = rate_utility - network.covert_weight * float((1 / heard).sum(axis=1).mean())
@@ -115,7 +138,10 @@ def optimum_ratio(played: Played) -> float | None:
     """Fair throughput over the optimum's."""
     if played.optimum is None:
         return None
-    return _ratio(geometric_mean(played.rates), geometric_mean(played.optimum.admit.mean(axis=0)))
+    best = optimum_rates(played.optimum, played.schedule)
+    # A flow that was on in no solved slot cannot be compared.
+    own = np.where(np.isnan(best), np.nan, played.rates_while_on)
+    return _ratio(geometric_mean(own), geometric_mean(best))
 
 
 def bound_share(fair_kbps: float | None, bound_kbps: float | None) -> float | None:

@@ -6,6 +6,7 @@ from typing import Literal
 
 from covert_env.scoring import formulas
 from covert_env.scoring.formulas import Played, geometric_mean
+from covert_env.scoring.recovery import recovery_ms
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,9 @@ _ROWS = (
     Metric(
         "fair_throughput_kbps",
         "Fair throughput",
-        "The geometric mean of the flows' mean delivered rates. It is 0 if any flow gets nothing.",
-        lambda played: geometric_mean(played.rates),
+        "The geometric mean of the flows' mean delivered rates, each over the time that the flow "
+        "was on. It is 0 if any of them gets nothing.",
+        lambda played: geometric_mean(played.rates_while_on),
         unit="kbit/s",
         better="higher",
         table="main",
@@ -67,7 +69,9 @@ _ROWS = (
         "bound_share",
         "Bound share",
         "Fair throughput, over the hindsight bound's. No covert controller can pass 1.",
-        lambda played: formulas.bound_share(geometric_mean(played.rates), played.bound_kbps),
+        lambda played: formulas.bound_share(
+            geometric_mean(played.rates_while_on), played.bound_kbps
+        ),
         better="higher",
         table="main",
     ),
@@ -149,7 +153,7 @@ _ROWS = (
         "The scenario's objective: the utility of each flow's mean delivered rate, plus the mean "
         "over slots of the covertness utility of the true DEPs, if the objective has one. It is "
         "undefined if a flow that gets nothing makes it minus infinity.",
-        lambda played: formulas.objective(played.network, played.rates, played.series.dep),
+        lambda played: formulas.objective(played.network, played.rates_while_on, played.series.dep),
         better="higher",
     ),
     Metric(
@@ -192,6 +196,17 @@ _ROWS = (
         unit="ms",
         format=",.0f",
         better="higher",
+    ),
+    Metric(
+        "recovery_ms",
+        "Recovery",
+        "After something stops or starts, the time until the total delivered in the next 100 ms "
+        "first reaches 90% of the per-slot optimum's. If it never does, it is the time to the next "
+        "change or the end. It is the mean over the changes.",
+        recovery_ms,
+        unit="ms",
+        format=",.0f",
+        table="main",
     ),
 )
 

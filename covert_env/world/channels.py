@@ -10,17 +10,21 @@ import numpy as np
 from gymnasium.utils import seeding
 from scipy.special import ndtri
 
-from covert_env._support.arrays import FloatArray, IntArray
+from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env.errors import checked_seed
 from covert_env.physics.fading import RayFading
+from covert_env.physics.markov_fading import MarkovFading
 from covert_env.physics.uncertainty import Wander
 from covert_env.scenario.limits import require_runnable, slots_in_block
 from covert_env.scenario.models import Process, guarded
+from covert_env.scenario.paths import path_of
 from covert_env.scenario.replay import replays
 from covert_env.scenario.schema import Scenario
 from covert_env.scenario.sections import FadingModel
-from covert_env.world.laws import delay_slots, fading_doppler, path_of, willie_doppler
+from covert_env.world.laws import delay_slots, field_correlation, link_doppler, willie_doppler
 from covert_env.world.network import Network, propagation
+from covert_env.world.places import Places
+from covert_env.world.schedule import Schedule
 
 # Each source of randomness has a stream of its own, so that changing one leaves the others alone.
 _LINK_FADING, _WILLIE_FADING, _ERROR, _FIRST_WALK = range(4)
@@ -36,6 +40,9 @@ class Block(NamedTuple):
     willie_position: FloatArray  # the truth [T, W, 2]
     shown_gain: FloatArray  # what the nodes are told [T, W, N, M]
     shown_position: FloatArray  # what the nodes are told [T, W, 2]
+    node_position: FloatArray  # [T, N, 2]
+    demand: FloatArray  # the most that each flow may admit [T, F]
+    node_on: BoolArray  # [T, N]
 
 
 def draw_key(rng: np.random.Generator) -> int:
@@ -49,8 +56,10 @@ def block_slots(network: Network) -> int:
     return slots_in_block(values)
 
 
-def links_vary(scenario: Scenario) -> bool:
+def links_vary(scenario: Scenario, network: Network) -> bool:
     """Whether link gains can change from slot to slot."""
+    if network.nodes_move or network.links_can_fail:
+        return True
     if scenario.channels is not None and "link_gain" in scenario.channels.file.series:
         return True
     return scenario.fading.links.model != "none" or scenario.models.link_fading is not None
@@ -64,20 +73,21 @@ class Channels:
         models = scenario.models
         self._recorded = replays(scenario)
         self._propagation = propagation(network)
-        self._willie_paths = [
-            path_of(willie, scenario, self._rng(_FIRST_WALK + w))
-            for w, willie in enumerate(scenario.willies)
-        ]
+        self.schedule = Schedule(scenario)
+        self._willies_at, self._nodes_at = self._places()
         self._link_fading = self._willie_fading = None
-        if links_vary(scenario) and "link_gain" not in self._recorded:
-            doppler = fading_doppler(scenario, scenario.fading.links, np.zeros(network.num_links))
+        fades = scenario.fading.links.model != "none" or models.link_fading is not None
+        if fades and "link_gain" not in self._recorded:
+            doppler = link_doppler(scenario, network.transmitter, network.receiver)
             self._link_fading = self._fading(
                 _LINK_FADING, scenario.fading.links, models.link_fading, doppler
             )
         if scenario.fading.willies.model != "none" or models.willie_fading is not None:
-            doppler = np.repeat(willie_doppler(scenario)[:, None], network.num_nodes, axis=1)
             self._willie_fading = self._fading(
-                _WILLIE_FADING, scenario.fading.willies, models.willie_fading, doppler
+                _WILLIE_FADING,
+                scenario.fading.willies,
+                models.willie_fading,
+                willie_doppler(scenario),
             )
         self._misplacement = None
         if scenario.knowledge.position_error_m:
@@ -97,7 +107,7 @@ class Channels:
         require_runnable(self._scenario, slots)
         length = min(block_slots(self._network), slots + 1)
         for start in range(0, slots, length):
-            yield Block(*(array[: slots - start] for array in self.block(start, length)))
+            yield Block._make(array[: slots - start] for array in self.block(start, length))
 
     def sampled_gains(self, slots: int, stride: int) -> Iterator[tuple[FloatArray, FloatArray]]:
         """The true link and Willie gains of every `stride`-th of the first `slots` slots."""
@@ -110,49 +120,119 @@ class Channels:
     def block(self, start: int, length: int) -> Block:
         """`length` slots from slot `start`."""
         slots = np.arange(start, start + length)
-        mean = self._propagation.link_gain(self.node_positions(slots))
-        link_gain: FloatArray = np.broadcast_to(mean, (length, *mean.shape[1:]))
-        if self._link_fading is not None:
-            link_gain = np.multiply(link_gain, self._link_fading(self._seconds(slots)))
-        gain, position = shown_gain, shown_position = self._willies(slots)
-        if delay := delay_slots(self._scenario):
-            # Until the first report is due, the nodes hold the one from slot 0.
-            first = max(start - delay, 0)
-            rows = np.maximum(slots - delay, 0) - first
-            old = self._willies(np.arange(first, first + length))
-            shown_gain, shown_position = old[0][rows], old[1][rows]
-        knowledge = self._scenario.knowledge
-        if self._misplacement is not None:
-            error_m = knowledge.position_error_m * self._misplacement(self._seconds(slots))
-            shown_position = shown_position + error_m
-        if not knowledge.fading:
-            shown_gain = self._propagation.willie_gain(self.node_positions(slots), shown_position)
-        if knowledge.error_db:
-            shown_gain = shown_gain * self._error(start, gain.shape)
-        block = Block(link_gain, gain, position, shown_gain, shown_position)
-        # The Willies' truth is replaced in `_willies`, as what is shown depends on it.
-        rest = self._recorded.keys() - {"willie_gain", "willie_position"}
-        return block._replace(**{name: self._recorded[name](slots) for name in rest})
+        nodes = self._nodes_at(slots)
+        gain, position = truth = self._willies(slots, nodes)
+        shown_gain, shown_position = self._shown(slots, nodes, *truth)
+        shown_position = shown_position[..., :2]
+        if "shown_gain" in self._recorded:
+            shown_gain = self._recorded["shown_gain"](slots)
+        if "shown_position" in self._recorded:
+            shown_position = self._recorded["shown_position"](slots)
+        return Block(
+            self._links(slots, nodes),
+            gain,
+            position[..., :2],
+            shown_gain,
+            shown_position,
+            np.broadcast_to(nodes[..., :2], (length, self._network.num_nodes, 2)),
+            self.demand(slots),
+            self.schedule.nodes.on(slots),
+        )
+
+    def demand(self, slots: IntArray) -> FloatArray:
+        """The most that each flow may admit [T, F] in these slots."""
+        network, schedule = self._network, self.schedule
+        if not network.has_demand:
+            return np.broadcast_to(network.max_rate, (len(slots), network.num_flows))
+        on = schedule.flows.on(slots) & schedule.nodes.on(slots)[:, network.source]
+        return network.max_rate * on
+
+    def links_on(self, slots: IntArray) -> BoolArray:
+        """Whether each link and both of its nodes are switched on [T, L]."""
+        network, nodes = self._network, self.schedule.nodes.on(slots)
+        ends = nodes[:, network.transmitter] & nodes[:, network.receiver]
+        return self.schedule.links.on(slots) & ends
+
+    def links_in_range(self, slots: IntArray) -> BoolArray:
+        """Whether each link is short enough [T, L], or [1, L] where the nodes stand still."""
+        return self._propagation.link_length(self._nodes_at(slots)) <= self._network.link_range_m
 
     def node_positions(self, slots: IntArray) -> FloatArray:
-        """Where the nodes are in these slots. They stand still, so one row [1, N, 2] serves all."""
-        return self._network.node_position[None]
+        """Where the nodes are [T, N, 2]. If they stand still, one row [1, N, 2] serves all."""
+        return self._nodes_at(slots)[..., :2]
 
     def willie_positions(self, slots: IntArray) -> FloatArray:
         """Where the Willies really are [T, W, 2], in evenly spaced slots [T]."""
-        if "willie_position" in self._recorded:
-            return self._recorded["willie_position"](slots)
-        times_s = self._seconds(slots)
-        return np.stack([path(times_s) for path in self._willie_paths], axis=1)
+        return self._willies_at(slots)[..., :2]
 
-    def _willies(self, slots: IntArray) -> tuple[FloatArray, FloatArray]:
-        position = self.willie_positions(slots)
+    def _places(self) -> tuple[Places, Places]:
+        scenario, recorded = self._scenario, self._recorded
+        willies, nodes, models = scenario.willies, scenario.nodes, scenario.models
+        walks = [
+            path_of(x, scenario, models, self._rng(_FIRST_WALK + w)) for w, x in enumerate(willies)
+        ]
+        drives = None
+        if self._network.nodes_move:
+            drives = [
+                path_of(x, scenario, models, self._rng(_FIRST_WALK, n)) for n, x in enumerate(nodes)
+            ]
+        shared = scenario.slot_ms, not any(mover.has_height() for mover in (*nodes, *willies))
+        return (
+            Places(willies, walks, recorded.get("willie_position"), *shared),
+            Places(nodes, drives, recorded.get("node_position"), *shared),
+        )
+
+    def _links(self, slots: IntArray, nodes: FloatArray) -> FloatArray:
+        network = self._network
+        if "link_gain" in self._recorded:
+            gain = self._recorded["link_gain"](slots)
+        else:
+            mean = self._propagation.link_gain(nodes)
+            gain = np.broadcast_to(mean, (len(slots), *mean.shape[1:]))
+        if self._link_fading is not None:
+            gain = np.multiply(gain, self._link_fading(self._seconds(slots)))
+        if network.links_can_fail:
+            up = self.links_on(slots) & (
+                self._propagation.link_length(nodes) <= network.link_range_m
+            )
+            gain = gain * (up[:, :, None] & self.schedule.modalities.on(slots)[:, None])
+        return gain
+
+    def _willies(self, slots: IntArray, nodes: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Their true gains, and their positions."""
+        position = self._willies_at(slots)
         if "willie_gain" in self._recorded:
-            return self._recorded["willie_gain"](slots), position
-        gain = self._propagation.willie_gain(self.node_positions(slots), position)
+            return self._if_listening(self._recorded["willie_gain"](slots), slots), position
+        gain = self._propagation.willie_gain(nodes, position)
         if self._willie_fading is not None:
             gain *= self._willie_fading(self._seconds(slots))
+        return self._if_listening(gain, slots), position
+
+    def _shown(
+        self, slots: IntArray, nodes: FloatArray, gain: FloatArray, position: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """What the nodes are told of these gains and positions."""
+        knowledge, reported = self._scenario.knowledge, slots
+        if delay := delay_slots(self._scenario):
+            # Until the first report is due, the nodes hold the one from slot 0.
+            reported = np.maximum(slots - delay, 0)
+            earlier = np.arange(len(slots)) + reported[0]
+            old = self._willies(earlier, self._nodes_at(earlier))
+            gain, position = (array[reported - reported[0]] for array in old)
+        if self._misplacement is not None:
+            position = position.copy()
+            position[..., :2] += knowledge.position_error_m * self._misplacement(
+                self._seconds(slots)
+            )
+        if not knowledge.fading:
+            gain = self._if_listening(self._propagation.willie_gain(nodes, position), reported)
+        if knowledge.error_db:
+            gain = gain * self._error(int(slots[0]), gain.shape)
         return gain, position
+
+    def _if_listening(self, gain: FloatArray, slots: IntArray) -> FloatArray:
+        listening = self.schedule.willies
+        return gain * listening.on(slots)[:, :, None, None] if listening else gain
 
     def _error(self, start: int, shape: tuple[int, ...]) -> FloatArray:
         """Log-normal factors. Each takes exactly one draw, so the stream can skip to any slot."""
@@ -164,10 +244,13 @@ class Channels:
     def _fading(
         self, stream: int, fading: FadingModel, custom: Any, doppler: FloatArray
     ) -> Process:
+        rng, shape, slot_s = self._rng(stream), doppler.shape[1:], self._scenario.slot_ms / 1000
+        if custom is None and fading.model == "gauss-markov":
+            return MarkovFading(rng, field_correlation(doppler, slot_s), slot_s)
         if custom is None:
-            return RayFading(self._rng(stream), doppler, fading.k_factor or 0.0)
+            return RayFading(rng, doppler[0], fading.k_factor or 0.0, doppler[1])
         name = "link_fading" if stream == _LINK_FADING else "willie_fading"
-        return guarded(custom(self._rng(stream), doppler.shape), doppler.shape, name, 0.0)
+        return guarded(custom(rng, shape), shape, name, 0.0)
 
     def _rng(self, *stream: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self._key, spawn_key=stream))

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from covert_env.physics.prediction import TAPS, cautious_amplitude, fit_predicto
 from covert_env.wardens.risk import violation_risk
 from covert_env.world.network import Network, check_target, uncertainty
 
+# An episode has few independent fades, so its violations scatter about their expected rate.
+_AIM = 0.9
 _RISK_SLOTS = 500
 
 
@@ -23,7 +26,7 @@ class GainEstimator:
     - Where the gains are late or noisy, it predicts each from its last 40 reports, with the best
       linear filter for the scenario's fading, and adds a margin for that filter's error.
     - Where only Rayleigh fading is hidden, it bounds the risk of the powers that it is told of,
-      and lowers its margin until that bound meets the target.
+      and lowers its margin until that bound is nine tenths of the target.
     - Otherwise, and until it has 40 reports, it gives `Network.cautious_willie_gain`.
 
     Args:
@@ -48,16 +51,19 @@ class GainEstimator:
         self._network, self._target, self._slots = network, violation_target, 0
         shape = (network.num_willies, network.num_nodes, network.num_modalities)
         self._shapes = {"willie_gain": shape, "willie_position": (network.num_willies, 2)}
+        if network.nodes_move:
+            self._shapes["node_position"] = (network.num_nodes, 2)
         self._reports = np.zeros((*shape, TAPS))
         doubt, pairs = uncertainty(network), defaultdict(list)
         if violation_target is not None and doubt.can_be_filtered:
             for w, m in np.argwhere(network.monitored):
                 pairs[float(doubt.turns_in_slot[w, m])].append((w, m))
         self._mean_gain: FloatArray = np.zeros(shape)
+        self._heard: Any = network.monitored
         self._chance = 0.0  # that one pair at its ceiling violates
         # How many pairs' worth of risk the controller runs, if each may run one.
-        self._pairs_at_risk = float(doubt.pairs)
-        fading = (doubt.k_factor, doubt.delay_slots, doubt.error_db)
+        self._pairs_at_risk = _AIM * doubt.pairs
+        fading = (doubt.k_factor, doubt.markov, doubt.delay_slots, doubt.error_db)
         self._filters = [
             (np.transpose(alike), fit_predictor(turns, *fading)) for turns, alike in pairs.items()
         ]
@@ -78,27 +84,34 @@ class GainEstimator:
         for name, array in seen.items():
             copy_checked(array, observation[name], name)
         require_finite(seen)
-        gain, position = seen.values()
+        gain, position, nodes = (
+            seen["willie_gain"],
+            seen["willie_position"],
+            seen.get("node_position"),
+        )
         network, doubt = self._network, uncertainty(self._network)
         if self._target is not None and doubt.only_rayleigh_is_hidden:
             self._mean_gain = gain
-            self._chance = min(self._target / self._pairs_at_risk, 1 / math.e)
+            self._chance = min(_AIM * self._target / self._pairs_at_risk, 1 / math.e)
             return gain * -math.log(self._chance)
         if not self._filters or self._target is None:
-            return network.cautious_willie_gain(gain, position, self._target)
+            return network.cautious_willie_gain(gain, position, self._target, nodes)
 
-        mean = network.mean_willie_gain(position)
+        mean = network.mean_willie_gain(position, node_position=nodes)
         self._reports[..., :-1] = self._reports[..., 1:]
         self._reports[..., -1] = np.sqrt(gain / np.maximum(mean, 1e-300))
-        self._slots += 1
+        # A Willie that has just been off has left no reports to go by.
+        heard = np.any(gain > 0, axis=1)
+        self._slots = 1 if (heard > self._heard).any() else self._slots + 1
+        self._heard = heard
         # The first report is repeated until the second is due, which the filter does not expect.
         if self._slots < TAPS + doubt.delay_slots:
-            return network.cautious_willie_gain(gain, position, self._target)
-        nearest = network.mean_willie_gain(position, closer_m=doubt.travel_m)
+            return network.cautious_willie_gain(gain, position, self._target, nodes)
+        nearest = network.mean_willie_gain(position, doubt.travel_m, nodes)
         for (w, m), predictor in self._filters:
             predicted = self._reports[w, :, m] @ predictor.weights + predictor.offset
             amplitude = cautious_amplitude(predictor, predicted, doubt.sigmas(self._target))
-            gain[w, :, m] = nearest[w, :, m] * amplitude**2
+            gain[w, :, m] = nearest[w, :, m] * amplitude**2 * heard[w, m, None]
         return gain
 
     def record(self, power: FloatArray) -> None:

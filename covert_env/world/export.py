@@ -13,7 +13,8 @@ from covert_env.scenario.sections import Knowledge
 from covert_env.scenario.traces.content import MAX_FILE_BYTES, Quantity
 from covert_env.scenario.traces.csv_format import write_trace_csv
 from covert_env.scenario.traces.npz_format import write_trace_npz
-from covert_env.world.channels import Block, Channels
+from covert_env.world.channels import Channels
+from covert_env.world.laws import nodes_move
 from covert_env.world.network import Network
 
 # With each writer, the most bytes that it spends on a number.
@@ -59,7 +60,10 @@ def export_channels(
 
 def _record(scenario: Scenario, seed: int, bytes_each: int) -> dict[str, Quantity]:
     slots, exact = scenario.slots, scenario.knowledge == Knowledge()
-    layouts = {q: layout(scenario, q) for q in Block._fields if not (exact and "shown" in q)}
+    quantities = ["link_gain", "willie_gain", "willie_position"]
+    quantities += [] if exact else ["shown_gain", "shown_position"]
+    quantities += ["node_position"] if nodes_move(scenario) else []
+    layouts = {quantity: layout(scenario, quantity) for quantity in quantities}
     labels = [label for each in layouts.values() for label in each.labels]
     header_bytes = 4096 + len(labels) * (32 + 4 * max(map(len, labels)))
     if slots > (most := (MAX_FILE_BYTES - header_bytes) // (bytes_each * (len(labels) + 1))):

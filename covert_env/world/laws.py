@@ -1,50 +1,32 @@
-"""From a scenario's keys to the physics that they choose: paths, path loss, Doppler and doubt."""
+"""From a scenario's keys to the physics that they choose: path loss, Doppler and doubt."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
+from scipy.special import j0
 
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
-from covert_env.physics import mobility
 from covert_env.physics.fading import doppler_hz
 from covert_env.physics.propagation import PowerLaw, Propagation
 from covert_env.physics.uncertainty import Uncertainty
 from covert_env.scenario import Scenario
-from covert_env.scenario.models import Process, checked, guarded
-from covert_env.scenario.motion import Mobility
-from covert_env.scenario.sections import FadingModel, Modality, Willie
+from covert_env.scenario.models import checked
+from covert_env.scenario.paths import has_own_path, height_of, speed_mps
+from covert_env.scenario.sections import FadingModel, Modality, Mover
 from covert_env.scenario.values import on_modality
 
 
-def path_of(mover: Willie, scenario: Scenario, rng: np.random.Generator) -> Process:
-    """Where a mover is, over one episode."""
-    if (custom := (scenario.models.mobility or {}).get(mover.name)) is not None:
-        return guarded(custom(rng), (2,), f"The mobility of {mover.name}")
-    motion = mover.mobility
-    if motion.model == "track":
-        track = motion.file
-        return partial(mobility.interpolate, known_s=track.times_s, points=track.points_m)
-    points = np.array([mover.position_m, *(motion.points_m if motion.model == "waypoints" else ())])
-    if scenario.random_start:
-        points = _from_random_start(points, motion, scenario, rng)
-    start = points[0]
-    if motion.model == "static" or motion.speed_mps == 0:
-        return partial(mobility.standing, place=start)
-    speed = motion.speed_mps
-    if motion.model == "circle":
-        centre = np.array(motion.center_m)
-        return partial(mobility.circle, start=start, centre=centre, speed_mps=speed)
-    if motion.model == "waypoints":
-        return partial(mobility.waypoints, points=points, speed_mps=speed, loop=motion.loop)
-    return mobility.Roam(start, scenario.roaming_area(motion), speed, motion.pause_ms / 1000, rng)
+def nodes_move(scenario: Scenario) -> bool:
+    """By their keys, by a user's function or by a recording."""
+    recorded = scenario.channels is not None and "node_position" in scenario.channels.file.series
+    own = any(has_own_path(node, scenario, scenario.models) for node in scenario.nodes)
+    return scenario.has_moving_nodes() or own or recorded
 
 
-def speed_mps(motion: Mobility) -> float:
-    """The speed that sets the Doppler shift of a mover's channels."""
-    if motion.model == "track":
-        return motion.file.mean_speed_mps if motion.speed_mps is None else motion.speed_mps
-    return 0.0 if motion.model == "static" else motion.speed_mps
+def heights(movers: Sequence[Mover], times_s: FloatArray) -> FloatArray:
+    """Each one's height [T, mover] at these times."""
+    return np.column_stack([height_of(mover, times_s) for mover in movers])
 
 
 def propagation_of(scenario: Scenario, ends: IntArray, supported: BoolArray) -> Propagation:
@@ -72,20 +54,21 @@ def propagation_of(scenario: Scenario, ends: IntArray, supported: BoolArray) -> 
     )
 
 
-def fading_doppler(scenario: Scenario, fading: FadingModel, speeds: FloatArray) -> FloatArray:
-    """f_D [len(speeds), M]: the fading's own where it has one, and that of the speeds otherwise."""
-    bands = scenario.modalities
-    if fading.doppler_hz is not None:
-        stated = [on_modality(fading.doppler_hz, band.name, 0.0) for band in bands]
-        return np.tile(stated, (len(speeds), 1))
-    if fading.speed_mps is not None:
-        speeds = np.full(len(speeds), fading.speed_mps)
-    return doppler_hz(speeds[:, None], np.array([band.carrier_mhz for band in bands]))
+def link_doppler(scenario: Scenario, transmitter: IntArray, receiver: IntArray) -> FloatArray:
+    """f_D [2, L, M] of each link's two ends."""
+    speeds = _speeds(scenario.nodes)
+    return _doppler(scenario, scenario.fading.links, speeds[transmitter], speeds[receiver])
 
 
 def willie_doppler(scenario: Scenario) -> FloatArray:
-    """f_D [W, M] of the Willies' channels."""
-    return fading_doppler(scenario, scenario.fading.willies, _willie_speeds(scenario))
+    """f_D [2, W, N, M] of each Willie's end of a channel, and of the node's."""
+    ends = np.broadcast_arrays(_speeds(scenario.willies)[:, None], _speeds(scenario.nodes))
+    return _doppler(scenario, scenario.fading.willies, *ends)
+
+
+def field_correlation(doppler: FloatArray, seconds: float) -> FloatArray:
+    """J₀(2π f₁ t) J₀(2π f₂ t), after Akki and Haber, for the two ends' f_D [2, ...]."""
+    return j0(2 * np.pi * doppler * seconds).prod(axis=0)
 
 
 def delay_slots(scenario: Scenario) -> int:
@@ -98,15 +81,21 @@ def uncertainty_of(scenario: Scenario, monitored: BoolArray) -> Uncertainty:
     fading, knowledge = scenario.fading.willies, scenario.knowledge
     recorded = scenario.channels is not None and "willie_gain" in scenario.channels.file.series
     stated = not recorded and scenario.models.willie_fading is None
-    doppler = willie_doppler(scenario) * (fading.model != "none")
-    delay_s = delay_slots(scenario) * scenario.slot_ms / 1000
+    # One shift that changes the field as quickly as both ends do, for the fastest node.
+    doppler = np.hypot(*willie_doppler(scenario)).max(axis=1) * (fading.model != "none")
+    delay, k_factor = delay_slots(scenario), fading.k_factor or 0.0
+    delay_s, slot_s = delay * scenario.slot_ms / 1000, scenario.slot_ms / 1000
+    kept = j0(2 * np.pi * doppler * delay_s)
+    if fading.model == "gauss-markov":
+        kept = j0(2 * np.pi * doppler * slot_s) ** delay
     return Uncertainty(
         error_db=knowledge.error_db,
-        delay_slots=delay_slots(scenario),
-        turns_in_slot=doppler * scenario.slot_ms / 1000,
-        k_factor=fading.k_factor or 0.0,
-        drift=Uncertainty.field_drift(doppler, delay_s, fading.k_factor or 0.0),
-        travel_m=_willie_speeds(scenario) * delay_s,
+        delay_slots=delay,
+        turns_in_slot=doppler * slot_s,
+        k_factor=k_factor,
+        markov=fading.model == "gauss-markov",
+        drift=2 * (1 - kept) / (1 + k_factor),
+        travel_m=(_speeds(scenario.willies) + _speeds(scenario.nodes).max()) * delay_s,
         position_error_m=knowledge.position_error_m,
         hidden_fading=not knowledge.fading and (fading.model != "none" or not stated),
         from_position=not knowledge.fading,
@@ -115,22 +104,22 @@ def uncertainty_of(scenario: Scenario, monitored: BoolArray) -> Uncertainty:
     )
 
 
-def _from_random_start(
-    points: FloatArray, motion: Mobility, scenario: Scenario, rng: np.random.Generator
+def _doppler(
+    scenario: Scenario, fading: FadingModel, here: FloatArray, there: FloatArray
 ) -> FloatArray:
-    """A mover's start and any waypoints [P, 2], begun at a uniformly random point of its path."""
-    if motion.model == "circle":
-        return mobility.round_circle(points[0], np.array(motion.center_m), rng.random())[None]
-    if motion.model == "waypoints":
-        return mobility.round_loop(points, rng.random())
-    if motion.model == "random-waypoint":
-        low, high = scenario.roaming_area(motion)
-        return rng.uniform(low, high, (1, 2))
-    return points
+    """From the speeds [...] of two ends to f_D [2, ..., M]. A stated pace is one end's alone."""
+    bands = scenario.modalities
+    if fading.doppler_hz is not None:
+        stated = [on_modality(fading.doppler_hz, band.name, 0.0) for band in bands]
+        return np.multiply.outer([np.ones(here.shape), np.zeros(here.shape)], stated)
+    if fading.speed_mps is not None:
+        here, there = np.full(here.shape, fading.speed_mps), np.zeros(here.shape)
+    carriers = np.array([band.carrier_mhz for band in bands])
+    return doppler_hz(np.array([here, there])[..., None], carriers)
 
 
-def _willie_speeds(scenario: Scenario) -> FloatArray:
-    return np.array([speed_mps(willie.mobility) for willie in scenario.willies])
+def _speeds(movers: Sequence[Mover]) -> FloatArray:
+    return np.array([speed_mps(mover.mobility) for mover in movers])
 
 
 def _own_path_loss(

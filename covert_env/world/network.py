@@ -1,6 +1,7 @@
 """What the nodes know, as arrays in the scenario's order."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from covert_env.physics.uncertainty import Uncertainty
 from covert_env.scenario.schema import Scenario
 from covert_env.wardens.budget import fill_link_budgets
 from covert_env.wardens.listening import Wardens
-from covert_env.world.laws import propagation_of, uncertainty_of
+from covert_env.world.laws import heights, nodes_move, propagation_of, uncertainty_of
 from covert_env.world.utility import Utility
 from covert_env.world.wardens_of import wardens_of
 
@@ -32,7 +33,9 @@ class Network:
         node_names: The nodes' names. Length N.
         modality_names: The modalities' names. Length M.
         willie_names: The Willies' names. Length W.
-        node_position: Where each node stands, in metres. Shape [N, 2].
+        node_position: Each node's stated position, in metres. Shape [N, 2].
+        node_height: Each node's height at the start, in metres. Shape [N].
+        willie_height: Each Willie's height at the start, in metres. Shape [W].
         transmitter: The index of the node that sends on each link. Shape [L].
         receiver: The index of the node that receives on each link. Shape [L].
         source: The index of the node at which each flow starts. Shape [F].
@@ -42,7 +45,8 @@ class Network:
         max_power: Each link's power limit, in the scenario's unit of power. It is 0 where
             unsupported. Shape [L, M].
         mean_link_gain: The SNR over the whole band that one unit of power gives a link's receiver,
-            without fading. It is 0 where unsupported. Shape [L, M].
+            at the stated positions and without fading, whatever the range. It is 0 where
+            unsupported. Shape [L, M].
         min_rate: The least that each flow must admit, in kbit/s. Shape [F].
         max_rate: The most that each flow may admit, in kbit/s. Shape [F].
         utility: A function from rates in kbit/s, of shape [..., F], to each flow's utility, of the
@@ -64,6 +68,10 @@ class Network:
             the objective is throughput.
         slot_ms: The length of a slot, in ms.
         buffer_bits: What each queue can hold, in bits. It is infinite if there is no limit.
+        link_range_m: A link is down while it is longer than this. It is infinite by default.
+        nodes_move: Whether nodes can move. The observation then has `node_position`.
+        links_can_fail: Whether a link or a band can be down, when its gain is 0.
+        has_demand: Whether a flow or a node can be off. The observation then has `demand`.
 
     Example:
         >>> from covert_env import load_scenario
@@ -78,6 +86,8 @@ class Network:
     modality_names: tuple[str, ...]
     willie_names: tuple[str, ...]
     node_position: FloatArray
+    node_height: FloatArray
+    willie_height: FloatArray
     transmitter: IntArray
     receiver: IntArray
     source: IntArray
@@ -101,6 +111,10 @@ class Network:
     covert_weight: float
     slot_ms: float
     buffer_bits: float
+    link_range_m: float
+    nodes_move: bool
+    links_can_fail: bool
+    has_demand: bool
     _wardens: Wardens = field(repr=False)
     _propagation: Propagation = field(repr=False)
     _uncertainty: Uncertainty = field(repr=False)
@@ -135,7 +149,9 @@ class Network:
         bands, flows, willies = scenario.modalities, scenario.flows, scenario.willies
         links = list(scenario.directed_links())
         ends = np.array([(index[a], index[b]) for a, b, _ in links])
-        position = np.array([node.position_m for node in scenario.nodes])
+        position = np.array([node.start_m() for node in scenario.nodes])
+        node_height, willie_height = (heights(x, np.zeros(1))[0] for x in (scenario.nodes, willies))
+        may_fail = (*scenario.nodes, *scenario.links, *bands)
         max_power = np.array([[link.max_power_on(band) for band in bands] for _, _, link in links])
         min_rate = np.array([flow.min_rate_kbps for flow in flows])
         max_rate = np.array([scenario.max_rate_kbps(flow) for flow in flows])
@@ -148,6 +164,8 @@ class Network:
             modality_names=tuple(band.name for band in bands),
             willie_names=tuple(willie.name for willie in willies),
             node_position=position,
+            node_height=node_height,
+            willie_height=willie_height,
             transmitter=ends[:, 0].copy(),
             receiver=ends[:, 1].copy(),
             source=np.array([index[flow.source] for flow in flows]),
@@ -155,7 +173,7 @@ class Network:
             bandwidth_khz=np.array([band.bandwidth_khz for band in bands]),
             supported=max_power > 0,
             max_power=max_power,
-            mean_link_gain=law.link_gain(position[None])[0],
+            mean_link_gain=law.link_gain(_lifted(position, node_height))[0],
             min_rate=min_rate,
             max_rate=max_rate,
             utility=Utility(min_rate, max_rate, weight, scenario.fairness, scenario.models.utility),
@@ -171,6 +189,10 @@ class Network:
             covert_weight=scenario.covert_weight * (scenario.objective == "covert-utility"),
             slot_ms=scenario.slot_ms,
             buffer_bits=scenario.buffer_bits or np.inf,
+            link_range_m=scenario.link_range_m or np.inf,
+            nodes_move=nodes_move(scenario),
+            links_can_fail=bool(scenario.link_range_m) or any(each.off_ms for each in may_fail),
+            has_demand=any(each.off_ms for each in (*scenario.nodes, *flows)),
             _wardens=wardens,
             _propagation=law,
             _uncertainty=uncertainty_of(scenario, monitored),
@@ -211,8 +233,12 @@ class Network:
         """The Willies' detectors, for the built-in controllers. It is not a stable interface."""
         return self._wardens
 
-    def hops(self) -> FloatArray:
+    def hops(self, up: BoolArray | None = None) -> FloatArray:
         """How far each node is from each flow's destination.
+
+        Args:
+            up: Which links count, such as `observation["link_gain"].any(axis=1)`. The default is
+                all. Shape [L].
 
         Returns:
             The fewest hops, or infinity if no path leads there. Shape [N, F].
@@ -222,12 +248,16 @@ class Network:
             >>> Network.from_scenario(load_scenario("diamond")).hops()[:, 0].tolist()
             [2.0, 1.0, 1.0, 0.0]
         """
-        edges = (np.ones(self.num_links), (self.receiver, self.transmitter))
+        links = np.arange(self.num_links) if up is None else np.flatnonzero(up)
+        edges = (np.ones(len(links)), (self.receiver[links], self.transmitter[links]))
         backwards = csr_array(edges, shape=(self.num_nodes, self.num_nodes))
         return shortest_path(backwards, unweighted=True, indices=self.destination).T.copy()
 
     def mean_willie_gain(
-        self, willie_position: FloatArray, closer_m: FloatArray | None = None
+        self,
+        willie_position: FloatArray,
+        closer_m: FloatArray | None = None,
+        node_position: FloatArray | None = None,
     ) -> FloatArray:
         """The gains from the nodes to Willies at any positions, without fading.
 
@@ -235,6 +265,7 @@ class Network:
             willie_position: Where the Willies are, in metres. Shape [..., W, 2].
             closer_m: How much to take off each Willie's distance to every node, to allow for a
                 position that is old or wrong. Shape [W].
+            node_position: Where the nodes are, if not at their stated positions. Shape [..., N, 2].
 
         Returns:
             The SNR at each Willie for one unit of a node's power. Shape [..., W, N, M].
@@ -245,12 +276,22 @@ class Network:
             >>> network.mean_willie_gain(np.array([[45.0, 70.0], [140.0, -60.0]])).shape
             (2, 4, 2)
         """
-        willies = willie_position.reshape(-1, self.num_willies, 2)
-        gain = self._propagation.willie_gain(self.node_position[None], willies, closer_m)
+        nodes = self.node_position if node_position is None else node_position
+        ends = (
+            nodes.reshape(-1, self.num_nodes, 2),
+            willie_position.reshape(-1, self.num_willies, 2),
+        )
+        if self.node_height.any() or self.willie_height.any():
+            ends = _lifted(ends[0], self.node_height), _lifted(ends[1], self.willie_height)
+        gain = self._propagation.willie_gain(*ends, closer_m)
         return gain.reshape(*willie_position.shape[:-2], *gain.shape[1:])
 
     def cautious_willie_gain(
-        self, willie_gain: FloatArray, willie_position: FloatArray, violation_target: float | None
+        self,
+        willie_gain: FloatArray,
+        willie_position: FloatArray,
+        violation_target: float | None,
+        node_position: FloatArray | None = None,
     ) -> FloatArray:
         """Observed gains, raised so that obeying them violates in at most a target share of slots.
 
@@ -260,6 +301,7 @@ class Network:
             willie_gain: The observation's gains, which may be late or in error. Shape [W, N, M].
             willie_position: The observation's positions, in metres. Shape [W, 2].
             violation_target: The share of slots that may violate, between 0 and 1, or None.
+            node_position: The observation's, if the nodes move. Shape [N, 2].
 
         Returns:
             The gains to plan with. They are unchanged if the Willies are known exactly, or the
@@ -281,12 +323,13 @@ class Network:
         if violation_target is None or doubt.exact:
             return willie_gain
         # Since it was seen, a Willie may have come straight towards any node.
-        then, now = (self.mean_willie_gain(willie_position, m) for m in (None, doubt.travel_m))
+        mean = partial(self.mean_willie_gain, willie_position, node_position=node_position)
+        then, now = mean(), mean(doubt.travel_m)
         approach = np.divide(now, then, out=np.ones_like(now), where=then > 0)
         if not (doubt.from_position or doubt.position_error_m):
             return doubt.cautious_gain(willie_gain * approach, now, violation_target)
         miss_m = doubt.sigmas(violation_target) * doubt.position_error_m
-        nearest = self.mean_willie_gain(willie_position, doubt.travel_m + miss_m)
+        nearest = mean(doubt.travel_m + miss_m)
         if not doubt.from_position:
             return doubt.cautious_gain(willie_gain * approach, nearest, violation_target)
         misplaced = np.divide(nearest, now, out=np.ones_like(now), where=now > 0).clip(1)
@@ -322,3 +365,23 @@ def propagation(network: Network) -> Propagation:
 def uncertainty(network: Network) -> Uncertainty:
     """How well the Willies are known."""
     return network._uncertainty
+
+
+def in_range_at_first(network: Network) -> BoolArray:
+    """Which links [L] are within the range at the stated positions."""
+    nodes = _lifted(network.node_position, network.node_height)
+    return network._propagation.link_length(nodes)[0] <= network.link_range_m
+
+
+def with_flows(network: Network, kept: BoolArray, max_rate: FloatArray | None = None) -> Network:
+    """The same network with only some of its flows [F], and perhaps other maxima for all [F]."""
+    utility = network.utility.only(kept)
+    most = (network.max_rate if max_rate is None else max_rate)[kept]
+    ends = {"source": network.source[kept], "destination": network.destination[kept]}
+    return replace(network, min_rate=utility.min_rate, max_rate=most, utility=utility, **ends)  # type: ignore[arg-type]
+
+
+def _lifted(position: FloatArray, height: FloatArray) -> FloatArray:
+    """Positions [..., K, 2] with heights [K], as [T, K, 3]."""
+    flat = position.reshape(-1, len(height), 2)
+    return np.dstack([flat, np.broadcast_to(height, flat.shape[:2])])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covert_env._support.arrays import FloatArray, IntArray
+from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env._support.jit import kernel
 from covert_env.world.network import Network
 
@@ -31,7 +31,7 @@ class Observation(NamedTuple):
 class ChannelBuffer(NamedTuple):
     """The current block of each world's channels, as [row, world, ...].
 
-    A slot's row is its number modulo the number of rows. Gains that never change have one row.
+    A slot's row is its number modulo the number of rows. What never changes has one row.
     """
 
     link_gain: FloatArray
@@ -39,6 +39,8 @@ class ChannelBuffer(NamedTuple):
     shown_gain: FloatArray
     shield_gain: FloatArray  # shown, with the shield's margin
     shown_position: FloatArray
+    demand: FloatArray
+    node_on: BoolArray
 
 
 class Progress(NamedTuple):

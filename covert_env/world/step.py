@@ -34,6 +34,7 @@ class Rules(NamedTuple):
     wardens: WardenArrays
     utility: UtilityArrays
     shielded: bool
+    nodes_can_fail: bool
     penalty: float
     smoothing: float  # the newest slot's weight in the moving average
     slots: int
@@ -68,7 +69,10 @@ def step(
         row = progress.slot[b] % len(channels.willie_gain)
         action, seen = action_of_world(actions, b), observation_of_world(channels, progress, b)
 
-        _clip(rules, action)
+        demand = channels.demand[min(row, len(channels.demand) - 1), b]
+        _clip(rules, demand, action)
+        if rules.nodes_can_fail:
+            _silence(net, channels.node_on[row, b], action)
         share_bands(net, action.bandwidth, scratch.share_total)
         if rules.shielded:
             shield(net, channels.shield_gain[row, b], action.power)
@@ -82,7 +86,7 @@ def step(
         result.cost[b] = listen(
             rules.wardens, net, truth, action.power, result.snr[b], result.dep[b]
         )
-        utility = _average_utility(rules, result.delivered[b], seen.delivered_average)
+        utility = _average_utility(rules, demand, result.delivered[b], seen.delivered_average)
         result.reward[b] = utility - rules.penalty * result.cost[b]
 
         progress.slot[b] += 1
@@ -106,9 +110,18 @@ def shield(net: NetworkArrays, gain: FloatArray, power: FloatArray) -> None:
 
 
 @kernel
-def _clip(rules: Rules, action: Action) -> None:
+def _silence(net: NetworkArrays, node_on: BoolArray, action: Action) -> None:
+    """A node that is off radiates nothing, and claims no part of a band."""
+    for l in range(len(action.power)):
+        if not node_on[net.transmitter[l]]:
+            for m in range(action.power.shape[1]):
+                action.power[l, m] = action.bandwidth[l, m] = 0.0
+
+
+@kernel
+def _clip(rules: Rules, demand: FloatArray, action: Action) -> None:
     for f in range(len(action.admit)):
-        action.admit[f] = min(max(action.admit[f], rules.net.min_rate[f]), rules.limits.admit[f])
+        action.admit[f] = min(max(action.admit[f], rules.net.min_rate[f]), demand[f])
     clip_to(action.power, rules.limits.power)
     clip_to(action.bandwidth, rules.limits.bandwidth)
     clip_to(action.route, rules.limits.route)
@@ -122,10 +135,13 @@ def clip_to(values: FloatArray, limits: FloatArray) -> None:
 
 
 @kernel
-def _average_utility(rules: Rules, delivered: FloatArray, average: FloatArray) -> float:
-    """Update the moving averages, and return Σ U of them, each floored at its minimum rate."""
+def _average_utility(
+    rules: Rules, demand: FloatArray, delivered: FloatArray, average: FloatArray
+) -> float:
+    """Update the moving averages, and return Σ U of those with demand, floored at their minima."""
     total = 0.0
     for f in range(len(average)):
         average[f] += rules.smoothing * (delivered[f] - average[f])
-        total += alpha_fair(rules.utility, f, max(average[f], rules.net.min_rate[f]))
+        if demand[f] > 0:
+            total += alpha_fair(rules.utility, f, max(average[f], rules.net.min_rate[f]))
     return total

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from covert_env._support.arrays import FloatArray
+from covert_env._support.arrays import BoolArray, FloatArray
 from covert_env._support.jit import kernel
 from covert_env.errors import InputError
 from covert_env.scenario.models import checked
@@ -43,6 +44,12 @@ class Utility:
             return self.weight * np.log(rates_kbps)
         return self.weight * rates_kbps ** (1 - self.fairness) / (1 - self.fairness)
 
+    def only(self, kept: BoolArray) -> "Utility":
+        """The utility of some of the flows [F]."""
+        custom = self.custom and partial(_of_some, self.custom, self.min_rate, kept)
+        limits = (self.min_rate[kept], self.max_rate[kept])
+        return Utility(*limits, self.weight[kept], self.fairness, custom)
+
     def arrays(self, unit_kbps: float = 1.0) -> UtilityArrays:
         """The same utility, up to a constant, for rates measured in `unit_kbps`."""
         slopes = self._slopes() * unit_kbps if self.custom else np.empty((len(self.weight), 0))
@@ -62,6 +69,18 @@ class Utility:
         if (slopes < -noise).any() or (np.diff(slopes, axis=0) > noise[1:] + noise[:-1]).any():
             raise InputError("utility must be rising and concave between each flow's rate limits.")
         return np.ascontiguousarray(np.minimum.accumulate(np.maximum(slopes, 0)).T)
+
+
+def _of_some(
+    custom: Callable[[FloatArray], FloatArray],
+    others: FloatArray,
+    kept: BoolArray,
+    rates: FloatArray,
+) -> FloatArray:
+    """A user's function may tell the flows apart by their places, so it always gets all of them."""
+    every = np.tile(others, (*rates.shape[:-1], 1))
+    every[..., kept] = rates
+    return checked(custom(every), every.shape, "utility")[..., kept]
 
 
 @kernel

@@ -128,6 +128,11 @@ def _shield(
         if playing[b]:
             gain = channels.shield_gain[slot[b] % len(channels.shield_gain), b]
             clip_to(power[b], rules.limits.power)
+            if rules.nodes_can_fail:
+                on = channels.node_on[slot[b] % len(channels.node_on), b]
+                for l in range(power.shape[1]):
+                    if not on[rules.net.transmitter[l]]:
+                        power[b, l].fill(0.0)
             shield(rules.net, gain, power[b])
             fill_willie_snr(rules.net.transmitter, gain, power[b], arrays.snr)
             ledger = Ledger(arrays.ledgers.held[b, last], arrays.ledgers.recent[b, last])

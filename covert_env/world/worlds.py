@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from covert_env._support.arrays import FloatArray
 from covert_env._support.pickling import Part
@@ -15,6 +16,7 @@ from covert_env.scenario.limits import require_runnable
 from covert_env.scenario.sections import Knowledge
 from covert_env.world.channels import Channels, block_slots, draw_key, links_vary
 from covert_env.world.network import Network, network_arrays
+from covert_env.world.schedule import Schedule
 from covert_env.world.state import ChannelBuffer, Progress, SlotResult, empty_action
 from covert_env.world.step import Rules, Scratch, action_limits, step
 from covert_env.world.watch import Memory, TeamWatch, listen_otherwise
@@ -57,7 +59,10 @@ class Worlds(Part):
 
         nodes, flows = network.num_nodes, network.num_flows
         self.net = network_arrays(network)
+        self.schedule = Schedule(scenario)
         self.channel_buffer = self._empty_channel_buffer()
+        rows = len(self.channel_buffer.willie_gain) if network.nodes_move else 1
+        self.node_position = np.zeros((rows, count, nodes, 2))
         self.progress = Progress(
             np.zeros(count, dtype=np.int64),
             np.zeros((count, nodes, flows)),
@@ -76,13 +81,14 @@ class Worlds(Part):
         self.playing = np.ones(count, dtype=bool)
         self._channels: dict[int, Channels] = {}
         self._entered_at = [0] * count
-        self._recent: dict[tuple[Channels, int], ChannelBuffer] = {}
+        self._recent: dict[tuple[Channels, int], tuple[NDArray[Any], ...]] = {}
         rules = Rules(
             self.net._replace(max_snr=network.own_max_snr.copy()),
             action_limits(network),
             network.wardens.arrays(),
             network.utility.arrays(),
             shielded=bool(shield),
+            nodes_can_fail=bool(self.schedule.nodes),
             penalty=scenario.reward.penalty,
             smoothing=-math.expm1(-scenario.slot_ms / scenario.reward.average_ms),
             slots=self.slots,
@@ -193,14 +199,17 @@ class Worlds(Part):
     def _empty_channel_buffer(self) -> ChannelBuffer:
         network = self.network
         rows = min(block_slots(network), self.slots + 1)
-        link_rows = rows if links_vary(self.scenario) else 1
+        link_rows = rows if links_vary(self.scenario, network) else 1
         link_gain = np.zeros((link_rows, self.count, *network.max_power.shape))
         willies = (rows, self.count, network.num_willies)
         truth = np.zeros((*willies, network.num_nodes, network.num_modalities))
         exact = self.scenario.knowledge == Knowledge()
         shown = truth if exact else np.zeros_like(truth)
         shielding = shown if exact or self._shield_target is None else np.zeros_like(truth)
-        return ChannelBuffer(link_gain, truth, shown, shielding, np.zeros((*willies, 2)))
+        demand = np.zeros((rows if network.has_demand else 1, self.count, network.num_flows))
+        node_on = np.ones((rows if self.schedule.nodes else 1, self.count, network.num_nodes), bool)
+        position = np.zeros((*willies, 2))
+        return ChannelBuffer(link_gain, truth, shown, shielding, position, demand, node_on)
 
     def _load_block(self, b: int) -> None:
         rows = len(self.channel_buffer.willie_gain)
@@ -209,22 +218,26 @@ class Worlds(Part):
         block = self._recent.pop(key, None) or self._make_block(*key, rows)
         self._recent = dict([*list(self._recent.items())[-1:], (key, block)])
         written = set()
-        for target, values in zip(self.channel_buffer, block, strict=True):
+        for target, values in zip((*self.channel_buffer, self.node_position), block, strict=True):
             if id(target) not in written:
                 written.add(id(target))
                 target[:, b] = values[: len(target)]
 
-    def _make_block(self, channels: Channels, start: int, rows: int) -> ChannelBuffer:
+    def _make_block(self, channels: Channels, start: int, rows: int) -> tuple[NDArray[Any], ...]:
+        """The arrays of a `ChannelBuffer`, and then the nodes' positions."""
         block = channels.block(start, rows)
         shown = (block.shown_gain, block.shown_position)
-        shielding = self.network.cautious_willie_gain(*shown, self._shield_target)
-        return ChannelBuffer(block.link_gain, block.willie_gain, shown[0], shielding, shown[1])
+        nodes = block.node_position if self.network.nodes_move else None
+        shielding = self.network.cautious_willie_gain(*shown, self._shield_target, nodes)
+        gains = (block.link_gain, block.willie_gain, block.shown_gain, shielding)
+        return *gains, block.shown_position, block.demand, block.node_on, block.node_position
 
     def _reward_of(self, b: int) -> float:
         """The step's reward, with a utility of the user's, which compiled code cannot call."""
         rates = np.maximum(self.progress.delivered_average[b], self.network.min_rate)
         penalty = self.scenario.reward.penalty * self.result.cost[b]
-        return self.network.utility(rates).sum() - penalty
+        wanted = self.actions.admit[b] > 0  # only a flow without demand is below its minimum
+        return self.network.utility(rates)[wanted].sum() - penalty
 
 
 def _check_options(shield: Any, shield_target: Any) -> None:

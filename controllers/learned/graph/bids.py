@@ -35,7 +35,7 @@ class BidGraph(NamedTuple):
     exposure: FloatArray  # the part of a Willie's budget that it uses alone [bid, modality, willie]
 
 
-class Ledger(NamedTuple):
+class BidBook(NamedTuple):
     """The bids in physical units. "Alone" is with a whole band and the whole covert budget."""
 
     link: IntArray  # in rising order [bid]
@@ -47,17 +47,17 @@ class Ledger(NamedTuple):
     gain: FloatArray  # the worth of the data that it would move alone [bid, modality]
 
 
-def empty_ledger(network: Network) -> tuple[Ledger, BidGraph]:
+def empty_book(network: Network) -> tuple[BidBook, BidGraph]:
     """Arrays with room for a bid by every flow on every link."""
     bids = network.num_links * network.num_flows
     radios = (bids, network.num_modalities)
-    ledger = Ledger(*np.zeros((2, bids), np.int64), *np.zeros((2, bids)), *np.zeros((3, *radios)))
+    book = BidBook(*np.zeros((2, bids), np.int64), *np.zeros((2, bids)), *np.zeros((3, *radios)))
     features, exposure = np.zeros((*radios, FEATURES)), np.zeros((*radios, network.num_willies))
-    return ledger, BidGraph(np.zeros((bids, 2), np.int64), features, exposure)
+    return book, BidGraph(np.zeros((bids, 2), np.int64), features, exposure)
 
 
 @Compiled
-def collect(guidance: Guidance, seen: Observation, ledger: Ledger, graph: BidGraph) -> int:
+def collect(guidance: Guidance, seen: Observation, book: BidBook, graph: BidGraph) -> int:
     """Write the slot's bids into the first rows, once the prices are set. Returns how many."""
     net, _, atlas, market, bids = guidance
     count = 0
@@ -67,22 +67,22 @@ def collect(guidance: Guidance, seen: Observation, ledger: Ledger, graph: BidGra
             if atlas.usable[l, f]:
                 worth, _, wanted = offer(bids, market, net, seen.backlog, l, f)
                 if wanted > _LEAST_WANTED * market.rate[f]:
-                    ledger.link[count], ledger.flow[count] = l, f
-                    ledger.worth[count], ledger.wanted[count] = worth, wanted
-                    _try_alone(guidance, seen, ledger, graph, count)
+                    book.link[count], book.flow[count] = l, f
+                    book.worth[count], book.wanted[count] = worth, wanted
+                    _try_alone(guidance, seen, book, graph, count)
                     count += 1
-        _compare_on_link(ledger, graph.features, first, count)
-    _compare_on_bands(ledger, graph.features, count)
+        _compare_on_link(book, graph.features, first, count)
+    _compare_on_bands(book, graph.features, count)
     return count
 
 
 @kernel
 def _try_alone(
-    guidance: Guidance, seen: Observation, ledger: Ledger, graph: BidGraph, b: int
+    guidance: Guidance, seen: Observation, book: BidBook, graph: BidGraph, b: int
 ) -> None:
     """All of a bid's row that needs no other bid."""
     net, market = guidance.net, guidance.market
-    l, f, worth, wanted = ledger.link[b], ledger.flow[b], ledger.worth[b], ledger.wanted[b]
+    l, f, worth, wanted = book.link[b], book.flow[b], book.worth[b], book.wanted[b]
     i, j = net.transmitter[l], net.receiver[l]
     graph.ends[b, 0], graph.ends[b, 1] = i, j
     # The worth of a bit falls as the two queues level. This is its fall for each kbit/s.
@@ -93,14 +93,14 @@ def _try_alone(
         for w in range(len(seen.willie_gain)):
             graph.exposure[b, m, w] = seen.willie_gain[w, i, m] * power / net.max_snr[w, m]
             loudest = max(loudest, graph.exposure[b, m, w])
-        ledger.nats[b, m] = log1p(seen.link_gain[l, m] * power)
-        ledger.capacity[b, m] = net.bandwidth_khz[m] * ledger.nats[b, m] / math.log(2)
-        moved = min(ledger.capacity[b, m], wanted)
-        ledger.gain[b, m] = moved * (worth - fall * moved / 2)
-        total += ledger.capacity[b, m]
+        book.nats[b, m] = log1p(seen.link_gain[l, m] * power)
+        book.capacity[b, m] = net.bandwidth_khz[m] * book.nats[b, m] / math.log(2)
+        moved = min(book.capacity[b, m], wanted)
+        book.gain[b, m] = moved * (worth - fall * moved / 2)
+        total += book.capacity[b, m]
         graph.features[b, m, 3] = loudest
-        graph.features[b, m, 4] = _decades(ledger.nats[b, m], 1.0)
-        graph.features[b, m, 5] = _decades(wanted, ledger.capacity[b, m])
+        graph.features[b, m, 4] = _decades(book.nats[b, m], 1.0)
+        graph.features[b, m, 5] = _decades(wanted, book.capacity[b, m])
     for m in range(len(net.bandwidth_khz)):
         graph.features[b, m, 6] = _decades(wanted, total)
         graph.features[b, m, 7] = _decades(wanted, market.rate[f]) - 1
@@ -108,28 +108,28 @@ def _try_alone(
 
 
 @kernel
-def _compare_on_link(ledger: Ledger, features: FloatArray, first: int, end: int) -> None:
+def _compare_on_link(book: BidBook, features: FloatArray, first: int, end: int) -> None:
     """Each bid against the best of those for the same link."""
     for m in range(features.shape[1]):
         best = _TINY
         for b in range(first, end):
-            best = max(best, ledger.gain[b, m])
+            best = max(best, book.gain[b, m])
         for b in range(first, end):
-            features[b, m, 9] = ledger.gain[b, m] / best
+            features[b, m, 9] = book.gain[b, m] / best
 
 
 @kernel
-def _compare_on_bands(ledger: Ledger, features: FloatArray, count: int) -> None:
+def _compare_on_bands(book: BidBook, features: FloatArray, count: int) -> None:
     """Each bid against the best of all: by what it would move, and by what it could."""
     for m in range(features.shape[1]):
         best_gain = best_claim = _TINY
         for b in range(count):
-            best_gain = max(best_gain, ledger.gain[b, m])
-            best_claim = max(best_claim, ledger.worth[b] * ledger.capacity[b, m])
+            best_gain = max(best_gain, book.gain[b, m])
+            best_claim = max(best_claim, book.worth[b] * book.capacity[b, m])
         for b in range(count):
-            features[b, m, STRENGTH] = ledger.gain[b, m] / best_gain
-            features[b, m, 1] = _decades(ledger.gain[b, m], best_gain) + 1
-            features[b, m, 2] = _decades(ledger.worth[b] * ledger.capacity[b, m], best_claim) + 1
+            features[b, m, STRENGTH] = book.gain[b, m] / best_gain
+            features[b, m, 1] = _decades(book.gain[b, m], best_gain) + 1
+            features[b, m, 2] = _decades(book.worth[b] * book.capacity[b, m], best_claim) + 1
 
 
 @kernel

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from controllers.buffers import Buffers
-from controllers.guided.controller import GuidedBackpressure, begin
+from controllers.guided.controller import GuidedBackpressure, begin, follow_topology
 from controllers.guided.stages import Guidance, bid, send
-from controllers.learned.graph.bids import BidGraph, Ledger, collect, empty_ledger
+from controllers.learned.graph.bids import BidBook, BidGraph, collect, empty_book
 from controllers.maxweight.allocation import Allocator, allocate
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.jit import Compiled
@@ -24,15 +24,16 @@ class Steering(Part):
 
     def __init__(self, network: Network, settings: GuidedBackpressure) -> None:
         self.buffers = buffers = Buffers(network, settings.violation_target)
-        self.guidance, self.allocator = guidance, allocator = begin(settings, network)
+        self.guidance, self.allocator = guidance, allocator = begin(settings, network, buffers)
+        self._network = network
         seen, action = buffers.seen, buffers.action
-        ledger, self._graph = empty_ledger(network)
+        book, self._graph = empty_book(network)
         self._count = np.zeros(1, np.int64)
-        self._outputs = np.zeros((len(ledger.link), 1 + network.num_modalities))
+        self._outputs = np.zeros((len(book.link), 1 + network.num_modalities))
         self._price = bid.bind(guidance, seen, allocator, action.admit)
-        self._collect = collect.bind(guidance, seen, ledger, self._graph)
+        self._collect = collect.bind(guidance, seen, book, self._graph)
         self._stages = (
-            _steer.bind(guidance, ledger, self._count, self._outputs, seen.link_gain, allocator),
+            _steer.bind(guidance, book, self._count, self._outputs, seen.link_gain, allocator),
             allocate.bind(allocator, seen.link_gain, seen.willie_gain),
             send.bind(guidance, seen.backlog, allocator, action),
         )
@@ -40,6 +41,7 @@ class Steering(Part):
     def see(self, observation: Mapping[str, FloatArray]) -> BidGraph:
         """The bids of this slot. The next call overwrites them."""
         self.buffers.load(observation)
+        follow_topology(self.guidance, self._network, self.buffers)
         self._price.run()
         count = self._count[0] = self._collect.run()
         ends, features, exposure = self._graph
@@ -62,7 +64,7 @@ class Steering(Part):
 @Compiled
 def _steer(
     guidance: Guidance,
-    ledger: Ledger,
+    book: BidBook,
     count: IntArray,
     outputs: FloatArray,
     link_gain: FloatArray,
@@ -73,11 +75,11 @@ def _steer(
     allocator.weight[:] = 0.0
     bids.wanted[:] = 0.0
     for b in range(count[0]):
-        l, weight = ledger.link[b], ledger.worth[b] * math.exp(outputs[b, 0] * math.log(_SPAN))
+        l, weight = book.link[b], book.worth[b] * math.exp(outputs[b, 0] * math.log(_SPAN))
         if weight > allocator.weight[l]:
             allocator.weight[l] = weight
-            bids.flow[l], bids.wanted[l] = ledger.flow[b], ledger.wanted[b]
+            bids.flow[l], bids.wanted[l] = book.flow[b], book.wanted[b]
             for m in range(link_gain.shape[1]):
                 part = math.exp(min(outputs[b, 1 + m], 0.0) * math.log(_SPAN))
-                needed = math.expm1(part * ledger.nats[b, m]) / max(link_gain[l, m], 1e-200)
+                needed = math.expm1(part * book.nats[b, m]) / max(link_gain[l, m], 1e-200)
                 allocator.net.max_power[l, m] = min(needed, net.max_power[l, m])

@@ -123,14 +123,21 @@ class Trace:
 
 
 class Track(Trace):
-    """Where one Willie is. Other columns are ignored, once `check_unread` has seen them."""
+    """Where one mover is. Other columns are ignored, once `check_unread` has seen them."""
 
-    units: ClassVar[Units] = {"time": tuple(SECONDS), "x": tuple(METRES), "y": tuple(METRES)}
+    units: ClassVar[Units] = {"time": tuple(SECONDS)} | dict.fromkeys(
+        ("x", "y", "z", "height"), tuple(METRES)
+    )
 
     @property
     def points_m(self) -> FloatArray:
         """The position [row, 2] at each time."""
         return self.series["position"].values
+
+    @property
+    def heights_m(self) -> FloatArray | None:
+        """The height [row, 1] at each time, if the file has one."""
+        return self.series["height"].values if "height" in self.series else None
 
     @property
     def mean_speed_mps(self) -> float:
@@ -147,11 +154,18 @@ class Track(Trace):
             if series[axis].values.size != len(series[axis].values):
                 raise InputError(f"{axis} must have one number for each time.")
         points = np.column_stack([series[axis].values.ravel() for axis in "xy"])
-        return {"position": Quantity(points, "m", ())}
+        kept = {"position": Quantity(points, "m", ())}
+        heights = [series[name].values for name in ("z", "height") if name in series]
+        if len(heights) > 1 or any(values.size != len(points) for values in heights):
+            raise InputError("a track may have one height for each time, as z or as height.")
+        # A track along the ground is the same track with or without its column of zeros.
+        if heights and heights[0].any():
+            kept["height"] = Quantity(heights[0].reshape(-1, 1), "m", ())
+        return kept
 
 
 class Recording(Trace):
-    """Gains, and positions of all the Willies. Path gains are held as `linear`."""
+    """Gains, and positions of all the Willies or nodes. Path gains are held as `linear`."""
 
     units: ClassVar[Units] = {
         "time": tuple(SECONDS),
@@ -160,6 +174,7 @@ class Recording(Trace):
         "willie_position": tuple(METRES),
         "shown_gain": _GAIN_UNITS,
         "shown_position": tuple(METRES),
+        "node_position": tuple(METRES),
     }
 
     @staticmethod
@@ -170,7 +185,7 @@ class Recording(Trace):
             fault = f"{misspelt[0]!r:.80} is not" if misspelt else "there is no column of"
             raise InputError(
                 f"{fault} a known quantity with its unit. Gains are link_gain, willie_gain and "
-                "shown_gain, each with _db, _linear or _snr. Positions are willie_position_m and "
-                "shown_position_m."
+                "shown_gain, each with _db, _linear or _snr. Positions are willie_position_m, "
+                "shown_position_m and node_position_m."
             )
         return series

@@ -57,7 +57,7 @@ def check_unread(file: str, unread: Iterable[str], identities: Identities) -> No
             _warn(file, f"{finding} It is ignored, so all the rows are played as one.")
     for name in unread:
         if _HEIGHT.fullmatch(_words(name)):
-            _warn(file, f'the column "{name}" is ignored: everything is at ground level.')
+            _warn(file, f'the column "{name}" is ignored: a height is z_m or height_m.')
         elif _SECOND_POSITION.fullmatch(_words(name)):
             _warn(file, f'the column "{name}" is ignored: a track has one x and one y.')
 

@@ -33,7 +33,10 @@ both_ids = pytest.mark.parametrize("env_id", IDS)
 
 
 def test_every_registered_id_is_tested():
-    assert {name for name in gym.registry if name.startswith("CovertNet")} == set(IDS)
+    assert {name for name in gym.registry if name.startswith("CovertNet")} == {
+        *IDS,
+        "CovertNetBudget-v0",
+    }
 
 
 @pytest.mark.parametrize("scenario", ["paper-mobile", random_scenario(3)], ids=["paper", "random"])

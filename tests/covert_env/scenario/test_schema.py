@@ -17,6 +17,11 @@ RICIAN = {"model": "rician", "k_factor": 1, "speed_mps": 9}
 UHF = {"name": "uhf", "carrier_mhz": 450, "bandwidth_khz": 3, "max_power": 1, "noise_psd": 1}
 
 # For each key of each section: where to change it, to what, and what must be set for it to matter.
+UNSURE = {"willies.0.detector": "uncertain-noise", "willies.0.noise_uncertainty_db": 1}
+TEAM = {
+    "willies": [{"name": "eve", "position_m": [0, 100]}, {"name": "mal", "position_m": [9, 90]}],
+    "teams": [{"name": "all", "memory_ms": 40}],
+}
 CHANGES = {
     "Scenario.objective": ("objective", "covert-utility", {}),
     "Scenario.fairness": ("fairness", 2, {}),
@@ -66,6 +71,24 @@ CHANGES = {
     "Reward.penalty": ("reward.penalty", 1, {"willies.0.min_dep": 0.99}),
     "Reward.average_ms": ("reward.average_ms", 30, {}),
     "RecordedChannels.file": ("channels.file", "gains.csv", {}),
+    "Knowledge.fading": ("knowledge.fading", False, {"fading.willies": RICIAN}),
+    "Knowledge.position_error_m": ("knowledge.position_error_m", 1, {}),
+    "Scenario.link_range_m": ("link_range_m", 60, {"nodes.a.mobility": ROAMING}),
+    "Node.mobility": ("nodes.a.mobility", ROAMING, {}),
+    "Node.height_m": ("nodes.a.height_m", 9, {}),
+    "Willie.height_m": ("willies.0.height_m", 9, {}),
+    "Willie.detector": ("willies.0.detector", "kl", {}),
+    "Willie.noise_uncertainty_db": ("willies.0.noise_uncertainty_db", 2, UNSURE),
+    "Scenario.teams": ("teams", TEAM["teams"], {}),
+    "Team.willies": ("teams.0.willies", ["eve"], TEAM),
+    "Team.modalities": ("teams.0.modalities", ["vhf"], TEAM),
+    "Team.memory_ms": ("teams.0.memory_ms", 100, TEAM),
+    "Team.min_dep": ("teams.0.min_dep", 0.5, TEAM),
+    "Node.off_ms": ("nodes.0.off_ms", [[20, 60]], {}),
+    "Link.off_ms": ("links.0.off_ms", [[20, 60]], {}),
+    "Modality.off_ms": ("modalities.0.off_ms", [[20, 60]], {}),
+    "Flow.off_ms": ("flows.0.off_ms", [[20, 60]], {}),
+    "Willie.off_ms": ("willies.0.off_ms", [[20, 60]], {}),
 } | {
     f"{section}.{key}": (
         f"willies.0.mobility.{key}",

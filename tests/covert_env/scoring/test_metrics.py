@@ -47,6 +47,8 @@ def score(series, optimum, network=NETWORK):
 def test_each_metric_has_its_defined_value():
     assert score(SERIES, OPTIMUM) == pytest.approx(
         {
+            "detected_after_ms": None,
+            "recovery_ms": None,
             "bound_share": None,
             "throughput_kbps": 1 + 4,
             "fair_throughput_kbps": np.sqrt(1 * 4),

@@ -95,7 +95,7 @@ def test_true_gains_pass_the_estimate_about_as_often_as_each_pair_may(changes):
             channels(scenario, 400, seed),
             GainEstimator(Network.from_scenario(scenario), 0.2),
         )
-        for truth, gain, position in zip(block.willie_gain, *block[3:], strict=True):
+        for truth, gain, position in zip(block.willie_gain, *block[3:5], strict=True):
             passed.append(
                 truth > estimator.update({"willie_gain": gain, "willie_position": position})
             )
@@ -106,7 +106,7 @@ def test_the_filter_needs_far_less_margin_than_one_report_does():
     scenario = load_scenario("uncertain-willies")
     network, block = Network.from_scenario(scenario), channels(scenario, 500)
     estimator, ratios = GainEstimator(network, 0.01), []
-    for gain, position in zip(*block[3:], strict=True):
+    for gain, position in zip(*block[3:5], strict=True):
         filtered = estimator.update({"willie_gain": gain, "willie_position": position})
         ratios.append(filtered / network.cautious_willie_gain(gain, position, 0.01))
     assert np.median(ratios[50:]) < 0.6

@@ -31,12 +31,12 @@ def test_a_willie_walks_straight_from_row_to_row(tmp_path):
 
 def test_a_tracks_mean_speed_sets_its_doppler(tmp_path):
     scenario = load_scenario(_tracked(tmp_path))
-    assert willie_doppler(scenario) == pytest.approx((10 + 50) * 150e6 / 299_792_458)
+    assert willie_doppler(scenario)[0, :, 0] == pytest.approx((10 + 50) * 150e6 / 299_792_458)
 
 
 def test_a_track_does_not_inherit_the_speed_of_the_model_that_it_replaces(tmp_path):
     track = {"model": "track", "file": saved(tmp_path / "a.csv", TRACK)}
-    doppler = willie_doppler(load_scenario("paper-mobile", {"willies.w1.mobility": track}))
+    doppler = willie_doppler(load_scenario("paper-mobile", {"willies.w1.mobility": track}))[0, :, 0]
     assert doppler[0] / doppler[1] == pytest.approx(60 / 5)
 
 

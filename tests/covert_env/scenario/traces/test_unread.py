@@ -46,7 +46,7 @@ def test_one_vehicle_a_row_number_or_a_remark_changes_nothing(file_of, column):
     assert Track.read(file_of(POINTS | column)) == Track.read(file_of(POINTS))
 
 
-@pytest.mark.parametrize("name", ["z_m", "altitude", "alt (ft)", "gps_height_m", "x2_m", "name"])
+@pytest.mark.parametrize("name", ["z", "altitude", "alt (ft)", "gps_height_m", "x2_m", "name"])
 def test_a_column_that_may_change_the_meaning_is_named_in_a_warning(file_of, name):
     with pytest.warns(UserWarning, match=re.escape(f'column "{name}"')) as caught:
         track = Track.read(file_of(POINTS | {name: [30, 30, 40, 40]}))
