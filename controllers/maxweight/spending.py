@@ -28,8 +28,9 @@ from covert_env.wardens.teams import (
 from covert_env.world.network import Network
 from covert_env.world.state import Observation
 
-# The part of a limit that is kept in hand, for slots whose channels are worth a burst.
-_RESERVE = 0.04
+# The part of a limit that is kept in hand, for slots whose channels are worth a burst. With a short
+# memory that part is less than one slot's share and the price would swing, so it has a floor.
+_RESERVE, _LEAST_RESERVE_SLOTS = 0.04, 5.0
 # With nothing in hand a slot should spend this part of its steady share, and never more than that.
 _LEAST_PACE, _MOST_PACE = 0.7, 4.0
 # The mean of what was paid spans this many of the team's memories.
@@ -88,7 +89,8 @@ def _set_prices(purse: _Purse, allocator: Allocator) -> None:
         steady = teams.limit[t] / teams.memory[t]
         # In the first memory's length, the slots that are still to come have their share set aside.
         in_hand = _room(purse, t) - steady * max(teams.memory[t] - purse.slots[0] - 1, 0)
-        pace = _LEAST_PACE + (1 - _LEAST_PACE) * in_hand / (_RESERVE * teams.limit[t])
+        reserve = min(max(_RESERVE * teams.limit[t], _LEAST_RESERVE_SLOTS * steady), teams.limit[t])
+        pace = _LEAST_PACE + (1 - _LEAST_PACE) * in_hand / reserve
         purse.price[t] = purse.paid[t] / (steady * min(max(pace, _LEAST_PACE), _MOST_PACE))
     for w in range(purse.snr.shape[0]):
         for m in range(purse.snr.shape[1]):

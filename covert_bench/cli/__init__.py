@@ -13,6 +13,7 @@ from covert_bench.cli import (
     bench,
     check,
     export,
+    import_,
     listing,
     render,
     report,
@@ -49,6 +50,7 @@ app.command("list")(listing.list_choices)
 app.command("show")(show.show)
 app.command("check")(check.check)
 app.command("solve")(solve.solve)
+app.command("import")(import_.import_tracks)
 app.command("export")(export.export)
 app.command("schema")(schema.schema)
 

@@ -62,6 +62,7 @@ def _is_scenario(target: str) -> bool:
 
 
 def _check_scenario(source: str, scenario: "Scenario", seconds: float) -> None:
+    from covert_bench.checking.data_files import describe_data_files
     from covert_bench.checking.feasibility import is_plainly_feasible, solve_feasibility
     from covert_env.envs.single import PhysicalEnv
 
@@ -73,6 +74,8 @@ def _check_scenario(source: str, scenario: "Scenario", seconds: float) -> None:
         f"{counted(network.num_flows, 'flow')} and {counted(network.num_willies, 'Willie')}"
     )
     print(f"{printable(source)} is valid: {sizes}.", flush=True)
+    for line in describe_data_files(scenario):
+        print(printable(line))
     if _error_hides_nothing(scenario):
         print(
             "knowledge.error_db hides nothing here: the Willies' channels do not fade, so a "

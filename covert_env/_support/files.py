@@ -18,6 +18,7 @@ _MARKS = (
 # Nearly any bytes decode as Windows-1252, but Western text has its accents in ones and twos. A
 # longer run is another script's code page, and a UTF-8 accent means a damaged UTF-8 file.
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
+_GLANCE = 2**16
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -30,6 +31,17 @@ def read_bytes(path: Path, limit: int) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror}.") from None
+
+
+def decode_data(data: bytes) -> str:
+    """As `decode_text`, but a stray byte, or another code page, spoils only its own cell."""
+    try:
+        return decode_text(data)
+    except InputError:
+        if 0 in data[:2] or data.count(0, 0, _GLANCE) > min(len(data), _GLANCE) / 4:
+            raise
+    text = data.decode("utf-8-sig", errors="replace").removesuffix("\x1a").rstrip("\0")
+    return text.replace("\0", "\ufffd").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def decode_text(data: bytes) -> str:

@@ -19,11 +19,14 @@ _PACES = ("speed_mps", "doppler_hz")
 _FADING_KEYS = {"none": (), "jakes": _PACES, "gauss-markov": _PACES}
 _MOTION_KEYS = {name: tuple(kind.model_fields) for name, kind in MOTIONS.items()}
 # A track has a speed of its own, which that of an earlier model must not hide.
-_KEYS_OF_MODEL = _FADING_KEYS | _MOTION_KEYS | {"track": ("file",)}
+_KEYS_OF_MODEL = (
+    _FADING_KEYS | _MOTION_KEYS | {"track": tuple(set(_MOTION_KEYS["track"]) - {"speed_mps"})}
+)
 # Two ways of saying one thing. To set either is to withdraw the other.
 _RIVALS = (
     *DECIBEL_KEYS.items(),
     ("speed_mps", "doppler_hz"),
+    ("position_m", "position_deg"),
     ("between", "source"),
     ("between", "target"),
 )

@@ -5,13 +5,15 @@ is small and stands alone: one that needs a missing value is skipped, and the ot
 """
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from covert_env.errors import suggest
+from covert_env.errors import InputError, suggest
 from covert_env.scenario import limits
+from covert_env.scenario.overlay import overlay_of
 from covert_env.scenario.ranges import ever_in_range
 from covert_env.scenario.replay import mismatches
 from covert_env.scenario.routes import Routes
@@ -44,9 +46,10 @@ def mistakes(scenario: ScenarioKeys, draft: bool = False) -> Lines:
             # A mover without a position has been named above.
             if not (draft or found):
                 raise
-    # This plays the nodes' paths, so it needs all else to be right.
+    # These play paths and match logs, so they need all else to be right.
     if not (draft or found):
         yield from _out_of_range(scenario)
+        yield from (f"channels.file: {line}" for line in _log_mismatches(scenario))
 
 
 def _checks(scenario: ScenarioKeys) -> Iterator[tuple[str, Lines]]:
@@ -183,6 +186,17 @@ def _out_of_range(scenario: ScenarioKeys) -> Lines:
             )
 
 
+def _log_mismatches(scenario: ScenarioKeys) -> Lines:
+    try:
+        overlay = overlay_of(scenario)
+    except InputError as error:
+        yield str(error)
+        return
+    if overlay is not None and scenario.channels is not None:
+        for remark in overlay.remarks():
+            warnings.warn(f"{scenario.channels.file.path}: {remark}", stacklevel=1)
+
+
 def _rates(scenario: ScenarioKeys, flow: Flow) -> Lines:
     if flow.min_rate_kbps > (most := scenario.max_rate_kbps(flow)) > 0:
         yield f".min_rate_kbps: {flow.min_rate_kbps:g} is above max_rate_kbps, which is {most:g}."
@@ -249,7 +263,7 @@ def _two_heights(mover: Mover) -> Lines:
 
 def _motion(mover: Mover) -> Lines:
     motion, start = mover.mobility, mover.position_m
-    if start is None and motion.model != "track":
+    if start is None and mover.position_deg is None and motion.model != "track":
         yield ".position_m: this key is required."
     if start and motion.model == "circle" and math.dist(motion.center_m, start) < SMALLEST:
         yield ".mobility.center_m: it equals position_m, so the radius is 0."

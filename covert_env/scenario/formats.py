@@ -11,6 +11,8 @@ from typing import Any
 from covert_env._support.files import decode_text, read_bytes
 from covert_env.errors import InputError
 from covert_env.scenario.document import MAX_DEPTH, TOO_DEEP, Document, plain
+from covert_env.scenario.sections import ScenarioKeys
+from covert_env.scenario.tidying import mended_text, tidied
 from covert_env.scenario.yaml_format import parse_yaml, scalar
 
 MAX_FILE_BYTES = 32 * 2**20
@@ -28,14 +30,25 @@ def read_document(path: Path) -> Document:
     if not (text := decode_text(data)).strip():
         raise InputError("the file is empty.")
     try:
-        content = parse(text)
+        content = _parsed(parse, text)
     except RecursionError:
         raise InputError(TOO_DEEP) from None
     except ValueError as error:
         raise InputError(_with_line(str(error), text)) from None
     if not isinstance(content, dict):
         raise InputError("it must hold a table of keys and values, such as nodes and links.")
-    return plain(content, path.absolute().parent)
+    # Limits come first, and paths last, when each `file` is known by that name.
+    return plain(tidied(ScenarioKeys, plain(content)), path.absolute().parent)
+
+
+def _parsed(parse: Callable[[str], Any], text: str) -> Any:
+    """A file that is valid as it stands is never mended."""
+    try:
+        return parse(text)
+    except ValueError:
+        if (mended := mended_text(text)) == text or not mended.strip():
+            raise
+    return parse(mended)
 
 
 def parse_value(text: str) -> Any:

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import Discriminator, Tag
+from pydantic import Discriminator, Tag, ValidationInfo, field_validator
 
+from covert_env.scenario.traces.options import TrackKeys
 from covert_env.scenario.traces.trace import Track
 from covert_env.scenario.values import Point, Section, SizeOrZero
 
@@ -43,14 +44,19 @@ class RandomWaypoint(Section):
     pause_ms: SizeOrZero = 0.0
 
 
-class Tracked(Section):
+class Tracked(TrackKeys):
     """It follows a recorded track, in straight lines from row to row."""
 
     model: Literal["track"]
-    file: Track
-    """A CSV or NPZ file with time_s, x_m and y_m, and perhaps z_m."""
     speed_mps: SizeOrZero | None = None
-    """The speed that sets its Doppler shift. The default is the track's mean speed."""
+    """The speed that sets its Doppler shift, and its pace on a route without times."""
+    file: Track
+    """GPX, CSV, ns-2, BonnMotion, SUMO, EMANE, NPZ or MATLAB. It may be gzipped."""
+
+    @field_validator("file", mode="before")
+    @classmethod
+    def _read(cls, file: Any, others: ValidationInfo) -> Track:
+        return Track.read(file, TrackKeys.among(others.data), others.data.get("speed_mps"))
 
 
 MOTIONS: dict[str, type[Section]] = {

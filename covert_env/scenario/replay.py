@@ -9,6 +9,7 @@ from covert_env._support.arrays import FloatArray, IntArray
 from covert_env.errors import InputError, suggest
 from covert_env.scenario.sections import Knowledge, ScenarioKeys
 from covert_env.scenario.traces.content import Quantity
+from covert_env.scenario.traces.gain_logs import LOGGED
 from covert_env.scenario.traces.trace import Recording
 
 
@@ -69,7 +70,7 @@ def replays(scenario: ScenarioKeys) -> dict[str, Replay]:
     if scenario.channels is None:
         return {}
     recording = scenario.channels.file
-    return {quantity: Replay(scenario, recording, quantity) for quantity in recording.series}
+    return {name: Replay(scenario, recording, name) for name in recording.series if name != LOGGED}
 
 
 def mismatches(scenario: ScenarioKeys, max_snr: float) -> Iterator[str]:
@@ -80,7 +81,7 @@ def mismatches(scenario: ScenarioKeys, max_snr: float) -> Iterator[str]:
         return
     recording, knowledge = scenario.channels.file, scenario.knowledge
     power = [max(link.max_power_on(b) for link in scenario.links) for b in scenario.modalities]
-    for quantity in recording.series:
+    for quantity in (name for name in recording.series if name != LOGGED):
         try:
             peak = Replay(scenario, recording, quantity).peak()
         except InputError as error:
@@ -98,7 +99,9 @@ def mismatches(scenario: ScenarioKeys, max_snr: float) -> Iterator[str]:
 def _columns(series: Quantity, wanted: ColumnLayout) -> IntArray:
     """The file's column for each entry. One that is not used may have none, and gets column 0."""
     if not series.labels:
-        if series.values.shape[1:] != wanted.noise.shape:
+        # MATLAB drops the axes of length 1 from the end of a shape.
+        own = series.values.shape[1:]
+        if own + (1,) * (wanted.noise.ndim - len(own)) != wanted.noise.shape:
             shape = (len(series.values), *wanted.noise.shape)
             raise InputError(f"has shape {series.values.shape}, but this scenario needs {shape}.")
         return np.arange(wanted.noise.size)

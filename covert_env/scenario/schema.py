@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import combinations
 from typing import Any, Self
 
-from pydantic import PrivateAttr, ValidationError
+from pydantic import PrivateAttr, TypeAdapter, ValidationError
 
 from covert_env.errors import InputError, suggest
 from covert_env.scenario.checks import mistakes, needs_energy
@@ -13,10 +13,12 @@ from covert_env.scenario.document import plain
 from covert_env.scenario.limits import MAX_ENTRIES, too_many_entries
 from covert_env.scenario.mistakes import find_mistakes, raise_mistakes
 from covert_env.scenario.models import Models
-from covert_env.scenario.sections import ScenarioKeys
+from covert_env.scenario.sections import Origin, ScenarioKeys
+from covert_env.scenario.traces.options import Loading, while_loading
 from covert_env.scenario.values import FrozenDict, Section
 
 FORMAT = 1
+_ORIGIN: TypeAdapter[Any] = TypeAdapter(Origin | None)
 
 
 class Scenario(ScenarioKeys):
@@ -40,6 +42,7 @@ class Scenario(ScenarioKeys):
         buffer_bits: What each queue can hold, in bits, or None for no limit.
         random_start: Whether each node or Willie that moves starts at a seeded, uniformly random
             point of its closed path, or of the area in which it roams.
+        origin_deg: The latitude and longitude of x = y = 0, and perhaps an altitude, or None.
         link_range_m: The length beyond which a link is down, in metres, or None.
         fading: The fading of the links' channels and of the Willies'.
         channels: A recording that replaces the modelled channels, or None.
@@ -70,10 +73,11 @@ class Scenario(ScenarioKeys):
         content = plain(content)
         if content.get("link_range_m") is not None and content.get("links") in (None, []):
             content["links"] = _every_pair(content.get("nodes"))
-        try:
-            super().__init__(**content)
-        except ValidationError as error:
-            raise_mistakes(find_mistakes(type(self), content, error))
+        with while_loading(Loading(_origin_in(content))):
+            try:
+                super().__init__(**content)
+            except ValidationError as error:
+                raise_mistakes(find_mistakes(type(self), content, error))
         raise_mistakes(mistakes(self))
 
     @classmethod
@@ -178,6 +182,16 @@ class Scenario(ScenarioKeys):
         pairs = list(combinations(names, 2))
         plain_links = (link.given() == {"between"} for link in self.links)
         return [link.between for link in self.links] == pairs and all(plain_links)
+
+
+def _origin_in(content: Mapping[str, Any]) -> tuple[float, ...] | None:
+    """A faulty one is refused alone, since every place in degrees would fail with it."""
+    try:
+        return _ORIGIN.validate_python(content.get("origin_deg"))
+    except ValidationError:
+        raise InputError(
+            "origin_deg: should be [latitude, longitude] in degrees, and perhaps an altitude in m."
+        ) from None
 
 
 def _drop_unused(content: dict[str, Any], section: Section, *keys: str) -> None:

@@ -1,7 +1,7 @@
 """The keys of a scenario. Rates are in kbit/s; power and noise share one arbitrary unit."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
@@ -9,12 +9,17 @@ from pydantic import (
     BeforeValidator,
     Field,
     ValidationError,
+    ValidationInfo,
     ValidatorFunctionWrapHandler,
     WrapValidator,
+    field_validator,
+    model_validator,
 )
 
 from covert_env._support.arrays import FloatArray
 from covert_env.scenario.motion import Mobility, RandomWaypoint, Standing
+from covert_env.scenario.traces.geodesy import MAX_DISTANCE_M, east_and_north, needs_origin
+from covert_env.scenario.traces.options import GainKeys, loading
 from covert_env.scenario.traces.trace import Recording
 from covert_env.scenario.values import (
     Coordinate,
@@ -35,6 +40,17 @@ from covert_env.scenario.values import (
 )
 
 MAX_SLOTS = 10**12
+Latitude = Annotated[Real, Field(ge=-90, le=90)]
+Longitude = Annotated[Real, Field(ge=-180, le=360)]
+
+
+def _on_the_globe(origin: tuple[float, ...]) -> tuple[float, ...]:
+    if not (len(origin) in (2, 3) and abs(origin[0]) <= 90 and -180 <= origin[1] <= 360):
+        raise ValueError("it is not on the globe.")
+    return origin
+
+
+Origin = Annotated[tuple[Coordinate, ...], AfterValidator(_on_the_globe)]
 
 
 def _forwards(pair: tuple[float, float]) -> tuple[float, float]:
@@ -52,14 +68,33 @@ class Switched(Section):
     """When it is off. Each pair is from, included, and to, excluded."""
 
 
-class Mover(Switched):
+class Mover(Radio, Switched):
     """A node or a Willie."""
 
     name: Name
     position_m: Point | None = None
     """Where it starts. Only one on a track can do without."""
+    position_deg: tuple[Latitude, Longitude] | None = None
+    """Its latitude and longitude, in place of position_m. It needs the scenario's origin_deg."""
     height_m: Coordinate = 0.0
     mobility: Mobility = Standing()
+
+    @model_validator(mode="after")
+    def _from_degrees(self) -> Self:
+        if self.position_deg is None:
+            return self
+        if "position_m" in self.given():
+            raise ValueError("give position_m or position_deg, not both.")
+        degrees = np.array([self.position_deg])
+        if (origin := loading().origin_deg) is None:
+            raise ValueError(f"position_deg: {needs_origin(degrees[0])}")
+        points, far = east_and_north(degrees, origin)
+        if far.any():
+            raise ValueError(
+                f"position_deg is over {MAX_DISTANCE_M / 1000:,.0f} km from origin_deg."
+            )
+        vars(self)["position_m"] = tuple(points[0].tolist())
+        return self
 
     def start_m(self) -> tuple[float, float]:
         """Its stated position, or where its track begins."""
@@ -139,7 +174,7 @@ class Flow(Switched):
     """Multiplies the flow's utility."""
 
 
-class Willie(Radio, Mover):
+class Willie(Mover):
     """A warden."""
 
     min_dep: PerModality[Annotated[Real, Field(ge=1e-12, lt=1)]] = 0.7
@@ -231,11 +266,16 @@ class Fading(Section):
     willies: FadingModel = FadingModel()
 
 
-class RecordedChannels(Section):
+class RecordedChannels(GainKeys):
     """Gains and positions from a file, in place of those that the models would give."""
 
     file: Recording
-    """A CSV or NPZ file."""
+    """CSV, an EMANE event log, NPZ or MATLAB. It may be gzipped."""
+
+    @field_validator("file", mode="before")
+    @classmethod
+    def _read(cls, file: Any, others: ValidationInfo) -> Recording:
+        return Recording.read(file, GainKeys.among(others.data))
 
 
 class Knowledge(Section):
@@ -285,6 +325,8 @@ class ScenarioKeys(Section):
     """What each queue can hold. The default is no limit."""
     random_start: Annotated[bool, Field(strict=True)] = False
     """Whether each mover starts at a random point of its closed path, or of its roaming area."""
+    origin_deg: Origin | None = None
+    """The latitude and longitude of x = y = 0, and perhaps the ground's altitude in metres."""
     link_range_m: Size | None = None
     """A link is down while it is longer. Without `links`, every pair of nodes is then a link."""
     fading: Fading = Fading()

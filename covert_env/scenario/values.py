@@ -106,7 +106,7 @@ DECIBEL_KEYS = {"max_power": "max_power_dbm", "noise_psd": "noise_dbm_hz"}
 
 
 class Radio(Section):
-    """A section whose power or noise may be given in decibels. The plain key then follows."""
+    """A section with keys that have twins, in decibels or degrees. The plain key then follows."""
 
     @model_validator(mode="after")
     def _from_decibels(self) -> Self:
@@ -119,7 +119,8 @@ class Radio(Section):
     @model_serializer(mode="wrap")
     def _as_given(self, serialize: SerializerFunctionWrapHandler) -> Any:
         content = serialize(self)
-        return {k: v for k, v in content.items() if content.get(DECIBEL_KEYS.get(k)) is None}
+        twins = DECIBEL_KEYS | {"position_m": "position_deg"}
+        return {k: v for k, v in content.items() if content.get(twins.get(k)) is None}
 
 
 def _linear(level: float | Mapping[str, float], factor: float) -> Any:

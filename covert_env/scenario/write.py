@@ -101,15 +101,15 @@ def json_schema() -> dict[str, Any]:
 
 def _pairs(table: dict[str, Any]) -> list[str]:
     keys = (tomli_w.dumps({key: 0}).removesuffix("0\n") for key in table)
-    return [key + _inline(value) for key, value in zip(keys, table.values(), strict=True)]
+    return [key + toml_value(value) for key, value in zip(keys, table.values(), strict=True)]
 
 
-def _inline(value: Any) -> str:
-    """tomli_w alone would spread each position over four lines."""
+def toml_value(value: Any) -> str:
+    """A value on one line. tomli_w alone would spread each position over four."""
     if isinstance(value, dict):
         return f"{{ {', '.join(_pairs(value))} }}"
     if isinstance(value, list):
-        return f"[{', '.join(map(_inline, value))}]"
+        return f"[{', '.join(map(toml_value, value))}]"
     return tomli_w.dumps({"x": value}).removeprefix("x = ").removesuffix("\n")
 
 

@@ -17,10 +17,12 @@ from covert_env.physics.markov_fading import MarkovFading
 from covert_env.physics.uncertainty import Wander
 from covert_env.scenario.limits import require_runnable, slots_in_block
 from covert_env.scenario.models import Process, guarded
+from covert_env.scenario.overlay import overlay_of
 from covert_env.scenario.paths import path_of
 from covert_env.scenario.replay import replays
 from covert_env.scenario.schema import Scenario
 from covert_env.scenario.sections import FadingModel
+from covert_env.scenario.traces.gain_logs import LOGGED
 from covert_env.world.laws import delay_slots, field_correlation, link_doppler, willie_doppler
 from covert_env.world.network import Network, propagation
 from covert_env.world.places import Places
@@ -60,7 +62,10 @@ def links_vary(scenario: Scenario, network: Network) -> bool:
     """Whether link gains can change from slot to slot."""
     if network.nodes_move or network.links_can_fail:
         return True
-    if scenario.channels is not None and "link_gain" in scenario.channels.file.series:
+    if scenario.channels is not None and scenario.channels.file.series.keys() & {
+        "link_gain",
+        LOGGED,
+    }:
         return True
     return scenario.fading.links.model != "none" or scenario.models.link_fading is not None
 
@@ -71,7 +76,7 @@ class Channels:
     def __init__(self, scenario: Scenario, network: Network, key: int) -> None:
         self._scenario, self._network, self._key = scenario, network, key
         models = scenario.models
-        self._recorded = replays(scenario)
+        self._recorded, self._overlay = replays(scenario), overlay_of(scenario)
         self._propagation = propagation(network)
         self.schedule = Schedule(scenario)
         self._willies_at, self._nodes_at = self._places()
@@ -191,6 +196,8 @@ class Channels:
             gain = np.broadcast_to(mean, (len(slots), *mean.shape[1:]))
         if self._link_fading is not None:
             gain = np.multiply(gain, self._link_fading(self._seconds(slots)))
+        if self._overlay is not None:
+            gain = self._overlay.laid_over("link_gain", gain, slots)
         if network.links_can_fail:
             up = self.links_on(slots) & (
                 self._propagation.link_length(nodes) <= network.link_range_m
@@ -206,6 +213,8 @@ class Channels:
         gain = self._propagation.willie_gain(nodes, position)
         if self._willie_fading is not None:
             gain *= self._willie_fading(self._seconds(slots))
+        if self._overlay is not None:
+            gain = self._overlay.laid_over("willie_gain", gain, slots)
         return self._if_listening(gain, slots), position
 
     def _shown(

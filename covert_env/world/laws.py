@@ -12,6 +12,7 @@ from covert_env.physics.propagation import PowerLaw, Propagation
 from covert_env.physics.uncertainty import Uncertainty
 from covert_env.scenario import Scenario
 from covert_env.scenario.models import checked
+from covert_env.scenario.overlay import overlay_of
 from covert_env.scenario.paths import has_own_path, height_of, speed_mps
 from covert_env.scenario.sections import FadingModel, Modality, Mover
 from covert_env.scenario.values import on_modality
@@ -80,6 +81,8 @@ def uncertainty_of(scenario: Scenario, monitored: BoolArray) -> Uncertainty:
     """How far the Willies' true gains may be from those that are shown."""
     fading, knowledge = scenario.fading.willies, scenario.knowledge
     recorded = scenario.channels is not None and "willie_gain" in scenario.channels.file.series
+    if (overlay := overlay_of(scenario)) is not None:
+        recorded = bool(overlay.channels["willie_gain"])
     stated = not recorded and scenario.models.willie_fading is None
     # One shift that changes the field as quickly as both ends do, for the fastest node.
     doppler = np.hypot(*willie_doppler(scenario)).max(axis=1) * (fading.model != "none")

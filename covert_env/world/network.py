@@ -14,6 +14,7 @@ from covert_env.physics.layout import NetworkArrays
 from covert_env.physics.propagation import Propagation
 from covert_env.physics.uncertainty import Uncertainty
 from covert_env.scenario.schema import Scenario
+from covert_env.scenario.sections import Switched
 from covert_env.wardens.budget import fill_link_budgets
 from covert_env.wardens.listening import Wardens
 from covert_env.world.laws import heights, nodes_move, propagation_of, uncertainty_of
@@ -151,7 +152,7 @@ class Network:
         ends = np.array([(index[a], index[b]) for a, b, _ in links])
         position = np.array([node.start_m() for node in scenario.nodes])
         node_height, willie_height = (heights(x, np.zeros(1))[0] for x in (scenario.nodes, willies))
-        may_fail = (*scenario.nodes, *scenario.links, *bands)
+        may_fail: tuple[Switched, ...] = (*scenario.nodes, *scenario.links, *bands)
         max_power = np.array([[link.max_power_on(band) for band in bands] for _, _, link in links])
         min_rate = np.array([flow.min_rate_kbps for flow in flows])
         max_rate = np.array([scenario.max_rate_kbps(flow) for flow in flows])

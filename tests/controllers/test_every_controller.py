@@ -63,7 +63,7 @@ def test_actions_stay_finite_as_a_willie_passes_over_a_node(name, nearest_m):
 @settings(max_examples=15)
 @given(seeds)
 def test_covert_controllers_never_violate_and_deliver_every_flow(name, seed):
-    slots = 2000 if name in ("max-weight", "guided", "graph-ppo") else 200  # queues must fill
+    slots = 8000 if name in ("max-weight", "guided", "graph-ppo") else 200  # queues must fill
     found = metrics(controllers.make(name), random_scenario(seed, fading=FADING), slots=slots)
     assert found["violation_rate"] == 0
     assert found["fair_throughput_kbps"] > 0
@@ -109,12 +109,13 @@ def test_a_bad_observation_is_refused_before_any_kernel_reads_it(name):
 
 @pytest.mark.parametrize("name", ["pp-admm-fast", "max-weight", "guided"])
 def test_the_margin_keeps_violations_below_their_target(name):
-    careful, careless = (
-        metrics(controllers.make(name, violation_target=target), "uncertain-willies", slots=3000)
-        for target in (0.01, None)
-    )
-    assert careful["violation_rate"] <= 0.01
-    assert careless["violation_rate"] > 0.3
+    def rate(target, seed):
+        controller = controllers.make(name, violation_target=target)
+        return metrics(controller, "uncertain-willies", seed=seed, slots=3000)["violation_rate"]
+
+    # The target is a probability, and violations come in runs: one short episode may pass it.
+    assert sum(rate(0.01, seed) for seed in range(5)) / 5 <= 0.01
+    assert rate(None, 0) > 0.3
 
 
 @pytest.mark.parametrize(

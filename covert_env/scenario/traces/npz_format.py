@@ -29,7 +29,11 @@ _MOST_ARRAYS = 1000
 
 def read_npz(data: bytes, units: Units) -> TraceContent:
     """The arrays that `units` names."""
-    arrays = _arrays(data)
+    return named_arrays(_arrays(data), units)
+
+
+def named_arrays(arrays: dict[str, NDArray[Any]], units: Units) -> TraceContent:
+    """The same, of arrays that are loaded."""
     if (version := arrays.pop("format", None)) is not None:
         if version.size != 1 or version.dtype.kind not in "fiu":
             raise InputError("format must be one number.")

@@ -6,46 +6,52 @@ scenario: a worker needs no access to the file, and editing it changes no live e
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, ClassVar, NoReturn, Self
+from typing import Any, NamedTuple, NoReturn, Self
 
 import numpy as np
 from pydantic_core import core_schema
 
 from covert_env._support.arrays import FloatArray, IntArray
-from covert_env._support.files import read_bytes
 from covert_env.errors import InputError
 from covert_env.scenario.traces.cleaning import clean
-from covert_env.scenario.traces.content import (
-    MAX_FILE_BYTES,
-    METRES,
-    SECONDS,
-    Quantity,
-    TraceContent,
-    Units,
-)
-from covert_env.scenario.traces.csv_format import read_csv
-from covert_env.scenario.traces.npz_format import read_npz
+from covert_env.scenario.traces.content import SECONDS, Quantity, TraceContent
+from covert_env.scenario.traces.gain_logs import LOGGED, logged_gains
+from covert_env.scenario.traces.log import Damage, Log
+from covert_env.scenario.traces.options import GainKeys, TrackKeys, loading
+from covert_env.scenario.traces.readers import read_gains, read_tracks, refuse_unused
+from covert_env.scenario.traces.times import Clock, start_time
+from covert_env.scenario.traces.tracks import ids_of, path_in
 from covert_env.scenario.traces.unread import check_unread
 
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-_GAIN_UNITS = ("db", "linear", "snr")
 _ABOUT_CHANNELS = re.compile("link|willie|shown|gain|loss|position", re.IGNORECASE)
+_FOR_EVER = 2**62
+
+
+class Reading(NamedTuple):
+    """How a trace came from its file."""
+
+    keys: Any = None  # all that decided it, to know when the file must be read again
+    understood: str = ""  # its kind, columns and units, in words
+    endless: bool = False  # whether its last row stands for ever
 
 
 class Trace:
     """Quantities over time, from time 0. Two traces are equal if their numbers are."""
 
-    units: ClassVar[Units]
     path: str
     times_s: FloatArray
     series: Mapping[str, Quantity]
+    reading: Reading
     digest: str
     _slack_s: float
 
-    def __init__(self, path: str, times_s: FloatArray, series: dict[str, Quantity]) -> None:
+    def __init__(
+        self, path: str, times_s: FloatArray, series: dict[str, Quantity], reading: Reading
+    ) -> None:
         digest = hashlib.sha256()
         for name, (values, unit, labels) in [
             ("", Quantity(times_s, "", ())),
@@ -57,30 +63,11 @@ class Trace:
         # A time that was rounded up a little when it was written still counts for its slot.
         slack_s = 0.01 * float(np.diff(times_s).min()) if len(times_s) > 1 else 0.0
         vars(self).update(path=path, times_s=times_s, series=MappingProxyType(series))
-        vars(self).update(digest=digest.hexdigest(), _slack_s=slack_s)
+        vars(self).update(reading=reading, digest=digest.hexdigest(), _slack_s=slack_s)
 
     @classmethod
     def read(cls, file: Any) -> Self:
-        """Read a CSV or NPZ file."""
-        if isinstance(file, cls):
-            return file
-        if not isinstance(file, str):
-            raise InputError(f"should be the path of a CSV or NPZ file, not {file!r:.60}.")
-        try:
-            path = Path(file).absolute()
-            data = read_bytes(path, MAX_FILE_BYTES)
-            if path.suffix.lower() not in (*_TEXT_SUFFIXES, ".npz"):
-                raise InputError(f"its name must end in {', '.join(_TEXT_SUFFIXES)} or .npz.")
-            table = (read_npz if path.suffix.lower() == ".npz" else read_csv)(data, cls.units)
-            check_unread(file, table.ignored, table.identities)
-            times_s, series = clean(table)
-            return cls(str(path), times_s, cls._select(table, series))
-        except InputError as error:
-            raise InputError(f"{file:.200}: {error}") from None
-
-    @staticmethod
-    def _select(table: TraceContent, series: dict[str, Quantity]) -> dict[str, Quantity]:
-        """What this kind of trace keeps of a file's quantities."""
+        """Read a file that needs no keys. A trace stays as it is."""
         raise NotImplementedError
 
     def rows(self, slots: IntArray, slot_s: float) -> IntArray:
@@ -90,6 +77,8 @@ class Trace:
 
     def slots(self, slot_s: float) -> int:
         """How many slots start within the trace."""
+        if self.reading.endless:
+            return _FOR_EVER
         return int(self.times_s[-1] / slot_s + 0.01) + 1
 
     def __eq__(self, other: object) -> bool:
@@ -105,7 +94,7 @@ class Trace:
         raise TypeError("A scenario cannot be changed.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.path, self.times_s, dict(self.series))
+        return type(self), (self.path, self.times_s, dict(self.series), self.reading)
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self
@@ -123,11 +112,7 @@ class Trace:
 
 
 class Track(Trace):
-    """Where one mover is. Other columns are ignored, once `check_unread` has seen them."""
-
-    units: ClassVar[Units] = {"time": tuple(SECONDS)} | dict.fromkeys(
-        ("x", "y", "z", "height"), tuple(METRES)
-    )
+    """Where one mover is."""
 
     @property
     def points_m(self) -> FloatArray:
@@ -145,47 +130,112 @@ class Track(Trace):
         length = np.linalg.norm(np.diff(self.points_m, axis=0), axis=1).sum()
         return float(length / self.times_s[-1]) if length else 0.0
 
-    @staticmethod
-    def _select(table: TraceContent, series: dict[str, Quantity]) -> dict[str, Quantity]:
-        for axis in "xy":
-            if axis not in series:
-                names = ", ".join(f"{axis}_{unit}" for unit in METRES)
-                raise InputError(f"a track needs {axis} with its unit: one of {names}.")
-            if series[axis].values.size != len(series[axis].values):
-                raise InputError(f"{axis} must have one number for each time.")
-        points = np.column_stack([series[axis].values.ravel() for axis in "xy"])
-        kept = {"position": Quantity(points, "m", ())}
-        heights = [series[name].values for name in ("z", "height") if name in series]
-        if len(heights) > 1 or any(values.size != len(points) for values in heights):
-            raise InputError("a track may have one height for each time, as z or as height.")
-        # A track along the ground is the same track with or without its column of zeros.
-        if heights and heights[0].any():
-            kept["height"] = Quantity(heights[0].reshape(-1, 1), "m", ())
-        return kept
+    @classmethod
+    def read(cls, file: Any, keys: TrackKeys | None = None, speed_mps: float | None = None) -> Self:
+        """Read one track of a file. A track stays as it is, unless its keys have changed."""
+        if isinstance(file, cls) and keys is None:
+            return file
+        keys, origin = keys or TrackKeys(), loading().origin_deg
+        if isinstance(file, cls):
+            before, timed = file.reading.keys
+            if before == (keys, origin, None if timed else speed_mps):
+                return file
+            file = file.path
+        with _naming(file):
+            log, damage = _tracks_in(file, keys, origin)
+            times_s, points, endless = path_in(log, keys, speed_mps, origin, damage)
+            damage.warn()
+        series = {"position": Quantity(points[:, :2].copy(), "m", ())}
+        # A track along the ground is the same track with or without a column of zeros.
+        if points[:, 2].any():
+            series["height"] = Quantity(points[:, 2:].copy(), "m", ())
+        timed = not np.isnan(log.time).any()
+        decided = (keys, origin, None if timed else speed_mps), timed
+        return cls(
+            str(Path(file).absolute()), times_s, series, Reading(decided, _about(log), endless)
+        )
 
 
 class Recording(Trace):
-    """Gains, and positions of all the Willies or nodes. Path gains are held as `linear`."""
+    """Gains and positions in our own layout, or else one quantity, `LOGGED`. Gains are `linear`."""
 
-    units: ClassVar[Units] = {
-        "time": tuple(SECONDS),
-        "link_gain": _GAIN_UNITS,
-        "willie_gain": _GAIN_UNITS,
-        "willie_position": tuple(METRES),
-        "shown_gain": _GAIN_UNITS,
-        "shown_position": tuple(METRES),
-        "node_position": tuple(METRES),
-    }
+    @classmethod
+    def read(cls, file: Any, keys: GainKeys | None = None) -> Self:
+        """Read a file of gains. A recording stays as it is, unless its keys have changed."""
+        if isinstance(file, cls) and keys in (None, file.reading.keys):
+            return file
+        file, keys = file.path if isinstance(file, cls) else file, keys or GainKeys()
+        with _naming(file):
+            path, damage = Path(file).absolute(), Damage(file, keys.skip_bad_rows)
+            if isinstance(found := read_gains(path, keys, damage), Log):
+                logged = logged_gains(found, keys, damage)
+                times_s = np.unique([0.0, max(logged.values[:, 1].max(), 0.0)])
+                series, reading = {LOGGED: logged}, Reading(keys, _about(found), endless=True)
+            else:
+                times_s, series = _own_layout(found, keys, file)
+                named = ", ".join(f"{name} in {each.unit}" for name, each in found.series.items())
+                reading = Reading(keys, f"A column or an array for each channel: {named}")
+            damage.warn()
+        return cls(str(path), times_s, series, reading)
 
-    @staticmethod
-    def _select(table: TraceContent, series: dict[str, Quantity]) -> dict[str, Quantity]:
-        # To ignore a misspelt name would be to run on modelled channels without saying so.
-        misspelt = [name for name in table.ignored if _ABOUT_CHANNELS.search(name)]
-        if misspelt or not series:
-            fault = f"{misspelt[0]!r:.80} is not" if misspelt else "there is no column of"
-            raise InputError(
-                f"{fault} a known quantity with its unit. Gains are link_gain, willie_gain and "
-                "shown_gain, each with _db, _linear or _snr. Positions are willie_position_m, "
-                "shown_position_m and node_position_m."
-            )
-        return series
+
+def track_ids(file: str, keys: TrackKeys) -> tuple[list[str], list[float] | None]:
+    """The ids of a file's tracks and, if they are in degrees, a point among them."""
+    with _naming(file):
+        log, _ = _tracks_in(file, keys, None)
+    middle = np.median(log.values[:, :2], axis=0).round(6) if log.degrees and len(log.key) else None
+    return ids_of(log), None if middle is None else middle.tolist()
+
+
+@contextmanager
+def _naming(file: Any) -> Iterator[None]:
+    if not isinstance(file, str):
+        raise InputError(f"should be the path of a file, not {file!r:.60}.")
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{file:.200}: {error}") from None
+
+
+def _tracks_in(file: str, keys: TrackKeys, origin: tuple[float, ...] | None) -> tuple[Log, Damage]:
+    """Many movers may share a file, which is then parsed once."""
+    path, logs = Path(file).absolute(), loading().logs
+    key = (path, keys.columns, keys.units, keys.skip_bad_rows, keys.id is None)
+    if key not in logs:
+        damage = Damage(file, keys.skip_bad_rows)
+        logs[key] = read_tracks(path, keys, damage, len(origin or ()) == 3), damage
+    return logs[key]
+
+
+def _about(log: Log) -> str:
+    usual = "positions in degrees" if log.degrees else "positions in m"
+    return f"{log.kind}: {log.understood or (usual if log.values.shape[1] > 1 else 'loss in dB')}"
+
+
+def _own_layout(
+    table: TraceContent, keys: GainKeys, file: str
+) -> tuple[FloatArray, dict[str, Quantity]]:
+    refuse_unused(
+        keys, "its headings say it all", "columns", "units", "tx_power_dbm", "modality", "names"
+    )
+    check_unread(file, table.ignored, table.identities)
+    times_s, series = clean(table)
+    # To ignore a misspelt name would be to run on modelled channels without saying so.
+    misspelt = [name for name in table.ignored if _ABOUT_CHANNELS.search(name)]
+    if misspelt or not series:
+        fault = f"{misspelt[0]!r:.80} is not" if misspelt else "there is no column of"
+        raise InputError(
+            f"{fault} a known quantity with its unit. Gains are link_gain, willie_gain and "
+            "shown_gain, each with _db, _linear or _snr. Positions are willie_position_m, "
+            "shown_position_m and node_position_m."
+        )
+    if keys.start is None:
+        return times_s, series
+    time = table.series["time"]
+    first, clock = float(time.values.flat[0]), Clock(seconds=SECONDS[time.unit])
+    times_s = times_s - (start_time(keys.start, clock, first) - first) * clock.seconds
+    if times_s[-1] < 0:
+        raise InputError(f"start is {-times_s[-1]:g} s after its last row.")
+    rows = np.append(max(int(times_s.searchsorted(1e-12)) - 1, 0), np.flatnonzero(times_s >= 1e-12))
+    kept = {name: each._replace(values=each.values[rows]) for name, each in series.items()}
+    return np.append(0.0, times_s[rows[1:]]), kept

@@ -11,11 +11,11 @@ _MOVERS = (
     "vehicle|veh|car|truck|bus|ship|vessel|drone|uav|robot|agent|object|obj|target|person|"
     "pedestrian|ped|user|device|tag|node|willie|warden|track|trajectory"
 )
-_IDENTITY = re.compile(
+IDENTITY = re.compile(
     rf"id|uid|uuid|callsign|mmsi|icao(24)?|({_MOVERS})_?(id|name|no|nr|number|index)?"
 )
 # These may as well name the waypoints or the legs of one journey.
-_DOUBTFUL_IDENTITY = re.compile(r"name|label|(trip|run|episode|flight)_?(id)?")
+DOUBTFUL_IDENTITY = re.compile(r"name|label|(trip|run|episode|flight)_?(id)?")
 _HEIGHT = re.compile(
     r"(.*_)?(z|alt|altitude|height|elev|elevation|ele|depth|agl|msl)(_.*)?|up_(m|km|cm|ft)"
 )
@@ -31,7 +31,7 @@ class Identities:
         self.counts: dict[str, Counter[str]] = {
             name: Counter()
             for name in unread
-            if _IDENTITY.fullmatch(_words(name)) or _DOUBTFUL_IDENTITY.fullmatch(_words(name))
+            if IDENTITY.fullmatch(_words(name)) or DOUBTFUL_IDENTITY.fullmatch(_words(name))
         }
 
     def add(self, name: str, value: str) -> None:
@@ -41,15 +41,20 @@ class Identities:
             counts[value] += 1
 
 
-def check_unread(file: str, unread: Iterable[str], identities: Identities) -> None:
-    """Refuse rows of several vehicles, and warn of heights and of further positions."""
-    for name, counts in identities.counts.items():
+def check_unread(
+    file: str, unread: Iterable[str], identities: Identities, several: bool = False
+) -> None:
+    """Refuse rows of several vehicles, and warn of heights and of further positions.
+
+    Where the rows are known to be of `several`, further columns of names say nothing new.
+    """
+    for name, counts in () if several else identities.counts.items():
         # Where no value comes twice, the column only numbers the rows.
         if 1 < len(counts) < counts.total():
             values = ", ".join(f"{value:.40}" for value in list(counts)[:_MOST_SHOWN])
             values += ", …" * (len(counts) > _MOST_SHOWN)
             finding = f'the column "{name}" has several values: {values}.'
-            if _IDENTITY.fullmatch(_words(name)):
+            if IDENTITY.fullmatch(_words(name)):
                 raise InputError(
                     f"{finding} Their rows would be merged into one. Give each a file of its "
                     "own, or remove the column if the rows belong together."
@@ -57,7 +62,10 @@ def check_unread(file: str, unread: Iterable[str], identities: Identities) -> No
             _warn(file, f"{finding} It is ignored, so all the rows are played as one.")
     for name in unread:
         if _HEIGHT.fullmatch(_words(name)):
-            _warn(file, f'the column "{name}" is ignored: a height is z_m or height_m.')
+            _warn(
+                file,
+                f'the column "{name}" is ignored: a height is z_m, or counts from origin_deg[2].',
+            )
         elif _SECOND_POSITION.fullmatch(_words(name)):
             _warn(file, f'the column "{name}" is ignored: a track has one x and one y.')
 

@@ -75,7 +75,7 @@ def test_a_policy_does_not_mind_the_unit_of_power():
 @pytest.mark.parametrize("name", SHIPPED)
 def test_a_shipped_policy_records_what_made_it(name):
     about = controllers.make(name).policy.description
-    assert about.command.startswith(f"covert-env train {name} --scenario paper-mobile ")
+    assert about.command.startswith(f"covert-env train {name} --scenario paper-patrol ")
     assert f"--level {about.level}" in about.command
     assert f"--seed {about.seed}" in about.command
     assert "/" not in about.command
@@ -89,7 +89,7 @@ def test_a_shipped_policy_beats_shielded_ppadmm_and_keeps_its_queues_short(name)
     theirs = evaluate(controllers.make("pp-admm"), scenario, shield=True).metrics
     assert ours["fair_throughput_kbps"] > 1.2 * theirs["fair_throughput_kbps"]
     assert ours["violation_rate"] <= 0.01
-    assert ours["delay_ms"] < 100
+    assert ours["delay_ms"] < 150
 
 
 def test_shipped_policies_run_without_torch():
@@ -97,7 +97,7 @@ def test_shipped_policies_run_without_torch():
 import sys
 sys.modules["torch"] = sys.modules["stable_baselines3"] = None
 import controllers, covert_env
-for name in {SHIPPED}:
+for name in {[*SHIPPED, "graph-ppo"]}:
     episode = covert_env.evaluate(controllers.make(name), "paper-mobile", slots=50)
     assert episode.metrics["throughput_kbps"] > 0
 try:

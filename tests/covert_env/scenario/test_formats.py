@@ -25,24 +25,6 @@ def test_the_extension_may_be_in_upper_case(tmp_path, suffix):
     assert load_scenario(saved(tmp_path / f"NET.{suffix.upper()}", line())) == Scenario(**line())
 
 
-@each_format
-def test_a_key_in_another_case_is_named_with_its_spelling(tmp_path, suffix):
-    message = refusal(saved(tmp_path / f"net.{suffix}", line(SLOTS=5)))
-    assert 'SLOTS: unknown key. Did you mean "slots"?' in message
-
-
-@each_format
-def test_a_decimal_comma_is_named(tmp_path, suffix):
-    text = WRITERS[suffix](line(slot_ms=0.25)).replace("0.25", "0,25")
-    assert "not a decimal comma" in refusal(saved(tmp_path / f"net.{suffix}", text))
-
-
-@each_format
-def test_a_title_line_is_named(tmp_path, suffix):
-    text = "My network\n" + WRITERS[suffix](line())
-    assert "'My network'. A title" in refusal(saved(tmp_path / f"net.{suffix}", text))
-
-
 @pytest.mark.parametrize(
     ("name", "text"),
     [
@@ -101,7 +83,7 @@ ALIASES = "a0: &a0 [x, x]\n" + "".join(
         ("a.toml", "a = " + "[" * 50_000, "nested"),
         ("a.toml", "a" + ".a" * 200_000 + " = 1", "nested"),
         ("a.toml", "slots = 0x" + "f" * 5000, "300 digits"),
-        ("a.toml", "name = “net”", "straight quotes"),
+        ("a.toml", "slots = 1,000", "decimal comma"),
         ("a.json", "[" * 50_000, "nested"),
         ("a.json", "[1]", "table of keys"),
         ("a.json", r'{"name": "\ud800"}', "Unicode"),
@@ -175,3 +157,44 @@ def test_command_line_values(text, value):
 def test_an_unfinished_command_line_list_is_refused():
     with pytest.raises(InputError, match=r"Cannot read the value \[1, 2"):
         parse_value("[1, 2")
+
+
+TYPED = {
+    "a title": lambda text: "Trial 7, the long relay\n\n" + text,
+    "a Markdown fence": lambda text: f"```text\n{text}\n```\n",
+    "capitals": lambda text: text.replace("nodes", "Nodes").replace("min_dep", "MIN_DEP"),
+    "a choice in capitals": lambda text: text.replace("jakes", "Jakes").replace("circle", "CIRCLE"),
+    "a number in quotes": lambda text: text.replace("0.75", '"0.75"'),
+    "a decimal comma in quotes": lambda text: text.replace("0.75", '"0,75"'),
+}
+CONTENT = line(
+    name="Jakes",
+    slot_ms=0.75,
+    fading={
+        "willies": {"model": "rician", "k_factor": 2},
+        "links": {"model": "jakes", "speed_mps": 1},
+    },
+    willies=[
+        {
+            "name": "0,75",
+            "position_m": [0.75, 9],
+            "min_dep": {"vhf": 0.75},
+            "mobility": {"model": "circle", "center_m": [0, 0], "speed_mps": 0.75},
+        }
+    ],
+)
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+@pytest.mark.parametrize("variant", TYPED)
+def test_a_file_means_the_same_however_it_was_typed(tmp_path, suffix, variant):
+    text = TYPED[variant](WRITERS[suffix](CONTENT))
+    assert load_scenario(saved(tmp_path / f"a.{suffix}", text)) == load_scenario(CONTENT)
+
+
+def test_a_word_processors_marks_are_mended_outside_of_text(tmp_path):
+    text = "extends = “diamond”\nslot_ms =\xa00,5  # half\n"
+    text += 'description = "“so” 1,5"\nreward.penalty = −0'
+    scenario = load_scenario(saved(tmp_path / "a.toml", text))
+    assert (scenario.slot_ms, scenario.description) == (0.5, "“so” 1,5")
+    assert "duplicate key 'slots'" in refusal(saved(tmp_path / "b.toml", "slots = 1\nSlots = 2"))

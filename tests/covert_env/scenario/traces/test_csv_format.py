@@ -1,4 +1,5 @@
 import csv
+import gzip
 import io
 
 import numpy as np
@@ -40,6 +41,13 @@ VARIANTS = ENCODINGS | {
     "comments": lambda text: text.replace("\n", '\n# a "remark\n'),
     "upper case": lambda text: text.replace("time_s", "TIME_S").replace("_m", "_M"),
     "units in brackets": lambda text: text.replace("time_s", "Time (s)").replace("_m", " [m]"),
+    "thousands": lambda text: text.replace("1234.5", '"1,234.5"'),
+    "thousands with points": lambda text: _quoted(text, ",").replace("1234", "1.234"),
+    "thousands with spaces": lambda text: text.replace("1234", "1\u202f234"),
+    "a stray byte": lambda text: (
+        text.replace("\n", ",é\n").encode().replace(b"\xa9\n", b"\x81\x8d\n")
+    ),
+    "gzip": lambda text: gzip.compress(text.encode()),
     "a minus sign": lambda text: text.replace("-", "−"),
 }
 
@@ -68,30 +76,34 @@ def test_one_plain_decimal_settles_what_a_comma_means(tmp_path):
     assert track.points_m[0, 0] == 1.234
 
 
+def test_a_plain_decimal_also_settles_that_the_other_mark_groups_thousands(tmp_path):
+    track = Track.read(str(saved(tmp_path / "a.csv", 'time_s,x_m,y_m\n0,"1,234",0\n0.5,2,0')))
+    assert track.points_m[0, 0] == 1234
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
         ("", "The file is empty"),
-        ("0,1,2\n1,2,3", "no header line names the columns and their units, as in time_s, x_m"),
-        ("time,x,y\n0,1,2", "The file starts with 'time,x,y'"),
-        ("time,x_m,y_m\n0,1,2", "the time with its unit: one of time_s, time_ms"),
-        ("time_s,x_m,y_mi\n0,1,2", "needs y with its unit"),
+        ("0,1,2\n1,2,3", "no header line names a time with x and y"),
+        ("time,x,y\n0,1,2", '"x" has no unit. Give it as units = { position = "m" }'),
+        ("time,x_m,y_m\n0,1,2", '"time" has no unit. Give it as units = { time = "s" }'),
+        ("time_s,x_m,y_mi\n0,1,2", "The file starts with 'time_s,x_m,y_mi'"),
         ("time_s,x_m,y_m\n", "no rows"),
         ("time_s,x_m,y_m,X (km)\n0,1,2,3", "two columns hold x"),
-        ("time_s,x_m,y_m\n0,1", "line 2 has 2 cells, but the header has 3"),
+        ("time_s,x_m,y_m\n0,1", "line 2: it has 2 cells, but the header has 3"),
         ("time_s,x_m,y_m\n0,1,5,2", "Decimal commas need semicolons"),
         ("time_s,x_m,y_m,note\n0,1,5,2,", "Decimal commas need semicolons"),
         ("time_s,x_m,y_m\n0,,2", "line 2, column x_m: the cell is empty"),
         ("time_s,x_m,y_m\n0,#N/A,2", "line 2, column x_m: '#N/A' is not a number"),
         ("time_s,x_m,y_m\n0,1,2\n#N/A,1,2", "line 3, column time_s: '#N/A' is not a number"),
-        ("time_s,x_m,y_m\n\n0,nan,2", "line 3: x_m is nan"),
-        ("time_s,x_m,y_m\n0,1e308,2", "line 2: x_m is 1e+308"),
-        ("time_s,x_m,y_m\n1,1,2\n1,1,2", "line 3: the time 1 does not come after 1"),
+        ("time_s,x_m,y_m\n\n0,nan,2", "line 3: a position must be a number"),
+        ("time_s,x_m,y_m\n0,1e308,2", "line 2: a position must be a number within"),
+        ("time_s,x_m,y_m\n1,1,2\n3,1,2\n2,1,2", "line 4: its time comes before"),
         ('time_s,x_m,y_m,note\n0,1,2,"a\n1,1,2,b', "unmatched quote"),
         ("time_s;x_m;y_m\n0;1,234;2", "line 2 has '1,234', where \",\" may be a decimal mark"),
         ("time_s;x_m;y_m\n0;1.234;2", "line 2 has '1.234', where \".\" may be a decimal mark"),
-        ('time_s,x_m,y_m\n0.5,"1,234",2', "Use one decimal mark"),
-        ("time_s;x_m;y_m\n0;1.234,5;2", "no thousands separator"),
+        ('time_s,x_m,y_m\n0.5,"1,23",2', "Use one decimal mark"),
         ("# covert-env channels format 2\ntime_s,x_m,y_m\n0,1,2", "it is in format 2"),
     ],
 )

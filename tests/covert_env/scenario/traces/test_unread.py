@@ -29,7 +29,9 @@ def file_of(request, tmp_path):
 @pytest.mark.parametrize("times", [[0, 1, 2, 3], [0, 0, 1, 1]])
 def test_two_vehicles_are_refused_by_column_and_values(file_of, name, times):
     file = file_of(POINTS | {"time_s": times, name: ["van", "bike", "van", "bike"]})
-    with pytest.raises(InputError, match=f'"{name}" has several values: van, bike'):
+    with pytest.raises(
+        InputError, match=f'"{name}" has several values: van, bike|id: "van", "bike"'
+    ):
         Track.read(file)
 
 
