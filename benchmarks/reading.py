@@ -1,15 +1,20 @@
-"""How the time and memory of reading a track grow with its rows: `python -m benchmarks.reading`."""
+"""How the time and memory of reading a track grow with its rows: `python -m benchmarks.reading`.
 
+It reads memory from `/proc`, and so needs Linux.
+"""
+
+import re
 import tempfile
-import tracemalloc
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from datetime import datetime, timedelta
 from pathlib import Path
+from statistics import fmean
 from time import perf_counter
 
 from covert_env import load_scenario
 
-ROWS = (100_000, 1_000_000)
+ROWS = 1_000_000
 _START = datetime(2026, 3, 1)
 
 
@@ -34,30 +39,37 @@ FORMATS: dict[str, tuple[str, Callable[[int], str], str]] = {
 }
 
 
-def cost(file: Path) -> tuple[float, float]:
-    """Seconds, and MB at the peak. Tracing slows Python down, so it has a run of its own."""
+def cost(tiny: Path, file: Path) -> tuple[float, float]:
+    """Seconds, and the MB by which the process's peak rises. `tiny` is read first, to import."""
+    _read(tiny)
+    before, began = _peak_mb(), perf_counter()
+    _read(file)
+    return perf_counter() - began, _peak_mb() - before
+
+
+def _read(file: Path) -> None:
     changes = {"origin_deg": [47, 8], "willies.w1.mobility": {"model": "track", "file": file}}
-    began = perf_counter()
     load_scenario("paper-mobile", changes)
-    seconds = perf_counter() - began
-    tracemalloc.start()
-    load_scenario("paper-mobile", changes)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return seconds, peak / 1e6
+
+
+def _peak_mb() -> float:
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1e3
 
 
 def main() -> None:
-    """Print the cost of the larger file, and its ratio to that of the smaller."""
+    """Print the cost of the large file, and its ratio to that of one with a tenth of the rows."""
     with tempfile.TemporaryDirectory() as folder:
         for name, (head, row, tail) in FORMATS.items():
-            file, costs = Path(folder, name), []
-            for rows in (100, *ROWS):  # the first only imports
+            tiny, small, large = files = [Path(folder, f"{k}-{name}") for k in range(3)]
+            for file, rows in zip(files, (100, ROWS // 10, ROWS), strict=True):
                 file.write_text(head + "".join(map(row, range(rows))) + tail)
-                costs.append(cost(file))
-            (few_s, few_mb), (many_s, many_mb) = costs[1:]
-            growth = f"{many_s / few_s:.1f} and {many_mb / few_mb:.1f} times a tenth's"
-            print(f"{name:12} {many_s:5.1f} s, {many_mb:5.0f} MB: {growth}", flush=True)
+            # The machine's speed wanders, so the small file is read before and after the large one.
+            with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+                costs = list(pool.map(cost, [tiny] * 5, [small, small, large, small, small]))
+            seconds, mb = costs.pop(2)
+            small_s, small_mb = map(fmean, zip(*costs, strict=True))
+            growth = f"{seconds / small_s:.1f} and {mb / small_mb:.1f} times a tenth's"
+            print(f"{name:12} {seconds:5.1f} s, {mb:5.0f} MB: {growth}", flush=True)
 
 
 if __name__ == "__main__":
