@@ -54,7 +54,8 @@ def time_series(results: Results, case: Case, seed: int) -> Figure | None:
         bottom.set_xlabel("Time (s)")
     figure.suptitle(wrapped(f"{case.label}, seed {seed}"))
     handles = [handle for each in axes[0] for handle in each.get_legend_handles_labels()[0]]
-    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
+    columns = len(handles) if len(handles) <= 5 else 3  # a line has room for five
+    figure.legend(handles=handles, loc="outside lower center", ncols=columns)
     return figure
 
 
