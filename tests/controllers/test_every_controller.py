@@ -63,9 +63,12 @@ def test_actions_stay_finite_as_a_willie_passes_over_a_node(name, nearest_m):
 @settings(max_examples=15)
 @given(seeds)
 def test_covert_controllers_never_violate_and_deliver_every_flow(name, seed):
-    slots = 8000 if name in ("max-weight", "guided", "graph-ppo") else 200  # queues must fill
-    found = metrics(controllers.make(name), random_scenario(seed, fading=FADING), slots=slots)
-    assert found["violation_rate"] == 0
+    scenario = random_scenario(seed, fading=FADING)
+    for slots in (500, 30_000):  # on a few networks, a weak flow's queues take long to fill
+        found = metrics(controllers.make(name), scenario, slots=slots)
+        assert found["violation_rate"] == 0
+        if found["fair_throughput_kbps"] > 0:
+            break
     assert found["fair_throughput_kbps"] > 0
 
 
