@@ -27,6 +27,8 @@ def commands(text):
 )
 def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # A report's figures would take most of the time, and have tests of their own.
+    monkeypatch.setattr("covert_bench.report.study_report._MOST_DRAWN", 0)
     script, typed = [], []
     for name, language, text in BLOCK.findall(page.read_text("utf-8")):
         if name:
