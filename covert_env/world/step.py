@@ -72,7 +72,8 @@ def step(
         demand = channels.demand[min(row, len(channels.demand) - 1), b]
         _clip(rules, demand, action)
         if rules.nodes_can_fail:
-            _silence(net, channels.node_on[row, b], action)
+            silence(net, channels.node_on[row, b], action.power)
+            silence(net, channels.node_on[row, b], action.bandwidth)
         share_bands(net, action.bandwidth, scratch.share_total)
         if rules.shielded:
             shield(net, channels.shield_gain[row, b], action.power)
@@ -110,12 +111,12 @@ def shield(net: NetworkArrays, gain: FloatArray, power: FloatArray) -> None:
 
 
 @kernel
-def _silence(net: NetworkArrays, node_on: BoolArray, action: Action) -> None:
-    """A node that is off radiates nothing, and claims no part of a band."""
-    for l in range(len(action.power)):
+def silence(net: NetworkArrays, node_on: BoolArray, values: FloatArray) -> None:
+    """Zero the powers, or the shares [link, modality], of the nodes that are off."""
+    for l in range(len(values)):
         if not node_on[net.transmitter[l]]:
-            for m in range(action.power.shape[1]):
-                action.power[l, m] = action.bandwidth[l, m] = 0.0
+            for m in range(values.shape[1]):
+                values[l, m] = 0.0
 
 
 @kernel

@@ -23,7 +23,7 @@ from covert_env.wardens.teams import (
     slot_evidence,
 )
 from covert_env.world.state import ChannelBuffer, SlotResult
-from covert_env.world.step import Rules, clip_to, shield
+from covert_env.world.step import Rules, clip_to, shield, silence
 
 Memory = tuple[FloatArray, ...]
 """One world's: each view's `held`, and then each team's entries that have been written."""
@@ -130,9 +130,7 @@ def _shield(
             clip_to(power[b], rules.limits.power)
             if rules.nodes_can_fail:
                 on = channels.node_on[slot[b] % len(channels.node_on), b]
-                for l in range(power.shape[1]):
-                    if not on[rules.net.transmitter[l]]:
-                        power[b, l].fill(0.0)
+                silence(rules.net, on, power[b])
             shield(rules.net, gain, power[b])
             fill_willie_snr(rules.net.transmitter, gain, power[b], arrays.snr)
             ledger = Ledger(arrays.ledgers.held[b, last], arrays.ledgers.recent[b, last])

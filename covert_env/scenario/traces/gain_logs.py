@@ -6,7 +6,7 @@ import numpy as np
 
 from covert_env.errors import InputError
 from covert_env.scenario.traces.content import Quantity
-from covert_env.scenario.traces.log import Damage, Log
+from covert_env.scenario.traces.log import LARGEST_TIME, Damage, Log
 from covert_env.scenario.traces.options import GainKeys
 from covert_env.scenario.traces.times import start_time
 
@@ -27,7 +27,9 @@ def logged_gains(log: Log, keys: GainKeys, damage: Damage) -> Quantity:
         raise InputError("tx_power_dbm has no effect here: the file has no RSSI.")
     log = log._replace(values=log.values - (keys.tx_power_dbm or 0.0))
     level = log.values[:, 0]
-    bad = ~((_LEVELS_DB[0] <= level) & (level <= _LEVELS_DB[1]) & (np.abs(log.time) <= 1e20))
+    bad = ~(
+        (_LEVELS_DB[0] <= level) & (level <= _LEVELS_DB[1]) & (np.abs(log.time) <= LARGEST_TIME)
+    )
     log = damage.without(log, bad, "its time is not finite, or its gain not from −1000 to 300 dB")
     if not len(log.time):
         raise InputError("it has no rows of numbers that give a gain.")

@@ -14,6 +14,7 @@ from covert_env.scenario.traces.content import require_size
 from covert_env.scenario.traces.times import Clock
 
 MAX_KEYS = 1_000_000
+LARGEST_TIME = 1e20
 _MOST_SHOWN = 5
 
 Key = tuple[str, ...]
@@ -58,11 +59,13 @@ class Damage:
 
     def without(self, log: Log, bad: BoolArray, fault: str) -> Log:
         """The log less these rows."""
+        if not bad.any():
+            return log
         for line in log.line[bad].tolist():
             self.add(line, fault)
         kept = ~bad
         rows = {name: getattr(log, name)[kept] for name in ("key", "time", "values", "line")}
-        return log._replace(**rows) if bad.any() else log
+        return log._replace(**rows)
 
     def warn(self) -> None:
         """Say how many were left out since the last call."""

@@ -9,7 +9,7 @@ import numpy as np
 from covert_env._support.arrays import FloatArray
 from covert_env.errors import InputError
 from covert_env.scenario.traces.geodesy import MAX_DISTANCE_M, east_and_north, needs_origin
-from covert_env.scenario.traces.log import Damage, Log, averaged
+from covert_env.scenario.traces.log import LARGEST_TIME, Damage, Log, averaged
 from covert_env.scenario.traces.options import TrackKeys
 from covert_env.scenario.traces.times import start_time
 from covert_env.scenario.values import LARGEST
@@ -18,7 +18,6 @@ _MOST_LISTED = 12
 # A jump ends this long before its time, so that no rounding puts a slot on the wrong side.
 _JUMP_S = 1e-9
 _LONG_WAIT_S = 60.0
-_LARGEST_TIME = 1e20
 
 
 def ids_of(log: Log) -> list[str]:
@@ -52,14 +51,14 @@ def path_in(
     own = _chosen(log, keys.id, damage.file)
     untimed = log.kind == "GPX" and bool(np.isnan(own.time).all())
     if not untimed:
-        own = damage.without(own, ~(np.abs(own.time) <= _LARGEST_TIME), "its time is out of range")
+        own = damage.without(own, ~(np.abs(own.time) <= LARGEST_TIME), "its time is out of range")
     own = _in_metres(own, origin_deg, damage)
     if not len(own.time):
         raise InputError("it has no rows of numbers.")
     if untimed:
         return *_at_speed(own.values, speed_mps, keys), True
 
-    known = log.time[np.abs(log.time) <= _LARGEST_TIME]
+    known = log.time[np.abs(log.time) <= LARGEST_TIME]
     first = known.min() if log.first_time is None else log.first_time
     start = first if keys.start is None else start_time(keys.start, log.clock, first)
     times, points = _in_order(own, damage)
