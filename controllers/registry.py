@@ -3,7 +3,6 @@
 import inspect
 import os
 from collections.abc import Callable, Mapping
-from copy import deepcopy
 from functools import partial
 from typing import Any
 
@@ -12,6 +11,8 @@ from pydantic import ValidationError
 from controllers.loading.origin import locate, names
 from covert_env._support.validation import describe
 from covert_env.errors import InputError, suggest
+from covert_env.nodes.per_node import copy_of, per_node
+from covert_env.nodes.protocol import CENTRAL, ON_A_NODE, is_for_a_node, require_methods
 from covert_env.scoring.controller import Controller
 
 __all__ = ["ControllerLike", "accepts", "build", "make", "names", "settings_of"]
@@ -29,7 +30,8 @@ def make(name: ControllerLike, /, **settings: Any) -> Controller:
         **settings: The arguments of the class or function.
 
     Returns:
-        A new controller, to be reset before it acts.
+        A new controller, to be reset before it acts. A `NodeController` comes back as one for
+        the whole network, as from `covert_env.per_node`.
 
     Raises:
         InputError: If there is no such controller, or a setting is unknown or out of range.
@@ -47,7 +49,7 @@ def make(name: ControllerLike, /, **settings: Any) -> Controller:
 def factory_of(controller: Any) -> Callable[..., Any]:
     """What builds a controller that is given as a class, a function or an instance."""
     if not isinstance(controller, type) and hasattr(controller, "act"):
-        return lambda: _copy(controller)
+        return partial(copy_of, controller)
     if not callable(controller):
         raise InputError(
             "A controller is a name, a class, a function that builds one, or an object with the "
@@ -69,7 +71,7 @@ def build(factory: Callable[..., Any], name: str, settings: Mapping[str, Any]) -
     mistakes = _wrong_names(factory, settings)
     if not mistakes:
         try:
-            return _checked(factory(**settings), name)
+            return _whole(factory, name, settings)
         except ValidationError as error:
             mistakes = describe(error, lambda _: list(settings_of(factory)), "setting")
     raise InputError("\n".join(f"{name}: {line}" for line in mistakes))
@@ -90,16 +92,6 @@ def accepts(factory: Callable[..., Any], setting: str) -> bool:
     return setting in settings_of(factory) or any(p.kind is p.VAR_KEYWORD for p in parameters)
 
 
-def _copy(controller: Any) -> Any:
-    try:
-        return deepcopy(controller)
-    except TypeError as error:
-        raise InputError(
-            f"{name_of(controller)}: this controller cannot be copied ({error}). "
-            "Give its class, or a function that builds it."
-        ) from None
-
-
 def _wrong_names(factory: Callable[..., Any], settings: Mapping[str, Any]) -> list[str]:
     known = settings_of(factory)
     unknown = [key for key in settings if not accepts(factory, key)]
@@ -110,13 +102,8 @@ def _wrong_names(factory: Callable[..., Any], settings: Mapping[str, Any]) -> li
     ]
 
 
-def _checked(controller: Any, name: str) -> Controller:
-    for method, arguments in (("reset", ("network", "seed")), ("act", ("observation",))):
-        rule = f"{name}: a controller needs a method {method}(self, {', '.join(arguments)})"
-        try:
-            inspect.signature(getattr(controller, method, None)).bind(*arguments)  # type: ignore[arg-type]
-        except TypeError:
-            raise InputError(f"{rule}, and {type(controller).__name__} has none.") from None
-        except ValueError:
-            continue  # A method written in C may have no signature to inspect.
-    return controller
+def _whole(factory: Callable[..., Any], name: str, settings: Mapping[str, Any]) -> Controller:
+    controller = factory(**settings)
+    on_a_node = is_for_a_node(controller)
+    require_methods(controller, ON_A_NODE if on_a_node else CENTRAL, name)
+    return per_node(factory, **settings) if on_a_node else controller

@@ -12,6 +12,8 @@ from covert_env.errors import CovertEnvError, InputError, SolverError
 
 if TYPE_CHECKING:
     from covert_env.envs.parallel import parallel_env
+    from covert_env.nodes.per_node import per_node
+    from covert_env.nodes.protocol import NodeController
     from covert_env.scenario import Scenario, from_networkx, load_scenario
     from covert_env.scoring.controller import Controller
     from covert_env.scoring.episode import Episode, evaluate
@@ -28,6 +30,7 @@ __all__ = [
     "GainEstimator",
     "InputError",
     "Network",
+    "NodeController",
     "Scenario",
     "SolverError",
     "dep",
@@ -38,6 +41,7 @@ __all__ = [
     "log_dep",
     "log_dep_bound",
     "parallel_env",
+    "per_node",
     "pooled_dep",
 ]
 
@@ -47,6 +51,7 @@ _HOMES = {
     "Episode": "scoring.episode",
     "GainEstimator": "world.estimator",
     "Network": "world.network",
+    "NodeController": "nodes.protocol",
     "Scenario": "scenario",
     "dep": "wardens.energy",
     "evaluate": "scoring.episode",
@@ -56,6 +61,7 @@ _HOMES = {
     "log_dep": "wardens.energy",
     "log_dep_bound": "wardens.energy",
     "parallel_env": "envs.parallel",
+    "per_node": "nodes.per_node",
     "pooled_dep": "wardens.evidence",
 }
 

@@ -23,7 +23,8 @@ class Checkpoint:
         command: The command that repeats the run.
         shield: Whether the policy is trained and scored behind the shield.
         goal: The steps that were asked for.
-        reference: The score of PP-ADMM behind the shield, on the validation seeds.
+        reference: The score of PP-ADMM behind the shield, on the validation seeds. Its messages
+            are free, even where the scenario has `control`.
         curve: The policy's score on those seeds, by the number of steps of training.
         seconds: The time taken, in seconds: `wall`, `cpu`, and the part in the `environment`.
         learner: What the algorithm needs to go on. Its content is not a stable interface.

@@ -50,7 +50,8 @@ def score_policy(
     """What `score_controller` would give, with all the episodes in one batch where they can be."""
     if isinstance(policy, GraphPolicy):
         return score_controller(Steered(policy), source, shield=shield, episodes=episodes)
-    if isinstance(source, Draws):
+    # Under control the observations' backlogs are late, and would give a wrong delay.
+    if isinstance(source, Draws) or source.control is not None:
         return score_controller(Learned(policy), source, shield=shield, episodes=episodes)
     env = FlatVectorEnv(episodes, scenario=source, level=policy.description.level, shield=shield)
     backlog_of = _backlog_reader(env.network)

@@ -12,7 +12,7 @@ import controllers
 from covert_env import Controller, Scenario
 from covert_env.errors import InputError
 from covert_env.scenario import ScenarioLike
-from covert_env.scenario.draws import Draws
+from covert_env.scenario.draws import Draws, with_free_messages
 from training.checkpoint import Checkpoint
 from training.curve import write_picture, write_table
 from training.folder import Folder
@@ -99,7 +99,8 @@ class _Run:
             imitate(self.learner.model, teacher, settings, one_scenario(scenario, "Imitation"))
         episodes = settings.validation_episodes
         paper = controllers.make("pp-admm")
-        reference = score_controller(paper, scenario, shield=True, episodes=episodes)
+        free = with_free_messages(scenario)  # as the shield is instant
+        reference = score_controller(paper, free, shield=True, episodes=episodes)
         return Checkpoint(command(settings, scenario), settings.shield, settings.steps, reference)
 
     def restore(self, checkpoint: Checkpoint) -> Checkpoint:

@@ -13,7 +13,7 @@ from controllers.guided.stages import Guidance, bid, send
 from controllers.maxweight.allocation import Allocator, build_allocator
 from controllers.maxweight.spending import allocation_stages
 from controllers.settings import ViolationTarget, with_settings
-from controllers.topology import usable_links
+from controllers.topology import typical_hops, usable_links
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import Bound
 from covert_env._support.pickling import OwnsArrays
@@ -101,9 +101,14 @@ def begin(
     guidance = Guidance(
         network_arrays(network),
         np.zeros(1, dtype=np.int64),
-        blank_atlas(network, settings.by_capacity, settings.congestion),
+        blank_atlas(network, usable_links(network), settings.by_capacity, settings.congestion),
         open_market(
-            network, buffers.demand, settings.queue_ms, settings.source_ms, settings.memory_ms
+            network,
+            typical_hops(network),
+            buffers.demand,
+            settings.queue_ms,
+            settings.source_ms,
+            settings.memory_ms,
         ),
         empty_bids(network, settings.mind_the_data, settings.toll),
     )

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.topology import usable_links
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env._support.jit import kernel
 from covert_env.physics.capacity import capacity
@@ -34,13 +33,15 @@ class Atlas(NamedTuple):
     stale: BoolArray  # whether `usable` has changed since the paths were found [1]
 
 
-def blank_atlas(network: Network, by_capacity: bool, congestion_weight: float) -> Atlas:
+def blank_atlas(
+    network: Network, usable: BoolArray, by_capacity: bool, congestion_weight: float
+) -> Atlas:
     """An atlas that has measured nothing yet."""
     links, places = network.num_links, (network.num_flows, network.num_nodes)
     return Atlas(
         by_capacity,
         congestion_weight,
-        usable_links(network),
+        usable,
         up_ms=np.zeros(links),
         capacity=np.zeros(links),
         congestion=np.zeros(links),

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.topology import typical_hops
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import kernel
 from covert_env.physics.layout import NetworkArrays
@@ -50,7 +49,12 @@ class Market(NamedTuple):
 
 
 def open_market(
-    network: Network, demand: FloatArray, queue_ms: float, source_ms: float, memory_ms: float
+    network: Network,
+    hops: FloatArray,
+    demand: FloatArray,
+    queue_ms: float,
+    source_ms: float,
+    memory_ms: float,
 ) -> Market:
     """A market whose rates are still to be guessed."""
     flows, least_ms = network.num_flows, _LEAST_SLOTS * network.slot_ms
@@ -59,7 +63,7 @@ def open_market(
         max(queue_ms, least_ms),
         max(source_ms, least_ms),
         memory_ms,
-        hops=typical_hops(network),
+        hops=hops,
         demand=demand,
         wanted_ms=np.zeros(flows),
         length=np.zeros(flows),

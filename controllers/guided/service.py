@@ -37,19 +37,24 @@ def empty_bids(network: Network, mind_the_data: bool, toll: float) -> Bids:
 
 @kernel
 def weigh_links(
-    bids: Bids, market: Market, usable: BoolArray, backlog: FloatArray, allocator: Allocator
+    bids: Bids,
+    market: Market,
+    usable: BoolArray,
+    net: NetworkArrays,
+    backlog: FloatArray,
+    weights: FloatArray,
 ) -> None:
     """Give each link to the flow that gains most from it. That gain on each bit is its weight."""
     for l in range(len(bids.flow)):
-        allocator.weight[l] = bids.wanted[l] = 0.0
+        weights[l] = bids.wanted[l] = 0.0
         for f in range(len(market.rate)):
             if not usable[l, f]:
                 continue
-            weight, data, wanted = offer(bids, market, allocator.net, backlog, l, f)
+            weight, data, wanted = offer(bids, market, net, backlog, l, f)
             if bids.mind_the_data:
                 weight *= data / (data + _HALF_BID_MS * market.rate[f])
-            if weight > allocator.weight[l]:
-                allocator.weight[l], bids.flow[l], bids.wanted[l] = weight, f, wanted
+            if weight > weights[l]:
+                weights[l], bids.flow[l], bids.wanted[l] = weight, f, wanted
 
 
 @kernel

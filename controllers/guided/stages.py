@@ -36,7 +36,7 @@ def bid(guidance: Guidance, seen: Observation, allocator: Allocator, admit: Floa
         follow_path(market, f, atlas.distance[f, net.source[f]])
     top_up_sources(market, net, seen.backlog, admit)
     set_prices(market, net, atlas.distance, seen.backlog)
-    weigh_links(bids, market, atlas.usable, seen.backlog, allocator)
+    weigh_links(bids, market, atlas.usable, allocator.net, seen.backlog, allocator.weight)
     if bids.mind_the_data:
         cap_powers(bids, net, seen.link_gain, allocator.net.max_power)
 

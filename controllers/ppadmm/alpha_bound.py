@@ -43,14 +43,26 @@ def power_bound(problem: Problem, rho: float, tau: float) -> float:
 @kernel
 def quick_power_bound(problem: Problem, rho: float, tau: float) -> float:
     """An upper bound on `power_bound`, from the Frobenius norm."""
-    gain, largest = problem.willie_gain, 0.0
-    for m in range(gain.shape[2]):
-        squares = 0.0
-        for n in range(gain.shape[1]):
-            for w in range(gain.shape[0]):
-                squares += len(links_at(problem.links, n, m).outgoing) * gain[w, n, m] ** 2
-        largest = max(largest, squares)
-    return rho * 4 / (2 - tau) * largest
+    largest = 0.0
+    for m in range(problem.willie_gain.shape[2]):
+        largest = max(largest, squared_gains(problem, m))
+    return frobenius_bound(largest, rho, tau)
+
+
+@kernel
+def squared_gains(problem: Problem, m: int) -> float:
+    """Σ A² over the Willies and the links, on one modality."""
+    gain, squares = problem.willie_gain, 0.0
+    for n in range(gain.shape[1]):
+        for w in range(gain.shape[0]):
+            squares += len(links_at(problem.links, n, m).outgoing) * gain[w, n, m] ** 2
+    return squares
+
+
+@kernel
+def frobenius_bound(squares: float, rho: float, tau: float) -> float:
+    """What a modality with these `squared_gains` asks of α, at most."""
+    return rho * 4 / (2 - tau) * squares
 
 
 def _routing_eigenvalue(problem: Problem, kappa: float) -> float:

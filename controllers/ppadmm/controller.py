@@ -3,35 +3,27 @@
 import math
 from collections.abc import Mapping
 from copy import deepcopy
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import Field
 
 from controllers.buffers import Buffers
 from controllers.ppadmm.alpha_bound import MARGIN, fixed_bound, power_bound, quick_power_bound
 from controllers.ppadmm.diagnostics import Diagnostics, lyapunov, measure_optimality
 from controllers.ppadmm.iteration import AdmmParameters, has_diverged, iterate
-from controllers.ppadmm.problem import Problem, build_problem, set_gains
+from controllers.ppadmm.preparation import Alpha, Destinations, Tau, set_up
+from controllers.ppadmm.problem import Problem, set_gains
 from controllers.ppadmm.schedule import write_action
 from controllers.ppadmm.variables import AdmmState, Iterate, initial_state
 from controllers.settings import Count, with_settings
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.jit import Compiled
 from covert_env._support.pickling import OwnsArrays
-from covert_env.errors import InputError, SolverError, whole_number
+from covert_env.errors import SolverError, whole_number
 from covert_env.scenario.values import Positive
 from covert_env.world.network import Network
 from covert_env.world.state import Action, Observation
-
-_MOST_ROUTING_VARIABLES = 20_000_000
-
-
-def _explain_alpha(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-    try:
-        return validate(value)
-    except ValidationError:
-        raise ValueError(f'should be "auto" or a positive number, not {value!r}.') from None
 
 
 @with_settings
@@ -63,12 +55,12 @@ class PPADMM(OwnsArrays):
         1.0
     """
 
-    alpha: Annotated[Positive | Literal["auto"], WrapValidator(_explain_alpha)] = "auto"
+    alpha: Alpha = "auto"
     rho: Positive = 4.0
-    tau: Annotated[Positive, Field(lt=2)] = 1.0
+    tau: Tau = 1.0
     iterations_per_slot: Annotated[Count, Field(ge=1)] = 1
     warm_start: Count = 0
-    destinations: Literal["all", "flows"] = "all"
+    destinations: Destinations = "all"
     rate_unit_kbps: Positive | None = None
 
     def reset(self, network: Network, seed: int) -> None:
@@ -91,14 +83,12 @@ class PPADMM(OwnsArrays):
             >>> print(admm.snapshot().primal.radios.power.max())
             0.0
         """
-        problem = build_problem(network, self._destinations(network), self.rate_unit_kbps)
+        settings = (self.alpha, self.rho, self.tau, self.destinations, self.rate_unit_kbps)
+        problem, self._parameters = set_up(network, *settings)
         self._buffers = buffers = Buffers(network)
         problem = problem._replace(demand=buffers.demand)
         self._problem, self._state = problem, initial_state(network, problem)
-        adapt = self.alpha == "auto"
-        least = MARGIN * fixed_bound(problem, self.rho, self.tau) if adapt else float(self.alpha)
-        self._parameters = AdmmParameters(least, self.rho, self.tau)
-        self._alpha = least
+        adapt, self._alpha = self.alpha == "auto", self._parameters.alpha
         self._iterations = np.array([self.warm_start + self.iterations_per_slot])
         plan = _SlotPlan(self._parameters, adapt, self._iterations, network.slot_ms)
         self._play = _play.bind(problem, plan, self._state, buffers.seen, buffers.action)
@@ -254,16 +244,6 @@ class PPADMM(OwnsArrays):
 
     def _last_parameters(self) -> AdmmParameters:
         return self._parameters._replace(alpha=self._alpha)
-
-    def _destinations(self, network: Network) -> IntArray:
-        if self.destinations == "flows":
-            return np.unique(network.destination)
-        if network.supported.size * network.num_nodes > _MOST_ROUTING_VARIABLES:
-            raise InputError(
-                f"pp-admm would need over {_MOST_ROUTING_VARIABLES:,} routing variables on this "
-                'network. Set destinations="flows".'
-            )
-        return np.arange(network.num_nodes)
 
 
 class _SlotPlan(NamedTuple):

@@ -46,7 +46,7 @@ def compute_prices(problem: Problem, state: AdmmState, rho: float) -> None:
     """price = multiplier + ρ × residual. For a flow equality, that is the paper's ρ z."""
     # The other residuals stand from the last dual update, but this one moves with the channels.
     snr_residuals(problem, state.primal, state.residuals.snr)
-    _add_residuals(state.prices, state.multipliers, rho, state.residuals)
+    add_residuals(state.prices, state.multipliers, rho, state.residuals)
 
 
 @kernel
@@ -54,7 +54,7 @@ def update_multipliers(problem: Problem, state: AdmmState, step: float) -> None:
     """The dual updates: multiplier ← multiplier + τρ × residual, at the new primal variables."""
     traffic_residuals(problem, state.primal, state.residuals)
     snr_residuals(problem, state.primal, state.residuals.snr)
-    _add_residuals(state.multipliers, state.multipliers, step, state.residuals)
+    add_residuals(state.multipliers, state.multipliers, step, state.residuals)
 
 
 @kernel
@@ -70,9 +70,10 @@ def has_diverged(max_rate: FloatArray, rate_residual: FloatArray) -> bool:
 
 
 @kernel
-def _add_residuals(
+def add_residuals(
     result: Multipliers, base: Multipliers, factor: float, residuals: Multipliers
 ) -> None:
+    """result = base + factor × residuals."""
     _add_scaled(result.flow, base.flow, factor, residuals.flow)
     _add_scaled(result.rate, base.rate, factor, residuals.rate)
     _add_scaled(result.snr, base.snr, factor, residuals.snr)

@@ -17,10 +17,12 @@ from covert_bench.study.recipe import Recipe
 from covert_bench.study.workers import failure_of_loss
 from covert_env import Controller, Network, Scenario, evaluate
 from covert_env._support.arrays import FloatArray
+from covert_env.nodes.per_node import PerNode
 from covert_env.scoring.metrics import METRICS
+from covert_env.scoring.placement import post_of
 
 _SEED, _OTHER_SEED = 0, 1
-_USE_THE_SEED = "Draw from np.random.default_rng(seed), made anew in reset(network, seed)."
+_USE_THE_SEED = "Draw from np.random.default_rng(seed), made anew in reset."
 
 
 class Findings(NamedTuple):
@@ -34,7 +36,7 @@ class _Recorder:
     """A controller that keeps another's actions."""
 
     def __init__(self, controller: Controller) -> None:
-        self.controller = controller
+        self.controller, self.post = controller, post_of(controller)
         self.actions: list[Any] = []
         self.generators: dict[str, bytes] = {}
         self.metrics: dict[str, float | None] = {}
@@ -124,6 +126,8 @@ def _remarks(played: _Recorder, scenario: Scenario, slots: int) -> Iterator[str]
         f"In {counted(slots, 'slot')} of {scenario.name} it delivered {throughput}, "
         f"broke the DEP limit in {violations} of them, and took {step} a slot."
     )
+    if (kbps := metrics["control_kbps"]) is not None:
+        yield f"Its messages came to {METRICS['control_kbps'].show(kbps)}."
     if not metrics["fair_throughput_kbps"]:
         yield (
             "Some flow delivered nothing, which makes fair throughput 0. Data moves only over "
@@ -131,7 +135,9 @@ def _remarks(played: _Recorder, scenario: Scenario, slots: int) -> Iterator[str]
         )
 
 
-def _generator_states(controller: Controller) -> dict[str, bytes]:
+def _generator_states(controller: object) -> dict[str, bytes]:
+    if isinstance(controller, PerNode):
+        return _generator_states(controller.nodes[0])
     states = {}
     for name, value in getattr(controller, "__dict__", {}).items():
         if isinstance(value, np.random.Generator):

@@ -12,7 +12,7 @@ from covert_bench.report.suite_tables import network_table, ranking_table
 from covert_bench.study import Results
 from covert_bench.suite.ranking import Ranking, rankings, suite_of
 from covert_bench.suite.replay import WorstNetwork, worst_networks
-from covert_bench.suite.scorecard import card_of
+from covert_bench.suite.scorecard import cards_of
 from covert_env import InputError, load_scenario
 
 _MOST_MAPS = 4  # for each task
@@ -49,14 +49,14 @@ def suite_chapters(results: Results) -> Iterator[Chapter]:
 def _rankings(results: Results, ranked: list[Ranking], number: int) -> Iterator[PagePart]:
     yield from (ranking_table(results, ranking) for ranking in ranked)
     task = ranked[0].task
-    cards = [card_of(results, task, entry) for entry in results.manifest.entries]
+    cards = cards_of(results, task)
     if figure := share_against_delay(task, cards):
         caption = f"The score, with its 95% interval, against the mean delay. {_HOLLOW}"
         yield save_figure(figure, numbered(results.folder, "share-delay", number), caption)
 
 
 def _networks(results: Results, ranking: Ranking, number: int) -> Iterator[PagePart]:
-    cards = [card_of(results, ranking.task, entry) for entry in results.manifest.entries]
+    cards = cards_of(results, ranking.task)
     if figure := network_shares(ranking.task, cards):
         caption = f"Each network's share. {_HOLLOW}"
         yield save_figure(figure, numbered(results.folder, "network-shares", number), caption)

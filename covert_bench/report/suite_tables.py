@@ -17,6 +17,7 @@ from covert_bench.suite.scorecard import (
 from covert_env.scoring.metrics import METRICS
 
 _MEANS = ("delay_ms", "violation_rate", "violation_depth")
+_TRAFFIC = ("throughput_kbps", "control_kbps")
 _MOST_NAMED = 6
 _OBSTACLES = {
     "not covert": f"its mean violation rate is above {MOST_VIOLATION_RATE:.0%}, or its mean "
@@ -31,12 +32,14 @@ def ranking_table(results: Results, ranking: Ranking) -> Table:
     networks = counted(len(ranking.places[0].card.networks), "network")
     header = ["Controller", "Rank", "Score", "Difference", "Worst network"]
     notes = list(_ranking_notes(results, ranking))
+    has_messages = any(place.card.estimate("control_kbps") for place in ranking.places)
+    means = _MEANS + _TRAFFIC * has_messages
     if ranking.most_delay_ms is None:
         notes += _task_notes(results, ranking)
     return Table(
         f"Suite {suite_of(results).version}: {ranking.title} ({networks})",
-        header + [METRICS[name].heading for name in _MEANS],
-        [_line(place, ranking) for place in ranking.places],
+        header + [METRICS[name].heading for name in means],
+        [_line(place, ranking, means) for place in ranking.places],
         notes,
     )
 
@@ -62,7 +65,7 @@ def _cell(card: Scorecard, seed: int, metric: str, form: str) -> str:
     return MISSING if (value := record.metrics.get(metric)) is None else format(value, form)
 
 
-def _line(place: Place, ranking: Ranking) -> list[str]:
+def _line(place: Place, ranking: Ranking, means: tuple[str, ...]) -> list[str]:
     card, seed = place.card, place.card.worst_seed
     is_reference = card.label == ranking.reference
     return [
@@ -71,7 +74,7 @@ def _line(place: Place, ranking: Ranking) -> list[str]:
         _share(card.score),
         "reference" if is_reference else _share(place.difference, sign="+"),
         MISSING if seed is None else f"{card.shares[seed]:.3f} {card.networks[seed].name}",
-        *(_mean(card, name) for name in _MEANS),
+        *(_mean(card, name) for name in means),
     ]
 
 
@@ -96,7 +99,8 @@ def _ranking_notes(results: Results, ranking: Ranking) -> Iterator[str]:
     if ranking.reference is None:
         against = "No built-in controller has a rank here, so there is no reference."
     else:
-        why = "as you chose" if suite.reference else "the best built-in controller here"
+        chosen = suite.reference == ranking.reference
+        why = "as you chose" if chosen else "the best built-in controller here"
         against = f"Differences are paired by network, from {ranking.reference}, {why}."
     yield f"Score: the mean share of the hindsight bound, ± half its 95% interval. {against}"
     bounds = card_of(results, ranking.task, BOUND)

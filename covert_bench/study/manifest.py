@@ -32,6 +32,7 @@ class Case(_Stored):
         slot_ms: The length of a slot, in ms.
         seeds: The seeds that it is played with, or None for all of the study's.
         task: The suite's task that it belongs to, or None in any other study.
+        entries: The labels of the controllers that play it, or None for all of the study's.
 
     Example:
         >>> from covert_bench.study import plan_study
@@ -48,6 +49,7 @@ class Case(_Stored):
     slot_ms: float
     seeds: list[int] | None = None
     task: str | None = None
+    entries: list[str] | None = None
 
 
 class Entry(_Stored):
@@ -82,6 +84,11 @@ def _yardstick(key: str, label: str) -> Entry:
 
 OPTIMUM = _yardstick("optimum", "per-slot optimum")
 BOUND = _yardstick("bound", "hindsight bound")
+
+
+def plays(entry: Entry, case: Case) -> bool:
+    """Whether a controller, or a yardstick, is run on a case."""
+    return case.entries is None or entry.label in case.entries or entry in (OPTIMUM, BOUND)
 
 
 class Run(NamedTuple):
@@ -154,7 +161,7 @@ class Manifest(_Stored):
         chosen = self.yardsticks + self.compared if entries is None else entries
         for seed, case in product(self.seeds, self.cases):
             if case.seeds is None or seed in case.seeds:
-                yield from (Run(case, entry, seed) for entry in chosen)
+                yield from (Run(case, entry, seed) for entry in chosen if plays(entry, case))
 
     def seeds_of(self, case: Case) -> list[int]:
         """The seeds that a case is played with."""

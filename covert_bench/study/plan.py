@@ -145,9 +145,11 @@ def plan_study(
     for _, snapshot in cases:
         with chdir(folder):
             PhysicalEnv(snapshot.peek())
+    # A scenario with control allows less than any other.
+    strictest = max((snapshot.peek() for _, snapshot in cases), key=lambda s: s.control is not None)
     for _, recipe in entries:
         with chdir(folder):
-            _try_out(recipe, cases[0][1].peek(), timeout)
+            _try_out(recipe, strictest, timeout)
     manifest = Manifest(
         cases=[case for case, _ in cases],
         entries=[entry for entry, _ in entries],

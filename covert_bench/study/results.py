@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from covert_bench.study.manifest import BOUND, OPTIMUM, Case, Entry, Failure, Record, Run
+from covert_bench.study.manifest import BOUND, OPTIMUM, Case, Entry, Failure, Record, Run, plays
 from covert_bench.study.stats import Estimate, estimate
 from covert_bench.study.store import MANIFEST, Store, read_manifest
 from covert_bench.study.timeline import Timeline
@@ -135,7 +135,8 @@ class Results:
             A row for each on each scenario, in the study's order.
         """
         cases = self.manifest.cases if case is None else [case]
-        return [self.row(each, entry) for each in cases for entry in self.manifest.compared]
+        compared = self.manifest.compared
+        return [self.row(c, entry) for c in cases for entry in compared if plays(entry, c)]
 
     def optimum(self, case: Case) -> Row:
         """The per-slot optimum of a scenario.

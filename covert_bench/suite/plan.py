@@ -3,11 +3,13 @@
 import os
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from functools import reduce
+from itertools import chain
 from typing import NamedTuple
 
 from covert_bench.study.manifest import Case, Entry, PlayedTask, SuiteFacts
 from covert_bench.study.plan import Controllers, Study, case_key, plan_study
-from covert_bench.suite.tasks import RIVALS, VERSION, Task, choose_tasks
+from covert_bench.suite.tasks import RIVALS, RIVALS_UNDER_CONTROL, VERSION, Task, choose_tasks
 from covert_env.errors import InputError, whole_number
 from covert_env.scenario import Scenario, draw, load_scenario
 
@@ -43,34 +45,60 @@ def plan_suite(
         drawn += [_Drawn(task, k, load_scenario(draw(task.family, k), changes)) for k in seeds]
         is_standard = seeds == range(task.networks) and changes == task.changes
         played.append(PlayedTask(name=task.name, changes=changes, is_standard=is_standard))
-    study = plan_study(
-        [each.scenario for each in drawn],
-        _with_rivals(controllers),
-        seeds=sorted({each.seed for each in drawn}),
-        optimum_stride=None,
-        bound=True,
-        command=command,
-        timeout=timeout,
-    )
+    groups: dict[tuple[str, ...], list[_Drawn]] = {}
+    for each in drawn:
+        has_control = each.scenario.control is not None
+        groups.setdefault(RIVALS_UNDER_CONTROL if has_control else RIVALS, []).append(each)
+    parts = [
+        plan_study(
+            [each.scenario for each in group],
+            _with_rivals(controllers, rivals),
+            seeds=sorted({each.seed for each in drawn}),
+            optimum_stride=None,
+            bound=True,
+            command=command,
+            timeout=timeout,
+        )
+        for rivals, group in groups.items()
+    ]
+    study, rivals = reduce(_joined, parts), tuple(dict.fromkeys(chain(*groups)))
     cases = {case.key: case for case in study.manifest.cases}
     manifest = study.manifest.model_copy(
         update={
             "cases": [_own_case(each, cases) for each in drawn],
-            "suite": _facts(played, controllers, study.manifest.entries),
+            "suite": _facts(played, controllers, rivals, study.manifest.entries),
         }
     )
     return replace(study, manifest=manifest.with_reference(reference))
 
 
-def _with_rivals(controllers: Controllers) -> Controllers:
+def _with_rivals(controllers: Controllers, rivals: tuple[str, ...]) -> Controllers:
     if isinstance(controllers, Mapping):
-        for label in controllers.keys() & set(RIVALS):
+        for label in controllers.keys() & set(rivals):
             if controllers[label] != label:
                 raise InputError(f'"{label}" names a built-in rival. Give yours another label.')
-        return {**controllers, **{rival: rival for rival in RIVALS}}
+        return {**controllers, **{rival: rival for rival in rivals}}
     if isinstance(controllers, str) or not isinstance(controllers, Collection):
         raise InputError(f"controllers must be a list or a dictionary, not {controllers!r}.")
-    return [*controllers, *RIVALS]
+    return [*controllers, *rivals]
+
+
+def _joined(one: Study, other: Study) -> Study:
+    """One study, in which each case is played by the controllers that it was planned with."""
+    manifests = (one.manifest, other.manifest)
+    cases = [
+        case.model_copy(update={"entries": case.entries or [entry.label for entry in each.entries]})
+        for each in manifests
+        for case in each.cases
+    ]
+    entries = {entry.label: entry for each in manifests for entry in each.entries}
+    return Study(
+        one.manifest.model_copy(update={"cases": cases, "entries": list(entries.values())}),
+        one.scenarios | other.scenarios,
+        one.recipes | other.recipes,
+        one.snapshots | other.snapshots,
+        one.folder,
+    )
 
 
 def _own_case(drawn: _Drawn, cases: dict[str, Case]) -> Case:
@@ -80,14 +108,16 @@ def _own_case(drawn: _Drawn, cases: dict[str, Case]) -> Case:
     return cases[case_key(drawn.scenario)].model_copy(update=own)
 
 
-def _facts(tasks: list[PlayedTask], controllers: Controllers, entries: list[Entry]) -> SuiteFacts:
+def _facts(
+    tasks: list[PlayedTask], controllers: Controllers, rivals: tuple[str, ...], entries: list[Entry]
+) -> SuiteFacts:
     typed = _typed(controllers)
     return SuiteFacts(
         version=VERSION,
         tasks=tasks,
-        rivals=list(RIVALS),
-        own=[each.label for each in entries if each.label in typed or each.label not in RIVALS],
-        typed=typed | {rival: rival for rival in RIVALS},
+        rivals=list(rivals),
+        own=[each.label for each in entries if each.label in typed or each.label not in rivals],
+        typed=typed | {rival: rival for rival in rivals},
     )
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from covert_bench.study import Results
 from covert_bench.study.manifest import SuiteFacts
 from covert_bench.study.stats import Estimate, paired_difference
-from covert_bench.suite.scorecard import Scorecard, card_of
+from covert_bench.suite.scorecard import Scorecard, cards_of
 from covert_env.errors import InputError
 
 MOST_DELAY_MS = 300.0
@@ -83,7 +83,7 @@ def rankings(results: Results) -> list[Ranking]:
     """
     suite, found = suite_of(results), []
     for task in suite.tasks:
-        cards = [card_of(results, task.name, entry) for entry in results.manifest.entries]
+        cards = cards_of(results, task.name)
         for limit in (MOST_DELAY_MS, None):
             reference = _reference(cards, limit, suite)
             places = list(_places(cards, limit, reference))
@@ -123,8 +123,8 @@ def _points(card: Scorecard) -> float:
 def _reference(
     cards: list[Scorecard], most_delay_ms: float | None, suite: SuiteFacts
 ) -> Scorecard | None:
-    if suite.reference is not None:
-        return next(each for each in cards if each.label == suite.reference)
+    if chosen := [each for each in cards if each.label == suite.reference]:
+        return chosen[0]
     rivals = (each for each in cards if each.label in suite.rivals)
     ranked = (each for each in rivals if not _obstacle(each, most_delay_ms))
     return max(ranked, key=_points, default=None)

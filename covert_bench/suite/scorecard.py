@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from covert_bench.study import Results
-from covert_bench.study.manifest import Case, Entry, Record
+from covert_bench.study.manifest import Case, Entry, Record, plays
 from covert_bench.study.stats import Estimate, estimate
 
 MOST_VIOLATION_RATE = 0.01
@@ -76,6 +76,12 @@ class Scorecard:
             The estimate from the episodes in which it is defined, or None if there are none.
         """
         return estimate(record.metrics.get(metric) for record in self.records.values())
+
+
+def cards_of(results: Results, task: str) -> list[Scorecard]:
+    """The card of each controller that plays a task, in the study's order."""
+    case = next(case for case in results.manifest.cases if case.task == task)
+    return [card_of(results, task, each) for each in results.manifest.entries if plays(each, case)]
 
 
 def card_of(results: Results, task: str, entry: Entry) -> Scorecard:

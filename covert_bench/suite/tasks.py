@@ -16,7 +16,18 @@ RIVALS = (
     "max-weight",
     "guided",
 )
-"""The built-in controllers that every run ranks, as they are typed."""
+"""The built-in controllers that a task ranks, as they are typed."""
+
+RIVALS_UNDER_CONTROL = (
+    "pp-admm",
+    "shortest-path",
+    "pp-admm-fast",
+    "max-weight",
+    "guided",
+    "pp-admm-nodes",
+    "budget-shares",
+)
+"""Those of a task with `control`, which has no shield."""
 
 
 class Task(NamedTuple):
@@ -36,6 +47,12 @@ TASKS = (
     ),
     Task("changing", "changing", networks=24),
     Task("silent", "small", networks=24, changes={"knowledge.fading": False}),
+    Task(
+        "late-messages",
+        "small",
+        networks=24,
+        changes={"control.delay_ms": 2.0, "control.loss": 0.1},
+    ),
 )
 
 DEFAULT_TASK = "small"

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from covert_env.envs.family import FlatFamilyEnv
 from covert_env.envs.grade import Grade
+from covert_env.envs.hub import central_worlds
 from covert_env.envs.interfaces import FlatInterface
 from covert_env.envs.reward import RewardFunction
 from covert_env.envs.single import CovertEnv, FlatEnv
@@ -126,7 +127,7 @@ class BudgetEnv(CovertEnv):
         render_mode: str | None = None,
     ) -> None:
         scenario = load_scenario(scenario)
-        worlds = Worlds(1, scenario, episode_slots(scenario, slots), shield, shield_target)
+        worlds = central_worlds(1, scenario, episode_slots(scenario, slots), shield, shield_target)
         interface = ScaledInterface(worlds)
         super().__init__(worlds, interface, chosen_reward(reward, queue_ms), render_mode)
         self.observation_names = interface.observation_names

@@ -2,15 +2,16 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from covert_env._support.arrays import BoolArray, FloatArray
-from covert_env.world.network import Network
+from covert_env._support.arrays import BoolArray, FloatArray, IntArray
+from covert_env.world.hops import distances
+from covert_env.world.network import Network, message_graph
 from covert_env.world.worlds import Worlds
 
 Level = Literal["physical", "backpressure", "budget"]
@@ -21,6 +22,13 @@ class Axis(NamedTuple):
 
     symbol: str  # for its length, in the docs
     labels: Callable[[Network], Sequence[str]]  # of each place along it
+
+
+class Owner(NamedTuple):
+    """Which node measures, or sets, each of a field's entries."""
+
+    axis: Axis  # along which the field is divided
+    nodes: Callable[[Network], IntArray]  # for each place along it
 
 
 class Encoding(NamedTuple):
@@ -64,14 +72,27 @@ class Field:
     axes: tuple[Axis, ...]
     bounds: Callable[[Network], tuple[ArrayLike, ArrayLike]]  # in physical units
     encoding: Callable[[Network], Encoding]
-    # Which entries a node sees or sets, as a mask that is broadcast to the field's shape.
-    of_node: Callable[[Network, int], ArrayLike]
+    # "nobody" is for news from outside the network, and "everybody" for a sum over all the nodes.
+    owner: Owner | Literal["nobody", "everybody"]
+    # The other nodes' entries that an agent sees too, as a mask that is broadcast to the shape.
+    overheard: Callable[[Network, int], ArrayLike] = lambda network, node: False
     # It is asked of the network, since a controller knows nothing else. None is always.
     applies: Callable[[Network], bool] | None = None
 
     def shape(self, network: Network) -> tuple[int, ...]:
         """The length of each axis."""
         return tuple(len(axis.labels(network)) for axis in self.axes)
+
+    def owners(self, network: Network) -> IntArray:
+        """Each entry's node, or −1, in a shape that is broadcast to the field's."""
+        if isinstance(self.owner, str):
+            return np.array(-1)
+        shape = [-1 if axis is self.owner.axis else 1 for axis in self.axes]
+        return self.owner.nodes(network).reshape(shape)
+
+    def of_node(self, network: Network, node: int) -> BoolArray:
+        """What a node's agent sees or sets, as a mask that is broadcast to the field's shape."""
+        return np.logical_or(self.owners(network) == node, self.overheard(network, node))
 
     def entry_names(self, network: Network) -> list[str]:
         """A name such as `power[a->b,vhf]` for each entry, with the last axis changing fastest."""
@@ -84,6 +105,9 @@ class ObservationField(Field):
     """Something that the nodes see."""
 
     source: Stored | Computed
+    # What a hub assumes until it is told, given the first observation, of which it may read only
+    # what is nobody's. None is for a field whose first values are the same in every episode.
+    expected: Callable[[Network, Mapping[str, FloatArray]], FloatArray] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,6 +158,13 @@ class Layout(Generic[Row]):
     def of_node(self, node: int) -> BoolArray:
         """Whether a node sees, or sets, each entry."""
         return self._joined(each.of_node(self._network, node) for each in self.fields) != 0
+
+    def senders(self, node: int) -> IntArray:
+        """From which node one must hear each entry. A sum is as late as its farthest term."""
+        farthest = distances(message_graph(self._network), node).argmax()
+        stand_ins: dict[object, ArrayLike] = {"nobody": node, "everybody": farthest}
+        parts = (stand_ins.get(each.owner, each.owners(self._network)) for each in self.fields)
+        return self._joined(parts).astype(np.int64)
 
     def _joined(self, parts: Iterable[ArrayLike]) -> FloatArray:
         vector = np.empty(self.size)

@@ -17,11 +17,12 @@ from covert_env.envs.field_types import (
     Layout,
     Level,
     ObservationField,
+    Owner,
     Stored,
 )
 from covert_env.errors import InputError, suggest
 from covert_env.physics.capacity import capacities
-from covert_env.world.network import Network
+from covert_env.world.network import Network, in_range_at_first
 from covert_env.world.step import MAX_BITS_PER_HZ
 from covert_env.world.watch import TeamWatch
 
@@ -44,15 +45,15 @@ WILLIE = Axis("W", lambda net: net.willie_names)
 TEAM = Axis("K", lambda net: net.team_names)
 XY = Axis("2", lambda net: ("x", "y"))
 
+_ITSELF = Owner(NODE, lambda net: np.arange(net.num_nodes))
+_TRANSMITTER = Owner(LINK, lambda net: net.transmitter)
+_SOURCE = Owner(FLOW, lambda net: net.source)
+_DESTINATION = Owner(FLOW, lambda net: net.destination)
 
-def _outgoing(network: Network, node: int) -> BoolArray:
-    """Whether each link [L, 1] leaves the node."""
-    return np.equal(network.transmitter, node)[:, None]
 
-
-def _itself_and_next_hops(network: Network, node: int) -> BoolArray:
+def _next_hops(network: Network, node: int) -> BoolArray:
     next_hops = network.receiver[network.transmitter == node]
-    return np.isin(np.arange(network.num_nodes), [node, *next_hops])[:, None]
+    return np.isin(np.arange(network.num_nodes), next_hops)[:, None]
 
 
 def _in_network_widths(network: Network) -> Encoding:
@@ -80,8 +81,9 @@ OBSERVATION_FIELDS = (
         bounds=lambda net: (0, _HUGE),
         # The SNR at full power.
         encoding=lambda net: Encoding("log", net.max_power),
-        of_node=_outgoing,
+        owner=_TRANSMITTER,
         source=Stored(lambda worlds: worlds.channel_buffer.link_gain),
+        expected=lambda net, first: net.mean_link_gain * in_range_at_first(net)[:, None],
     ),
     ObservationField(
         name="willie_gain",
@@ -91,8 +93,9 @@ OBSERVATION_FIELDS = (
         bounds=lambda net: (0, _HUGE),
         # The Willie's SNR at full power, over its ceiling.
         encoding=lambda net: Encoding("log", (net.max_power.max(axis=0) / net.max_snr)[:, None]),
-        of_node=lambda net, node: (np.arange(net.num_nodes) == node)[:, None],
+        owner=_ITSELF,
         source=Stored(lambda worlds: worlds.channel_buffer.shown_gain),
+        expected=lambda net, first: net.mean_willie_gain(first["willie_position"]),
     ),
     ObservationField(
         name="willie_position",
@@ -101,7 +104,7 @@ OBSERVATION_FIELDS = (
         axes=(WILLIE, XY),
         bounds=lambda net: (-_HUGE, _HUGE),
         encoding=_in_network_widths,
-        of_node=lambda net, node: False,
+        owner="nobody",
         source=Stored(lambda worlds: worlds.channel_buffer.shown_position),
     ),
     ObservationField(
@@ -112,7 +115,8 @@ OBSERVATION_FIELDS = (
         bounds=lambda net: (0, _HUGE),
         # In slots of the flow's greatest admission.
         encoding=lambda net: Encoding("log", 1 / (net.max_rate * net.slot_ms), 1.0),
-        of_node=_itself_and_next_hops,
+        owner=_ITSELF,
+        overheard=_next_hops,
         source=Stored(lambda worlds: worlds.progress.backlog),
     ),
     ObservationField(
@@ -122,7 +126,8 @@ OBSERVATION_FIELDS = (
         axes=(FLOW,),
         bounds=lambda net: (0, _HUGE),
         encoding=lambda net: Encoding("log", 1 / net.max_rate, 0.001),
-        of_node=lambda net, node: (net.source == node) | (net.destination == node),
+        owner=_DESTINATION,
+        overheard=lambda net, node: net.source == node,
         source=Stored(lambda worlds: worlds.progress.delivered_average),
     ),
     ObservationField(
@@ -132,7 +137,8 @@ OBSERVATION_FIELDS = (
         axes=(TEAM,),
         bounds=lambda net: (0, net.wardens.teams.limit),
         encoding=lambda net: Encoding("log", 1 / net.wardens.teams.limit, 0.001),
-        of_node=lambda net, node: True,
+        owner="everybody",
+        overheard=lambda net, node: True,
         source=Stored(lambda worlds: cast(TeamWatch, worlds.teams).headroom),
         applies=lambda net: net.num_teams > 0,
     ),
@@ -143,8 +149,9 @@ OBSERVATION_FIELDS = (
         axes=(NODE, XY),
         bounds=lambda net: (-_HUGE, _HUGE),
         encoding=_in_network_widths,
-        of_node=lambda net, node: (np.arange(net.num_nodes) == node)[:, None],
+        owner=_ITSELF,
         source=Stored(lambda worlds: worlds.node_position),
+        expected=lambda net, first: net.node_position,
         applies=lambda net: net.nodes_move,
     ),
     ObservationField(
@@ -154,8 +161,9 @@ OBSERVATION_FIELDS = (
         axes=(FLOW,),
         bounds=lambda net: (0, net.max_rate),
         encoding=lambda net: Encoding("linear", 1 / net.max_rate),
-        of_node=lambda net, node: net.source == node,
+        owner=_SOURCE,
         source=Stored(lambda worlds: worlds.channel_buffer.demand),
+        expected=lambda net, first: net.max_rate,
         applies=lambda net: net.has_demand,
     ),
 )
@@ -168,7 +176,7 @@ ACTION_FIELDS = (
         axes=(FLOW,),
         bounds=lambda net: (net.min_rate, net.max_rate),
         encoding=lambda net: Encoding("log", net.max_rate - net.min_rate, net.min_rate),
-        of_node=lambda net, node: net.source == node,
+        owner=_SOURCE,
         target="admit",
         levels=LEVELS,
     ),
@@ -179,7 +187,7 @@ ACTION_FIELDS = (
         axes=(LINK, MODALITY),
         bounds=lambda net: (0, _power_bound(net)),
         encoding=lambda net: Encoding("log", net.max_power),
-        of_node=_outgoing,
+        owner=_TRANSMITTER,
         target="power",
         levels=("physical", "backpressure"),
     ),
@@ -190,7 +198,7 @@ ACTION_FIELDS = (
         axes=(LINK, MODALITY),
         bounds=lambda net: (0, 1),
         encoding=lambda net: Encoding("linear"),
-        of_node=_outgoing,
+        owner=_TRANSMITTER,
         target="bandwidth",
         levels=("physical", "backpressure"),
     ),
@@ -201,7 +209,7 @@ ACTION_FIELDS = (
         axes=(LINK, MODALITY, FLOW),
         bounds=lambda net: (0, MAX_BITS_PER_HZ * net.bandwidth_khz[:, None]),
         encoding=lambda net: Encoding("linear", _full_rate(net)),
-        of_node=lambda net, node: _outgoing(net, node)[..., None],
+        owner=_TRANSMITTER,
         target="route",
         levels=("physical",),
     ),
@@ -212,7 +220,7 @@ ACTION_FIELDS = (
         axes=(LINK, MODALITY),
         bounds=lambda net: (0, 1),
         encoding=lambda net: Encoding("linear"),
-        of_node=_outgoing,
+        owner=_TRANSMITTER,
         target="bandwidth",
         levels=("budget",),
     ),

@@ -51,10 +51,10 @@ class PhysicalInterface(Part):
         """See `Interface`."""
         check_keys(action)
         buffers = self._worlds.actions
-        for (key, name), buffer in zip(_ACTION_NAMES.items(), buffers, strict=True):
+        for (key, name), buffer in zip(ACTION_NAMES.items(), buffers, strict=True):
             copy_checked(buffer[worlds], action[key], name)
         if not self._finite.passes():
-            entries = zip(_ACTION_NAMES.values(), buffers, strict=True)
+            entries = zip(ACTION_NAMES.values(), buffers, strict=True)
             require_finite({name: buffer[worlds] for name, buffer in entries})
 
     def observe(self, worlds: int | slice = _ALL) -> dict[str, FloatArray]:
@@ -90,12 +90,12 @@ class FlatInterface(Part):
         return self._encoder.encode(worlds)
 
 
-_ACTION_NAMES = {key: f'action["{key}"]' for key in Action._fields}
+ACTION_NAMES = {key: f'action["{key}"]' for key in Action._fields}
 
 
 def check_keys(action: Any) -> None:
     """Refuse what is not a dictionary with the keys of a physical action."""
-    if not isinstance(action, Mapping) or action.keys() != _ACTION_NAMES.keys():
+    if not isinstance(action, Mapping) or action.keys() != ACTION_NAMES.keys():
         raise InputError(_wrong_keys(action))
 
 

@@ -12,12 +12,20 @@ from pettingzoo import ParallelEnv
 from covert_env._support.arrays import Frame, IntArray, copy_checked, require_finite
 from covert_env.envs.field_types import Layout
 from covert_env.envs.fields import action_layout, observation_layout
+from covert_env.envs.overhearing import Overhearing, Vector
 from covert_env.envs.renderer import RENDER_METADATA
 from covert_env.envs.single import FlatEnv
 from covert_env.errors import InputError, suggest
+from covert_env.world.worlds import Worlds
 
-Vector = NDArray[np.float32]
 ByAgent = dict[str, Any]
+
+
+class TrueFlatEnv(FlatEnv):
+    """`CovertNet-v0` without a hub, even under `control`: its agents are on the nodes."""
+
+    _make_worlds = Worlds
+    overhearing: Overhearing  # kept here, so that a copy shares the copied worlds' arrays
 
 
 class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
@@ -34,12 +42,14 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
     | `backlog` | Its own, and those of its next hops |
     | `delivered_average` | Those of the flows that start or end at it |
 
-    `state()` is the whole of `CovertNet-v0`'s observation.
+    `state()` is the whole of `CovertNet-v0`'s observation. Under `control`, an agent has what its
+    own node measures at once, and the rest as it last arrived by message.
 
     ## Action
 
     `admit` for the flows that start at the node, and the level's other fields for its outgoing
-    links. A node with no outgoing link has an empty action.
+    links. A node with no outgoing link has an empty action. Under `control` the level must be
+    `physical`, as the others route by the neighbours' queues without a message.
 
     ## Reward and info
 
@@ -79,6 +89,7 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.action_spaces = _parts(env.action_space, self._sets)
         self.state_space = env.observation_space
         self._state: Vector | None = None
+        self._late = None if env.network.hub is None else _with_messages(env, self._sees)
 
     def observation_space(self, agent: str) -> Box:
         """What one node sees.
@@ -132,7 +143,7 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         """
         state, info = self._env.reset(seed=seed)
         self.agents = list(self.possible_agents)
-        return self._observe(state), {agent: _shared(info) for agent in self.agents}
+        return self._observe(state), self._infos(info, self.agents)
 
     def step(
         self, actions: Mapping[str, Any]
@@ -163,8 +174,7 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         rewards, terminations, truncations = (dict.fromkeys(agents, value) for value in shared)
         if any(truncations.values()):
             self.agents = []
-        infos = {agent: _shared(info) for agent in agents}
-        return self._observe(state), rewards, terminations, truncations, infos
+        return self._observe(state), rewards, terminations, truncations, self._infos(info, agents)
 
     def state(self) -> Vector:
         """The whole network's observation, for a central critic.
@@ -206,7 +216,13 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     def _observe(self, state: Vector) -> ByAgent:
         self._state = state
+        if self._late is not None:
+            return self._late.overhearing.observe(state)
         return {agent: state[entries] for agent, entries in self._sees.items()}
+
+    def _infos(self, info: dict[str, Any], agents: list[str]) -> ByAgent:
+        traffic = {} if self._late is None else {"control_kbps": self._late.overhearing.kbps}
+        return {agent: _shared(info) | traffic for agent in agents}
 
     def _joined(self, actions: Mapping[str, Any]) -> NDArray[np.float64]:
         if not isinstance(actions, Mapping):
@@ -225,6 +241,18 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         if not np.isfinite(joint).all():
             require_finite({f'actions["{a}"]': joint[own] for a, own in self._sets.items()})
         return joint
+
+
+def _with_messages(env: FlatEnv, sees: Mapping[str, IntArray]) -> TrueFlatEnv:
+    if not isinstance(env, TrueFlatEnv):
+        raise InputError("Under control, make this environment with covert_env.parallel_env.")
+    if env.level != "physical":
+        raise InputError(
+            f'The level "{env.level}" cannot be used by agents under control: it works on other '
+            'nodes\' values without a message. Use level="physical".'
+        )
+    env.overhearing = Overhearing(env._worlds, sees)
+    return env
 
 
 def _entries_by_node(layout: Layout[Any], nodes: list[str]) -> dict[str, IntArray]:

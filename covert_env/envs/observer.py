@@ -16,20 +16,23 @@ class Observer(Part):
 
     Args:
         worlds: What to observe.
+        truth: Whether to read the worlds themselves, even where a hub has only their reports.
         arrays: Only for a copy, which must keep the arrays that other copies share.
 
     Attributes:
         arrays: Every field by name. Those that are `computed` are current after `update`.
     """
 
-    def __init__(self, worlds: Worlds, arrays: dict[str, FloatArray] | None = None) -> None:
-        self._worlds, self._slot = worlds, worlds.progress.slot
-        layout = observation_layout(worlds.network)
-        self.arrays = arrays or {field.name: _array_of(field, worlds) for field in layout.fields}
+    def __init__(
+        self, worlds: Worlds, truth: bool = False, arrays: dict[str, FloatArray] | None = None
+    ) -> None:
+        self._worlds, self._truth, self._slot = worlds, truth, worlds.progress.slot
+        layout, reported = observation_layout(worlds.network), None if truth else worlds.reported
+        self.arrays = arrays or reported or {f.name: _array_of(f, worlds) for f in layout.fields}
         self.computed = [
             (self.arrays[field.name], field.source.values)
             for field in layout.fields
-            if isinstance(field.source, Computed)
+            if isinstance(field.source, Computed) and reported is None
         ]
         self._rows = [
             (name, array.reshape(-1, worlds.count, *layout.shapes[name], copy=False))
@@ -38,7 +41,7 @@ class Observer(Part):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copy of a view would no longer show the array that it was made from.
-        return Observer, (self._worlds, self.arrays)
+        return Observer, (self._worlds, self._truth, self.arrays)
 
     def update(self) -> None:
         """Work out the fields that the worlds do not store."""

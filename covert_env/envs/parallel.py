@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING, Any
 
-from covert_env.envs.single import FlatEnv
 from covert_env.errors import require_extra
 from covert_env.scenario import ScenarioLike
 
@@ -36,6 +35,6 @@ def parallel_env(scenario: ScenarioLike = "paper-mobile", **options: Any) -> "Co
         ...     observations, rewards, terminations, truncations, infos = env.step(actions)
     """
     require_extra("multiagent", "pettingzoo")
-    from covert_env.envs.multiagent import CovertParallelEnv
+    from covert_env.envs.multiagent import CovertParallelEnv, TrueFlatEnv
 
-    return CovertParallelEnv(FlatEnv(scenario, **options))
+    return CovertParallelEnv(TrueFlatEnv(scenario, **options))

@@ -43,7 +43,8 @@ class CustomReward(Part):
     def __init__(self, worlds: Worlds, function: RewardFunction) -> None:
         if not callable(function):
             raise InputError(f"reward must be a function of (observation, info), not {function!r}.")
-        self._worlds, self._function, self._observer = worlds, function, Observer(worlds)
+        self._worlds, self._function = worlds, function
+        self._observer = Observer(worlds, truth=True)
 
     def prepare(self) -> None:
         """See `RewardRule`."""

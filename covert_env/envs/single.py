@@ -1,11 +1,13 @@
 """The Gymnasium environments of one world: in physical units, and in flat vectors."""
 
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium
 
 from covert_env._support.arrays import Frame
 from covert_env.envs.base import EnvBase, EnvState
+from covert_env.envs.hub import central_worlds
 from covert_env.envs.interfaces import FlatInterface, Interface, PhysicalInterface
 from covert_env.envs.renderer import RENDER_METADATA, Renderer, checked_mode
 from covert_env.envs.reward import RewardChoice, RewardFunction, make_reward
@@ -203,6 +205,9 @@ class PhysicalEnv(CovertEnv):
     teams adds `headroom`: for each, the evidence that this slot may still give it. Moving nodes
     add `node_position` [N, 2], and flows or nodes that can be off add `demand` [F].
 
+    Under `control`, each node's part is shown as it last reached the hub, and each node plays the
+    last action that has reached it. The reward and the info are of the slot as it really was.
+
     ## Action
 
     | key | shape | unit | meaning |
@@ -232,8 +237,8 @@ class PhysicalEnv(CovertEnv):
     | `power` | L×M | The power that was applied |
     | `bandwidth` | L×M | The shares that were applied |
 
-    A scenario with teams adds `team_dep`. After a reset it has the same keys, as for a slot in
-    which nothing was sent.
+    A scenario with teams adds `team_dep`, and one with `control` adds `control_kbps`. After a
+    reset it has the same keys, as for a slot in which nothing was sent.
 
     ## Episode end
 
@@ -275,7 +280,7 @@ class PhysicalEnv(CovertEnv):
         reward: RewardFunction | None = None,
         render_mode: str | None = None,
     ) -> None:
-        worlds = Worlds(1, scenario, slots, shield, shield_target)
+        worlds = central_worlds(1, scenario, slots, shield, shield_target)
         super().__init__(worlds, PhysicalInterface(worlds), reward, render_mode)
 
 
@@ -340,6 +345,8 @@ class FlatEnv(CovertEnv):
         ((52,), 0.0)
     """
 
+    _make_worlds: Callable[..., Worlds] = staticmethod(central_worlds)
+
     def __init__(
         self,
         scenario: ScenarioLike = "paper-mobile",
@@ -351,7 +358,7 @@ class FlatEnv(CovertEnv):
         reward: RewardFunction | None = None,
         render_mode: str | None = None,
     ) -> None:
-        worlds = Worlds(1, scenario, slots, shield, shield_target)
+        worlds = self._make_worlds(1, scenario, slots, shield, shield_target)
         interface = FlatInterface(worlds, level)
         super().__init__(worlds, interface, reward, render_mode)
         self.level = level

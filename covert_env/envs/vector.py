@@ -10,6 +10,7 @@ from gymnasium.vector.utils import batch_space, iterate
 
 from covert_env._support.arrays import BoolArray, FloatArray, Frame
 from covert_env.envs.base import EnvBase, EnvState
+from covert_env.envs.hub import central_worlds
 from covert_env.envs.interfaces import FlatInterface, Interface, PhysicalInterface
 from covert_env.envs.renderer import RENDER_METADATA, Renderer, checked_mode
 from covert_env.envs.reward import RewardChoice, make_reward
@@ -57,7 +58,7 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
         self.render_mode = checked_mode(render_mode)
         self.autoreset_mode = checked_autoreset(autoreset_mode)
         self.metadata = RENDER_METADATA | {"autoreset_mode": self.autoreset_mode}
-        self._worlds = worlds = Worlds(num_envs, **options)
+        self._worlds = worlds = central_worlds(num_envs, **options)
         self._interface = self._make_interface(worlds)
         self._reward = make_reward(worlds, reward)
         self._renderer = Renderer(worlds)

@@ -96,6 +96,7 @@ def _checks(scenario: ScenarioKeys) -> Iterator[tuple[str, Lines]]:
             _doppler_table(bands, fading),
         ):
             yield f"fading.{key}", check
+    yield "control", _hub(scenario, nodes)
     yield "channels.file: ", mismatches(scenario, 10 ** (limits.MAX_SNR_DB / 10))
     yield "", limits.excesses(scenario)
 
@@ -152,6 +153,11 @@ def _link(nodes: Names, seen: dict[tuple[str, str], None], link: Link) -> Lines:
 
 def _node_name(nodes: Names, key: str, flow: Flow) -> Lines:
     yield from _unknown(key, [getattr(flow, key)], nodes, "node", "nodes")
+
+
+def _hub(scenario: ScenarioKeys, nodes: Names) -> Lines:
+    if scenario.control is not None and scenario.control.hub is not None:
+        yield from _unknown("hub", [scenario.control.hub], nodes, "node", "nodes")
 
 
 def _routes(scenario: ScenarioKeys) -> Routes | None:

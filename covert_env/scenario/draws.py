@@ -50,6 +50,16 @@ def load_source(
     return family
 
 
+def with_free_messages(source: Scenario | Draws) -> Scenario | Draws:
+    """The same without `control`."""
+    if example_of(source).control is None:
+        return source
+    if isinstance(source, Draws):
+        kept = {k: v for k, v in source.changes.items() if k.partition(".")[0] != "control"}
+        return Draws(source.name, kept)
+    return source.model_copy(update={"control": None})
+
+
 def example_of(source: Scenario | Draws) -> Scenario:
     """The scenario itself, or a family's first training network."""
     return source.draw(TRAINING_SEEDS[0]) if isinstance(source, Draws) else source

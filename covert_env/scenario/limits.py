@@ -61,8 +61,9 @@ def excesses(scenario: ScenarioKeys) -> Iterator[str]:
     if 8 * (values := _values_of_world(scenario, scenario.slots)) > MAX_ARRAY_BYTES:
         yield _too_large(values, "one environment of this many nodes, links, flows and Willies")
         return
-    if scenario.knowledge.delay_ms / scenario.slot_ms > MAX_SLOTS:
-        yield f"knowledge.delay_ms: it is more than {MAX_SLOTS:,} slots."
+    for key, late in (("knowledge", scenario.knowledge), ("control", scenario.control)):
+        if late is not None and late.delay_ms / scenario.slot_ms > MAX_SLOTS:
+            yield f"{key}.delay_ms: it is more than {MAX_SLOTS:,} slots."
     yield from _long_walks(scenario, scenario.slots)
     yield from _strong_signals(scenario)
 

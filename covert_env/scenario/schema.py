@@ -47,6 +47,7 @@ class Scenario(ScenarioKeys):
         fading: The fading of the links' channels and of the Willies'.
         channels: A recording that replaces the modelled channels, or None.
         knowledge: What the nodes see of the Willies, how late, and with what error.
+        control: The delay and loss of the controller's messages, or None if they are free.
         reward: The settings of the default reward.
         modalities: The frequency bands.
         nodes: The radios.

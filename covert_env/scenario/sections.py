@@ -291,6 +291,17 @@ class Knowledge(Section):
     """The standard deviation of the error in each coordinate that is shown. It drifts over 1 s."""
 
 
+class Control(Section):
+    """How the controller's messages travel, between nodes that share a link."""
+
+    delay_ms: SizeOrZero = 0.0
+    """The time that each hop takes, rounded up to whole slots."""
+    loss: Annotated[NonNegative, Field(le=1)] = 0.0
+    """The chance that a message is lost, on each hop."""
+    hub: Name | None = None
+    """The node at which a central controller sits. The default is the centre of the graph."""
+
+
 class Reward(Section):
     """The default reward."""
 
@@ -332,6 +343,8 @@ class ScenarioKeys(Section):
     fading: Fading = Fading()
     channels: RecordedChannels | None = None
     knowledge: Knowledge = Knowledge()
+    control: Control | None = None
+    """Without it, messages are instant and never lost."""
     reward: Reward = Reward()
     modalities: tuple[Modality, ...]
     nodes: tuple[Node, ...]

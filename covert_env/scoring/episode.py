@@ -8,15 +8,19 @@ import numpy as np
 from gymnasium.utils import seeding
 
 from covert_env._support.arrays import FloatArray
+from covert_env.envs.hub import HubWorlds
 from covert_env.envs.interfaces import PhysicalInterface
 from covert_env.errors import InputError, checked_seed
+from covert_env.nodes.protocol import NodeController
 from covert_env.scenario import ScenarioLike
 from covert_env.scenario.limits import require_memory
 from covert_env.scoring.controller import Controller
 from covert_env.scoring.formulas import Played
 from covert_env.scoring.identity import require_same_episode
 from covert_env.scoring.metrics import episode_metrics
+from covert_env.scoring.placement import as_controller, post_of, world_for
 from covert_env.scoring.series import OptimumTrack, Series
+from covert_env.world.network import message_kbps
 from covert_env.world.worlds import Worlds
 
 
@@ -40,7 +44,7 @@ class Episode:
 
 
 def evaluate(
-    controller: Controller,
+    controller: Controller | NodeController | type[NodeController],
     scenario: ScenarioLike,
     seed: int = 0,
     *,
@@ -53,11 +57,13 @@ def evaluate(
     """Run one episode, and return its metrics and time series.
 
     Args:
-        controller: Any object with `reset` and `act`. It is reset first.
+        controller: Any object with `reset` and `act`. It is reset first. Or a `NodeController`, or
+            its class, to run on each node.
         scenario: A built-in's name, a path, a dictionary of keys or a `Scenario`.
         seed: Which episode to play. Every controller meets the same channels on one seed.
         slots: The episode's length. The default is the scenario's.
-        shield: Whether to scale down any powers that would break a Willie's DEP limit.
+        shield: Whether to scale down any powers that would break a Willie's DEP limit. It cannot
+            be used under `control`.
         shield_target: The share of slots that may still violate behind the shield, where the
             Willies are known late or with errors. It needs `shield`. With None, the shield
             trusts what it sees.
@@ -78,13 +84,11 @@ def evaluate(
         >>> episode.metrics["violation_rate"], episode.metrics["optimum_ratio"]
         (0.0, None)
     """
-    if not isinstance(controller, Controller) or isinstance(controller, type):
-        raise InputError(
-            "A controller is an object with reset(network, seed) and act(observation), "
-            f"such as controllers.make('pp-admm'), not {controller!r}."
-        )
+    controller = as_controller(controller)
     bound_kbps = _checked_bound(bound_kbps)
-    worlds = Worlds(1, scenario, slots, shield, shield_target)
+    worlds = world_for(
+        controller, scenario, slots=slots, shield=shield, shield_target=shield_target
+    )
     network = worlds.network
     if optimum is not None:
         require_same_episode(optimum, worlds.scenario, network, seed, worlds.slots)
@@ -100,7 +104,7 @@ def _play(controller: Controller, worlds: Worlds, seed: int) -> tuple[Series, Fl
     them into an `info` in every slot.
     """
     network, count = worlds.network, worlds.slots
-    row = 3 * network.num_flows + 2 * network.monitored.size + network.num_teams + 3
+    row = 3 * network.num_flows + 2 * network.monitored.size + network.num_teams + 4
     require_memory(count * row, f"{count:,} slots")
     rates = (count, network.num_flows)
     shapes = (rates, rates, rates, count, (count, *network.monitored.shape), count)
@@ -116,7 +120,11 @@ def _play(controller: Controller, worlds: Worlds, seed: int) -> tuple[Series, Fl
     ]
     if worlds.teams is not None:
         kept.append((series.team_dep, worlds.teams.dep[0]))
-    interface = PhysicalInterface(worlds)
+    if isinstance(worlds, HubWorlds):
+        series.control_kbps = np.zeros(count)
+        kept.append((series.control_kbps, worlds.control_kbps.reshape(())))
+    interface, post = PhysicalInterface(worlds), post_of(controller)
+    numbers = np.zeros(count, np.int64)
 
     controller.reset(network, controller_seed(seed))
     worlds.begin(0, seeding.np_random(seed)[0])
@@ -131,6 +139,10 @@ def _play(controller: Controller, worlds: Worlds, seed: int) -> tuple[Series, Fl
             record[t] = latest
         series.backlog[t] = np.add.reduce(backlog, axis=None)
         series.cost[t] = result.cost[0]
+        if post is not None:
+            numbers[t] = post.numbers
+    if post is not None:
+        series.control_kbps = message_kbps(network, numbers)
     return series, seconds
 
 

@@ -95,7 +95,8 @@ _ROWS = (
     Metric(
         "step_us",
         "Step",
-        "The mean time of the controller's `act`, without the first slot.",
+        "The mean time of the controller's `act`, without the first slot. For one on the nodes, "
+        "it is that of them all, with their messages.",
         formulas.step_us,
         unit="µs",
         format=",.0f",
@@ -205,6 +206,17 @@ _ROWS = (
         "change or the end. It is the mean over the changes.",
         recovery_ms,
         unit="ms",
+        format=",.0f",
+        table="main",
+    ),
+    Metric(
+        "control_kbps",
+        "Control traffic",
+        "The mean rate of the controller's messages, at 32 bits for each number on each hop that "
+        "it is sent over, whether or not it arrives. It is undefined for a central controller "
+        "without `control`.",
+        formulas.control_kbps,
+        unit="kbit/s",
         format=",.0f",
         table="main",
     ),

@@ -29,6 +29,8 @@ class Series(_SeriesArrays):
         cost: 1 in a slot in which some DEP is below its limit, and otherwise 0. Shape [T].
         snr: What each Willie truly heard, as a ratio. Shape [T, W, M].
         team_dep: Each team's true detection error probability. Shape [T, teams].
+        control_kbps: The rate of the controller's messages, in kbit/s. Shape [T]. It is None for a
+            central controller without `control`.
 
     Example:
         >>> import controllers
@@ -40,6 +42,7 @@ class Series(_SeriesArrays):
     # These are no fields, so a series unpacks into six arrays. One that is made by hand lacks them.
     snr: FloatArray | None = None
     team_dep: FloatArray | None = None
+    control_kbps: FloatArray | None = None
 
 
 class _OptimumArrays(NamedTuple):

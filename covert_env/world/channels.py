@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from gymnasium.utils import seeding
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
@@ -23,6 +24,7 @@ from covert_env.scenario.replay import replays
 from covert_env.scenario.schema import Scenario
 from covert_env.scenario.sections import FadingModel
 from covert_env.scenario.traces.gain_logs import LOGGED
+from covert_env.world.hops import DOWN, LOST, PASSES, Hops, hops_up
 from covert_env.world.laws import delay_slots, field_correlation, link_doppler, willie_doppler
 from covert_env.world.network import Network, propagation
 from covert_env.world.places import Places
@@ -30,7 +32,7 @@ from covert_env.world.schedule import Schedule
 
 # Each source of randomness has a stream of its own, so that changing one leaves the others alone.
 _LINK_FADING, _WILLIE_FADING, _ERROR, _FIRST_WALK = range(4)
-_POSITION_ERROR = (_ERROR, 0)
+_POSITION_ERROR, _MESSAGE_LOSS = (_ERROR, 0), (_ERROR, 1)
 _POSITION_ERROR_S = 1.0  # its time constant
 
 
@@ -152,6 +154,12 @@ class Channels:
         on = schedule.flows.on(slots) & schedule.nodes.on(slots)[:, network.source]
         return network.max_rate * on
 
+    def message_fates(self, hops: Hops, start: int, link_gain: FloatArray) -> NDArray[np.int8]:
+        """What becomes of each hop's messages [T, hop], given a block's gains [T, L, M]."""
+        up = hops_up(hops, np.any(link_gain > 0, axis=2))
+        lost = self._uniform(_MESSAGE_LOSS, start, up.shape) < self._network.message_loss
+        return np.where(up, np.where(lost, LOST, PASSES), DOWN).astype(np.int8)
+
     def links_on(self, slots: IntArray) -> BoolArray:
         """Whether each link and both of its nodes are switched on [T, L]."""
         network, nodes = self._network, self.schedule.nodes.on(slots)
@@ -244,11 +252,15 @@ class Channels:
         return gain * listening.on(slots)[:, :, None, None] if listening else gain
 
     def _error(self, start: int, shape: tuple[int, ...]) -> FloatArray:
-        """Log-normal factors. Each takes exactly one draw, so the stream can skip to any slot."""
-        stream = np.random.PCG64(np.random.SeedSequence(self._key, spawn_key=(_ERROR,)))
-        stream.advance(start * int(np.prod(shape[1:])))
-        normal = ndtri(np.maximum(np.random.Generator(stream).random(shape), 1e-17))
+        """Log-normal factors."""
+        normal = ndtri(np.maximum(self._uniform((_ERROR,), start, shape), 1e-17))
         return 10 ** (self._scenario.knowledge.error_db / 10 * normal)
+
+    def _uniform(self, stream: tuple[int, ...], start: int, shape: tuple[int, ...]) -> FloatArray:
+        """Numbers [T, ...] from slot `start`. Each takes one draw, so the stream can skip there."""
+        bits = np.random.PCG64(np.random.SeedSequence(self._key, spawn_key=stream))
+        bits.advance(start * int(np.prod(shape[1:])))
+        return np.random.Generator(bits).random(shape)
 
     def _fading(
         self, stream: int, fading: FadingModel, custom: Any, doppler: FloatArray

@@ -14,12 +14,16 @@ from covert_env.physics.layout import NetworkArrays
 from covert_env.physics.propagation import Propagation
 from covert_env.physics.uncertainty import Uncertainty
 from covert_env.scenario.schema import Scenario
-from covert_env.scenario.sections import Switched
+from covert_env.scenario.sections import Control, Switched
 from covert_env.wardens.budget import fill_link_budgets
 from covert_env.wardens.listening import Wardens
+from covert_env.world.hops import Hops, centre, hop_graph, hops_between
 from covert_env.world.laws import heights, nodes_move, propagation_of, uncertainty_of
+from covert_env.world.schedule import whole_slots
 from covert_env.world.utility import Utility
 from covert_env.world.wardens_of import wardens_of
+
+BITS_IN_A_NUMBER = 32
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,6 +77,10 @@ class Network:
         nodes_move: Whether nodes can move. The observation then has `node_position`.
         links_can_fail: Whether a link or a band can be down, when its gain is 0.
         has_demand: Whether a flow or a node can be off. The observation then has `demand`.
+        hub: The index of the node at which a central controller sits. It is None if the scenario
+            has no `control`, so that messages are free.
+        message_delay_slots: How many slots a message takes over one hop.
+        message_loss: The chance that a message is lost on one hop.
 
     Example:
         >>> from covert_env import load_scenario
@@ -116,6 +124,9 @@ class Network:
     nodes_move: bool
     links_can_fail: bool
     has_demand: bool
+    hub: int | None
+    message_delay_slots: int
+    message_loss: float
     _wardens: Wardens = field(repr=False)
     _propagation: Propagation = field(repr=False)
     _uncertainty: Uncertainty = field(repr=False)
@@ -160,7 +171,8 @@ class Network:
         wardens = wardens_of(scenario, scenario.slots if slots is None else slots)
         monitored, own_max_snr, teams = wardens.samples > 0, wardens.own_ceiling(), wardens.teams
         law = propagation_of(scenario, ends.T, max_power > 0)
-        return cls(
+        control = scenario.control or Control()
+        network = cls(
             node_names=tuple(index),
             modality_names=tuple(band.name for band in bands),
             willie_names=tuple(willie.name for willie in willies),
@@ -194,10 +206,16 @@ class Network:
             nodes_move=nodes_move(scenario),
             links_can_fail=bool(scenario.link_range_m) or any(each.off_ms for each in may_fail),
             has_demand=any(each.off_ms for each in (*scenario.nodes, *flows)),
+            hub=None if control.hub is None else index[control.hub],
+            message_delay_slots=whole_slots(control.delay_ms, scenario.slot_ms),
+            message_loss=control.loss,
             _wardens=wardens,
             _propagation=law,
             _uncertainty=uncertainty_of(scenario, monitored),
         )
+        if scenario.control is not None and control.hub is None:
+            return replace(network, hub=centre(message_graph(network)))
+        return network
 
     @property
     def num_nodes(self) -> int:
@@ -233,6 +251,23 @@ class Network:
     def wardens(self) -> Wardens:
         """The Willies' detectors, for the built-in controllers. It is not a stable interface."""
         return self._wardens
+
+    def neighbours(self, node: int) -> list[int]:
+        """The nodes that one can send messages to: those that share a link with it, either way.
+
+        Args:
+            node: The node's index.
+
+        Returns:
+            Their indices, in rising order.
+
+        Example:
+            >>> from covert_env import load_scenario
+            >>> Network.from_scenario(load_scenario("diamond")).neighbours(1)
+            [0, 3]
+        """
+        ends = self.receiver[self.transmitter == node], self.transmitter[self.receiver == node]
+        return [int(each) for each in np.union1d(*ends)]
 
     def hops(self, up: BoolArray | None = None) -> FloatArray:
         """How far each node is from each flow's destination.
@@ -372,6 +407,21 @@ def in_range_at_first(network: Network) -> BoolArray:
     """Which links [L] are within the range at the stated positions."""
     nodes = _lifted(network.node_position, network.node_height)
     return network._propagation.link_length(nodes)[0] <= network.link_range_m
+
+
+def message_hops(network: Network) -> Hops:
+    """The hops that messages can take."""
+    return hops_between(network.transmitter, network.receiver, network.num_nodes)
+
+
+def message_graph(network: Network) -> csr_array:
+    """The same as a graph, whose shortest paths keep to the links that are in range at first."""
+    return hop_graph(message_hops(network), in_range_at_first(network))
+
+
+def message_kbps(network: Network, numbers: IntArray) -> FloatArray:
+    """The rate of so many numbers, each sent over one hop in one slot."""
+    return numbers.astype(np.float64) * (BITS_IN_A_NUMBER / network.slot_ms)
 
 
 def with_flows(network: Network, kept: BoolArray, max_rate: FloatArray | None = None) -> Network:

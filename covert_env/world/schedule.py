@@ -62,12 +62,16 @@ class Schedule:
         return np.where(on.all(axis=0), 1.0, parts @ on)
 
 
+def whole_slots(ms: float, slot_ms: float) -> int:
+    """A time, rounded up. A whole number of slots stays one, however the division rounds."""
+    return min(math.ceil(ms / slot_ms * (1 - 1e-14)), _LAST_SLOT)
+
+
 def _edges(off_ms: Iterable[tuple[float, float]], slot_ms: float) -> IntArray:
     """Off from, on from, off from and so on, in rising order. A slot counts by when it starts."""
     edges: list[int] = []
     for pair in sorted(off_ms):
-        # A time that is a whole number of slots stays one, however the division rounds.
-        first, end = (min(math.ceil(ms / slot_ms * (1 - 1e-14)), _LAST_SLOT) for ms in pair)
+        first, end = (whole_slots(ms, slot_ms) for ms in pair)
         if edges and first <= edges[-1]:
             edges[-1] = max(edges[-1], end)
         elif first < end:

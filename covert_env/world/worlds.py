@@ -15,7 +15,7 @@ from covert_env.scenario import Scenario, ScenarioLike, load_scenario
 from covert_env.scenario.limits import require_runnable
 from covert_env.scenario.sections import Knowledge
 from covert_env.world.channels import Channels, block_slots, draw_key, links_vary
-from covert_env.world.network import Network, network_arrays
+from covert_env.world.network import Network, message_hops, network_arrays
 from covert_env.world.schedule import Schedule
 from covert_env.world.state import ChannelBuffer, Progress, SlotResult, empty_action
 from covert_env.world.step import Rules, Scratch, action_limits, step
@@ -32,10 +32,17 @@ class WorldState:
     backlog: FloatArray
     delivered_average: FloatArray
     memory: Memory = ()  # the teams'
+    messages: tuple[Any, ...] = ()  # those on their way to and from a hub
 
 
 class Worlds(Part):
-    """Independent episodes of one scenario. Fill in `actions`, call `advance`, read `result`."""
+    """Independent episodes of one scenario. Fill in `actions`, call `advance`, read `result`.
+
+    Under `control`, `fate` [row, world, hop] says what becomes of messages. It is for whoever
+    carries them: these worlds themselves show the truth, and play `actions` at once.
+    """
+
+    reported: dict[str, FloatArray] | None = None  # what to show in place of the truth
 
     def __init__(
         self,
@@ -51,7 +58,7 @@ class Worlds(Part):
         self.slots = whole_number(scenario.slots if slots is None else slots, "slots")
         if max_episode_steps is not None:
             self.slots = min(self.slots, whole_number(max_episode_steps, "max_episode_steps"))
-        _check_options(shield, shield_target)
+        _check_options(scenario, shield, shield_target)
         require_runnable(scenario, self.slots, count)
         self.network = network = Network.from_scenario(scenario, self.slots)
         self._shield_target = plain_scalar(shield_target)
@@ -63,6 +70,9 @@ class Worlds(Part):
         self.channel_buffer = self._empty_channel_buffer()
         rows = len(self.channel_buffer.willie_gain) if network.nodes_move else 1
         self.node_position = np.zeros((rows, count, nodes, 2))
+        self._hops = None if scenario.control is None else message_hops(network)
+        hops = 0 if self._hops is None else len(self._hops.sender)
+        self.fate = np.zeros((len(self.channel_buffer.willie_gain), count, hops), np.int8)
         self.progress = Progress(
             np.zeros(count, dtype=np.int64),
             np.zeros((count, nodes, flows)),
@@ -222,6 +232,8 @@ class Worlds(Part):
             if id(target) not in written:
                 written.add(id(target))
                 target[:, b] = values[: len(target)]
+        if self._hops is not None:
+            self.fate[:, b] = self._channels[b].message_fates(self._hops, key[1], block[0])
 
     def _make_block(self, channels: Channels, start: int, rows: int) -> tuple[NDArray[Any], ...]:
         """The arrays of a `ChannelBuffer`, and then the nodes' positions."""
@@ -240,9 +252,14 @@ class Worlds(Part):
         return self.network.utility(rates)[wanted].sum() - penalty
 
 
-def _check_options(shield: Any, shield_target: Any) -> None:
+def _check_options(scenario: Scenario, shield: Any, shield_target: Any) -> None:
     if not isinstance(shield, bool | np.bool_):
         raise InputError(f"shield must be True or False, not {shield!r}.")
+    if shield and scenario.control is not None:
+        raise InputError(
+            "The shield cannot be used with the scenario's control: it is central and instant, "
+            "so it would hide what late messages cost. Turn the shield off, or remove control."
+        )
     if shield_target is not None and not shield:
         raise InputError("shield_target sets the shield's margin, so the shield must be on too.")
     if shield_target is not None and not (

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 
 import controllers
 from controllers.guided.distances import blank_atlas, find_paths
+from controllers.topology import usable_links
 from covert_env import Network, evaluate, load_scenario
 from covert_env.world.network import network_arrays
 from tests import convex
@@ -26,7 +27,7 @@ def late_rates(episode):
 @given(seeds)
 def test_distances_are_those_of_dijkstra(seed):
     network = Network.from_scenario(random_scenario(seed))
-    atlas = blank_atlas(network, True, 1.0)
+    atlas = blank_atlas(network, usable_links(network), True, 1.0)
     atlas.length[:] = np.random.default_rng(seed).lognormal(0, 2, network.num_links)
     find_paths(atlas, network_arrays(network))
     graph = nx.DiGraph()

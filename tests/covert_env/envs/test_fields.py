@@ -9,7 +9,7 @@ import pytest
 from controllers.learned import Learned
 from covert_env import InputError, evaluate, parallel_env
 from covert_env.envs import fields
-from covert_env.envs.field_types import Computed, Encoding, ObservationField
+from covert_env.envs.field_types import Computed, Encoding, ObservationField, Owner
 from covert_env.envs.fields import FLOW, LEVELS, action_layout, observation_layout
 from covert_env.envs.multiagent import CovertParallelEnv
 from covert_env.envs.single import FlatEnv, PhysicalEnv
@@ -92,7 +92,7 @@ def with_queued(monkeypatch):
         axes=(FLOW,),
         bounds=lambda net: (0, 1e9),
         encoding=lambda net: Encoding("linear", 0.01, 5.0),
-        of_node=lambda net, node: net.source == node,
+        owner=Owner(FLOW, lambda net: net.source),
         applies=lambda net: net.num_nodes == 3,
         source=Computed(lambda worlds: worlds.progress.backlog.sum(axis=1)),
     )

@@ -1,0 +1,95 @@
+"""A node's powers, which keep within its shares, and its links' parts of the bands.
+
+Links that meet at a node do best with parts of the band in proportion to g p √weight: exactly so
+at a low SNR, and at any SNR if their weights are equal. That product is a link's claim.
+"""
+
+import math
+from typing import NamedTuple
+
+from controllers.budget_shares.ledger import Ledger, usable
+from controllers.budget_shares.letters import Mailbox, heard, told
+from controllers.budget_shares.routes import Routes
+from controllers.neighbourhood import HERE
+from covert_env._support.arrays import FloatArray
+from covert_env._support.jit import kernel
+from covert_env.physics.capacity import capacity
+from covert_env.physics.layout import NetworkArrays
+from covert_env.world.state import Action, Observation
+
+# Others' claims are late. A part that is too large is scaled to fit, and one too small is lost.
+_RIVALRY = 0.6
+
+
+class _Use(NamedTuple):
+    """What one link would do with a modality."""
+
+    power: float
+    share: float
+    rate: float
+    claim: float
+
+
+@kernel
+def covert_power(ledger: Ledger, net: NetworkArrays, willie_gain: FloatArray, m: int) -> float:
+    """The most that the node may send on a modality, with no Willie hearing more than its share."""
+    power = math.inf
+    for w in range(len(willie_gain)):
+        if willie_gain[w, HERE, m] > 0:
+            share = usable(ledger, w * willie_gain.shape[2] + m)
+            power = min(power, share * net.max_snr[w, m] / willie_gain[w, HERE, m])
+    return power
+
+
+@kernel
+def transmit(
+    ledger: Ledger,
+    routes: Routes,
+    net: NetworkArrays,
+    seen: Observation,
+    mailbox: Mailbox,
+    action: Action,
+) -> None:
+    """Give each modality's power to the one link that makes most of it. This uses up the bids."""
+    action.power[:] = 0.0
+    action.bandwidth[:] = 0.0
+    action.route[:] = 0.0
+    for m in range(len(net.bandwidth_khz)):
+        most, arriving = covert_power(ledger, net, seen.willie_gain, m), 0.0
+        for k in range(len(mailbox.heard)):
+            arriving += heard(mailbox, k).claim[m]
+        chosen, best, worth = -1, _Use(0.0, 0.0, 0.0, 0.0), 0.0
+        for l in range(len(routes.weight)):
+            rivals = max(arriving, heard(mailbox, net.receiver[l] - 1).claims[m])
+            use = _use(routes, net, seen.link_gain, l, m, most, rivals)
+            if routes.weight[l] * use.rate > worth:
+                chosen, best, worth = l, use, routes.weight[l] * use.rate
+        for k in range(len(mailbox.told)):
+            letter, is_receiver = told(mailbox, k), chosen >= 0 and net.receiver[chosen] == 1 + k
+            letter.claim[m] = best.claim if is_receiver else 0.0
+            letter.claims[m] = best.claim + max(arriving - heard(mailbox, k).claim[m], 0.0)
+        if chosen >= 0:
+            action.power[chosen, m], action.bandwidth[chosen, m] = best.power, best.share
+            action.route[chosen, m, routes.bids.flow[chosen]] = best.rate
+            routes.bids.wanted[chosen] -= best.rate
+
+
+@kernel
+def _use(
+    routes: Routes,
+    net: NetworkArrays,
+    link_gain: FloatArray,
+    l: int,
+    m: int,
+    most: float,
+    rivals: float,
+) -> _Use:
+    """All the power that the link may use, or the part of it that its data needs."""
+    power, wanted = min(most, net.max_power[l, m]), routes.bids.wanted[l]
+    claim = link_gain[l, m] * power * math.sqrt(routes.weight[l])
+    if not (claim > 0 and wanted > 0):
+        return _Use(0.0, 0.0, 0.0, 0.0)
+    share = claim / (claim + _RIVALRY * rivals)
+    rate = capacity(net.bandwidth_khz[m], link_gain[l, m], power, share)
+    part = wanted / rate if rate > wanted else 1.0
+    return _Use(part * power, part * share, part * rate, part * claim)

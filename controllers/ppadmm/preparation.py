@@ -1,0 +1,55 @@
+"""From PP-ADMM's settings to its problem and parameters, wherever it is to run."""
+
+from functools import partial
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
+
+from controllers.ppadmm.alpha_bound import MARGIN, fixed_bound
+from controllers.ppadmm.iteration import AdmmParameters
+from controllers.ppadmm.problem import Problem, build_problem
+from covert_env._support.arrays import IntArray
+from covert_env.errors import InputError
+from covert_env.scenario.values import Positive
+from covert_env.world.network import Network
+
+_MOST_ROUTING_VARIABLES = 20_000_000
+
+
+def _explain(number: str, value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError(f'should be "auto" or {number}, not {value!r}.') from None
+
+
+Alpha = Annotated[Positive | Literal["auto"], WrapValidator(partial(_explain, "a positive number"))]
+Tau = Annotated[Positive, Field(lt=2)]
+AutoTau = Annotated[Tau | Literal["auto"], WrapValidator(partial(_explain, "between 0 and 2"))]
+Destinations = Literal["all", "flows"]
+
+
+def set_up(
+    network: Network,
+    alpha: Alpha,
+    rho: float,
+    tau: float,
+    destinations: Destinations,
+    rate_unit_kbps: float | None,
+) -> tuple[Problem, AdmmParameters]:
+    """With "auto", the parameters hold the least α, which a slot's channels may raise."""
+    problem = build_problem(network, _destinations(network, destinations), rate_unit_kbps)
+    least = MARGIN * fixed_bound(problem, rho, tau) if alpha == "auto" else float(alpha)
+    return problem, AdmmParameters(least, rho, tau)
+
+
+def _destinations(network: Network, which: Destinations) -> IntArray:
+    if which == "flows":
+        return np.unique(network.destination)
+    if network.supported.size * network.num_nodes > _MOST_ROUTING_VARIABLES:
+        raise InputError(
+            f"pp-admm would need over {_MOST_ROUTING_VARIABLES:,} routing variables on this "
+            'network. Set destinations="flows".'
+        )
+    return np.arange(network.num_nodes)

@@ -1,0 +1,1 @@
+"""Running a controller on each node, with nothing between them but their messages."""
