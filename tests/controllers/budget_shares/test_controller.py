@@ -33,7 +33,9 @@ class Audited:
         assert min(ledger.own.min() for ledger in self.ledgers) >= 0
         assert sum(each.own + each.leaving.sum(axis=0) for each in self.ledgers).max() <= WHOLE
         on_their_way = sum(each.given.sum(axis=0) - each.taken.sum(axis=0) for each in self.ledgers)
-        assert (sum(each.own for each in self.ledgers) + on_their_way % 2**32 == self.at_first).all()
+        assert (
+            sum(each.own for each in self.ledgers) + on_their_way % 2**32 == self.at_first
+        ).all()
         return action
 
 
