@@ -16,13 +16,16 @@ from rich.progress import track
 from rich.table import Table
 
 import controllers
-from benchmarks import yardsticks
+from benchmarks import messages, yardsticks
 from benchmarks.workloads import Round, acting, cvxpy_iterating, spread, stepping, vector_stepping
-from covert_env import Scenario
+from controllers.budget_shares import BudgetShares
+from controllers.ppadmm_nodes import PPADMMNode
+from covert_env import Scenario, load_scenario
 from covert_env.scenario.generators import random_network
 
 ROUNDS = 7
 SIZES = (20, 200, 2000)
+MESSAGES = (80, 800, 8000)  # in a slot, on the largest of those networks
 LONG_MEMORY = {"extends": "patient-willies", "teams": {"both": {"memory_ms": 1e6}}}
 MOVING_NODES = {
     "extends": "full-fading",
@@ -48,6 +51,14 @@ RATIOS = (
         (f"{work}, {large} nodes / {small}", f"{work} {large}", f"{work} {small}", "about 10")
         for work in ("Step", "Iteration", "graph-ppo")
         for small, large in pairwise(SIZES)
+    ),
+    ("A step under control, in steps without", "Under control", "CovertNet-v0", ""),
+    ("pp-admm-nodes' act, in pp-admm's", "pp-admm-nodes", "pp-admm", ""),
+    ("Carrying its messages, in its acts", "Its messages", "pp-admm-nodes", "< 0.5"),
+    ("budget-shares' act, in pp-admm's", "budget-shares", "pp-admm", ""),
+    *(
+        (f"{many} messages / {few}", f"{many} messages", f"{few} messages", "about 10")
+        for few, many in pairwise(MESSAGES)
     ),
 )
 EPISODE = """
@@ -98,6 +109,7 @@ def _mesh(nodes: int) -> Scenario:
 
 def _workloads(meshes: dict[int, Scenario]) -> dict[str, Round]:
     # Step counts are whole blocks of channels, so that each round pays its share of making them.
+    free, late = load_scenario("paper-mobile"), load_scenario("paper-mobile", messages.LATE)
     work = {
         "CovertNet-v0": stepping("CovertNet-v0", 20_000),
         "A team, 1 s": stepping("CovertNet-v0", 20_000, scenario="patient-willies"),
@@ -116,7 +128,13 @@ def _workloads(meshes: dict[int, Scenario]) -> dict[str, Round]:
         "guided": acting("guided", "paper-mobile", 10_000),
         "graph-ppo": acting("graph-ppo", "paper-mobile", 2000),
         "pp-admm-fast": acting("pp-admm-fast", "paper-mobile", 10_000),
+        "Under control": stepping("CovertNet-v0", 5120, scenario=late),
+        "pp-admm-nodes": messages.on_the_nodes(PPADMMNode, free, 1000),
+        "Its messages": messages.without_its_nodes(PPADMMNode, free, 1000),
+        "budget-shares": messages.on_the_nodes(BudgetShares, late, 1000),
     }
+    for count in MESSAGES:
+        work[f"{count} messages"] = messages.carrying(meshes[SIZES[-1]], count, 160_000 // count)
     for nodes, mesh in meshes.items():
         work[f"Step {nodes}"] = stepping("CovertNet-v0", 512, scenario=mesh)
         work[f"Iteration {nodes}"] = acting("pp-admm", mesh, 256, destinations="flows")

@@ -18,11 +18,13 @@ PACKAGES = [
     "covert_bench.report",
 ]
 CONTROLLERS = [
+    "controllers.budget_shares:BudgetShares",
     "controllers.heuristics:Random",
     "controllers.heuristics:ShortestPath",
     "controllers.maxweight:MaxWeight",
     "controllers.optimum:SlotOptimum",
     "controllers.optimum:Static",
+    "controllers.ppadmm_nodes:PPADMMNode",
 ]
 RETURNED = [
     "controllers.hindsight:HindsightBound",
@@ -33,6 +35,7 @@ RETURNED = [
     "covert_bench.study.manifest:Run",
     "covert_bench.study.stats:Estimate",
     "covert_bench.study.timeline:Timeline",
+    "covert_env.nodes.per_node:PerNode",
     "covert_env.scenario.models:Models",
     "covert_env.scoring.series:OptimumTrack",
     "covert_env.scoring.series:Series",

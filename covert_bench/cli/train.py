@@ -86,9 +86,10 @@ def train(
             progress=progress,
             **settings,
         )
-    print_table(_summary(result))
+    late = _has_control(out)
+    print_table(_summary(result, late))
     say(f"The learning curve is in {out / 'curve.png'}. To compare on unseen seeds, run:")
-    say(f"  {_bench_command(out, result)}")
+    say(f"  {_bench_command(out, result, late)}")
 
 
 def stated(algorithm: str, others: list[str] | None, **options: Any) -> dict[str, Any]:
@@ -127,7 +128,15 @@ def _teacher(text: str) -> tuple["Controller", str]:
     return controllers.make(source, **settings), format_label(name, settings)
 
 
-def _summary(result: "Checkpoint") -> Table:
+def _has_control(out: Path) -> bool:
+    from covert_env.scenario.draws import example_of, load_source
+    from training.folder import Folder
+
+    source = load_source(Folder(out, "run").family() or out / "scenario.toml")
+    return example_of(source).control is not None
+
+
+def _summary(result: "Checkpoint", late: bool) -> Table:
     from covert_env.scoring.metrics import METRICS
 
     metrics = [METRICS[name] for name in result.reference._fields]
@@ -135,7 +144,7 @@ def _summary(result: "Checkpoint") -> Table:
     scores = {"at the start": result.curve[0], f"after {steps:,} steps": result.curve[steps]}
     if steps == 0:
         del scores["at the start"]
-    scores["pp-admm behind the shield"] = result.reference
+    scores["pp-admm behind the shield" + ", with free messages" * late] = result.reference
     rows = [
         [name, *(metric.cell(value) for metric, value in zip(metrics, score, strict=True))]
         for name, score in scores.items()
@@ -148,7 +157,7 @@ def _summary(result: "Checkpoint") -> Table:
     return Table("On the validation seeds", header, rows, [result.command, timing])
 
 
-def _bench_command(out: Path, result: "Checkpoint") -> str:
+def _bench_command(out: Path, result: "Checkpoint", late: bool) -> str:
     from training.folder import Folder
     from training.hyperparameters import set_options
 
@@ -161,4 +170,5 @@ def _bench_command(out: Path, result: "Checkpoint") -> str:
         if family is None
         else [f"{family.name}@0", *set_options(family)]
     )
-    return join_command(["covert-env", "bench", *where, "-c", "pp-admm,shield=true", *policy])
+    rival = "budget-shares" if late else "pp-admm,shield=true"
+    return join_command(["covert-env", "bench", *where, "-c", rival, *policy])

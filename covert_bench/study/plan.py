@@ -171,6 +171,14 @@ def plan_study(
     )
 
 
+def any_has_control(
+    scenarios: Sequence[ScenarioLike], overrides: dict[str, Any], sweeps: Sweeps
+) -> bool:
+    """Whether a study of these would have a case with `control`."""
+    cases = _cases(scenarios, overrides, _divide(sweeps)[0])
+    return any(snapshot.peek().control is not None for _, snapshot in cases)
+
+
 def case_key(scenario: Scenario) -> str:
     """The key of a scenario's case, if its models can be fingerprinted."""
     return fingerprint(scenario)[:16]

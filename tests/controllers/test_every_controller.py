@@ -15,7 +15,7 @@ from tests.strategies import random_scenario, seeds
 
 COMPILED = ["pp-admm", "pp-admm-fast", "max-weight", "guided"]
 COVERT = ["pp-admm-fast", "max-weight", "guided", "graph-ppo", "shortest-path", "slot-optimum"]
-ALL = ["pp-admm", *COVERT, "static", "random"]
+ALL = ["pp-admm", *COVERT, "static", "random", "pp-admm-nodes", "budget-shares"]
 FADING = {
     "links": {"model": "jakes", "speed_mps": 20.0},
     "willies": {"model": "jakes", "speed_mps": 20.0},
@@ -56,7 +56,7 @@ def test_actions_stay_finite_as_a_willie_passes_over_a_node(name, nearest_m):
     # The environment refuses an action that is not finite.
     episode = evaluate(controllers.make(name), content, slots=200)
     assert episode.metrics["throughput_kbps"] > 0
-    assert name not in COVERT or episode.metrics["violation_rate"] == 0
+    assert name not in [*COVERT, "budget-shares"] or episode.metrics["violation_rate"] == 0
 
 
 @pytest.mark.parametrize("name", COVERT[:-1])

@@ -45,6 +45,14 @@ def test_a_folder_is_a_controller_for_the_command_that_training_suggests(run):
     assert "another shape" in run("bench paper-mobile -c mine --no-optimum --out other", 2).err
 
 
+def test_under_control_the_reference_is_marked_and_the_suggested_command_has_no_shield(run):
+    late = "--scenario scenario.toml --set control.delay_ms=1 --no-shield"
+    output = run(f"train ppo {late} {QUICK} --out mine")
+    assert "pp-admm behind the shield, with free messages" in output.out
+    bench = output.err.splitlines()[-1].strip()
+    assert "budget-shares" in run(f"{bench} --seeds 1 --no-optimum --json").out
+
+
 def test_resume_needs_only_the_folder(run):
     run(f"train ppo --set slots=50 {QUICK} --out mine")
     assert "after 1,024 steps" in run("train ppo --out mine --resume --steps 1024").out
