@@ -21,6 +21,7 @@ nav:
       - docs/scenarios.md
       - docs/wardens.md
       - docs/dynamics.md
+      - docs/control.md
       - docs/controllers.md
       - docs/suite.md
       - docs/benchmarking.md
