@@ -83,6 +83,5 @@ def _controller(name: str, delay: int) -> Controller:
 if __name__ == "__main__":
     FOLDER.mkdir(parents=True, exist_ok=True)
     results = np.array(Parallel(n_jobs=-1)(delayed(play)(k) for k in NETWORKS))
-    np.save(FOLDER / "played.npy", results)
     tabulate(results)
     draw(results)
