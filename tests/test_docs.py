@@ -29,6 +29,9 @@ def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     # A report's figures would take most of the time, and have tests of their own.
     monkeypatch.setattr("covert_bench.report.study_report._MOST_DRAWN", 0)
+    monkeypatch.setattr("covert_bench.report.suite_report._MOST_MAPS", 0)
+    for figure in ("share_against_delay", "network_shares"):
+        monkeypatch.setattr(f"covert_bench.report.suite_report.{figure}", lambda *_: None)
     script, typed = [], []
     for name, language, text in BLOCK.findall(page.read_text("utf-8")):
         if name:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.budget_shares.ledger import (
-    Ledger,
+    ShareLedger,
     count_branches,
     let_go,
     open_ledger,
@@ -17,7 +17,7 @@ from controllers.budget_shares.letters import Mailbox, empty_mailbox
 from controllers.budget_shares.market import Exchange, open_exchange, trade, want_shares
 from controllers.budget_shares.radio import transmit
 from controllers.budget_shares.routes import (
-    Routes,
+    LocalRoutes,
     blank_routes,
     learn_rates,
     update_routes,
@@ -45,8 +45,8 @@ class _Node(NamedTuple):
     move_shares: bool
     mailbox: Mailbox
     tree: Tree
-    ledger: Ledger
-    routes: Routes
+    ledger: ShareLedger
+    routes: LocalRoutes
     exchange: Exchange
 
 

@@ -22,7 +22,7 @@ _WRAP = 2**32
 _LONGEST_NOTICE = 100
 
 
-class Ledger(NamedTuple):
+class ShareLedger(NamedTuple):
     """A node's accounts. A pair is a Willie and a modality."""
 
     own: IntArray  # [pair]
@@ -33,17 +33,17 @@ class Ledger(NamedTuple):
     beyond: IntArray  # the shares on a branch's side of the tree, or 0 [neighbour, pair]
 
 
-def open_ledger(network: Network, node: int, neighbours: int) -> Ledger:
+def open_ledger(network: Network, node: int, neighbours: int) -> ShareLedger:
     """The nodes that can send start with equal shares."""
     senders = np.unique(network.transmitter)
     own = np.full(network.max_snr.size, WHOLE // len(senders) * (node in senders), np.int64)
     given, taken, beyond = (np.zeros((neighbours, len(own)), np.int64) for _ in range(3))
     notice = min(network.message_delay_slots, _LONGEST_NOTICE)
-    return Ledger(own, given, taken, np.zeros((notice, len(own)), np.int64), beyond)
+    return ShareLedger(own, given, taken, np.zeros((notice, len(own)), np.int64), beyond)
 
 
 @kernel
-def usable(ledger: Ledger, p: int) -> float:
+def usable(ledger: ShareLedger, p: int) -> float:
     """The part of a budget that the node may spend in this slot."""
     shares = ledger.own[p]
     for age in range(len(ledger.leaving)):
@@ -52,14 +52,14 @@ def usable(ledger: Ledger, p: int) -> float:
 
 
 @kernel
-def let_go(ledger: Ledger, slot: int) -> None:
+def let_go(ledger: ShareLedger, slot: int) -> None:
     """Stop using the gifts that may arrive in this slot."""
     if len(ledger.leaving):
         ledger.leaving[slot % len(ledger.leaving)] = 0
 
 
 @kernel
-def take_gifts(ledger: Ledger, mailbox: Mailbox) -> None:
+def take_gifts(ledger: ShareLedger, mailbox: Mailbox) -> None:
     """Take what the neighbours' totals have grown by. Letters on one hop keep their order."""
     for k in range(len(ledger.taken)):
         for p in range(len(ledger.own)):
@@ -69,7 +69,7 @@ def take_gifts(ledger: Ledger, mailbox: Mailbox) -> None:
 
 
 @kernel
-def count_branches(ledger: Ledger, mailbox: Mailbox, branch: BoolArray) -> None:
+def count_branches(ledger: ShareLedger, mailbox: Mailbox, branch: BoolArray) -> None:
     """What each branch holds, with the gifts that are on their way to it."""
     for k in range(len(branch)):
         for p in range(len(ledger.own)):
@@ -78,7 +78,7 @@ def count_branches(ledger: Ledger, mailbox: Mailbox, branch: BoolArray) -> None:
 
 
 @kernel
-def held_in_tree(ledger: Ledger, p: int) -> int:
+def held_in_tree(ledger: ShareLedger, p: int) -> int:
     """The shares of all the nodes in this one's tree."""
     shares = ledger.own[p]
     for k in range(len(ledger.beyond)):
@@ -87,7 +87,7 @@ def held_in_tree(ledger: Ledger, p: int) -> int:
 
 
 @kernel
-def give(ledger: Ledger, p: int, kept: float, due: FloatArray, slot: int) -> None:
+def give(ledger: ShareLedger, p: int, kept: float, due: FloatArray, slot: int) -> None:
     """Divide what the node holds beyond `kept` among the branches that hold less than is `due`."""
     lacking = 0.0
     for k in range(len(due)):
@@ -107,7 +107,7 @@ def give(ledger: Ledger, p: int, kept: float, due: FloatArray, slot: int) -> Non
 
 
 @kernel
-def write_accounts(ledger: Ledger, mailbox: Mailbox) -> None:
+def write_accounts(ledger: ShareLedger, mailbox: Mailbox) -> None:
     """A recipient adds its own total to `held`, which counts its gifts that are on their way."""
     for p in range(len(ledger.own)):
         everywhere = held_in_tree(ledger, p)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.budget_shares.ledger import WHOLE, Ledger, give, held_in_tree
+from controllers.budget_shares.ledger import WHOLE, ShareLedger, give, held_in_tree
 from controllers.budget_shares.letters import Mailbox, heard, told
-from controllers.budget_shares.routes import Routes
+from controllers.budget_shares.routes import LocalRoutes
 from controllers.budget_shares.tree import Tree
 from controllers.neighbourhood import HERE
 from covert_env._support.arrays import FloatArray
@@ -54,7 +54,9 @@ def open_exchange(network: Network, neighbours: int) -> Exchange:
 
 
 @kernel
-def want_shares(exchange: Exchange, routes: Routes, net: NetworkArrays, seen: Observation) -> None:
+def want_shares(
+    exchange: Exchange, routes: LocalRoutes, net: NetworkArrays, seen: Observation
+) -> None:
     """On each modality, the shares for the power that the node's best link would buy."""
     (willies, modalities), unit = net.max_snr.shape, 0.0
     for f in range(len(routes.value)):
@@ -74,7 +76,7 @@ def want_shares(exchange: Exchange, routes: Routes, net: NetworkArrays, seen: Ob
 
 
 @kernel
-def trade(exchange: Exchange, ledger: Ledger, tree: Tree, mailbox: Mailbox, slot: int) -> None:
+def trade(exchange: Exchange, ledger: ShareLedger, tree: Tree, mailbox: Mailbox, slot: int) -> None:
     """Divide each budget in proportion to what the node and each of its branches want."""
     for p in range(len(exchange.wanted)):
         wanted, held = exchange.wanted[p], held_in_tree(ledger, p)
@@ -92,7 +94,7 @@ def trade(exchange: Exchange, ledger: Ledger, tree: Tree, mailbox: Mailbox, slot
 
 @kernel
 def _power_bought(
-    routes: Routes, net: NetworkArrays, link_gain: FloatArray, m: int, cost: float
+    routes: LocalRoutes, net: NetworkArrays, link_gain: FloatArray, m: int, cost: float
 ) -> float:
     """By the link whose first power is worth most."""
     width, power, best = net.bandwidth_khz[m] / math.log(2), 0.0, 0.0

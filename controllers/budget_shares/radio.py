@@ -7,9 +7,9 @@ at a low SNR, and at any SNR if their weights are equal. That product is a link'
 import math
 from typing import NamedTuple
 
-from controllers.budget_shares.ledger import Ledger, usable
+from controllers.budget_shares.ledger import ShareLedger, usable
 from controllers.budget_shares.letters import Mailbox, heard, told
-from controllers.budget_shares.routes import Routes
+from controllers.budget_shares.routes import LocalRoutes
 from controllers.neighbourhood import HERE
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import kernel
@@ -31,7 +31,7 @@ class _Use(NamedTuple):
 
 
 @kernel
-def covert_power(ledger: Ledger, net: NetworkArrays, willie_gain: FloatArray, m: int) -> float:
+def covert_power(ledger: ShareLedger, net: NetworkArrays, willie_gain: FloatArray, m: int) -> float:
     """The most that the node may send on a modality, with no Willie hearing more than its share."""
     power = math.inf
     for w in range(len(willie_gain)):
@@ -43,8 +43,8 @@ def covert_power(ledger: Ledger, net: NetworkArrays, willie_gain: FloatArray, m:
 
 @kernel
 def transmit(
-    ledger: Ledger,
-    routes: Routes,
+    ledger: ShareLedger,
+    routes: LocalRoutes,
     net: NetworkArrays,
     seen: Observation,
     mailbox: Mailbox,
@@ -76,7 +76,7 @@ def transmit(
 
 @kernel
 def _use(
-    routes: Routes,
+    routes: LocalRoutes,
     net: NetworkArrays,
     link_gain: FloatArray,
     l: int,

@@ -27,7 +27,7 @@ from covert_env.world.network import Network
 from covert_env.world.state import Observation
 
 
-class Routes(NamedTuple):
+class LocalRoutes(NamedTuple):
     """A node's routing, over its neighbourhood."""
 
     atlas: Atlas
@@ -39,10 +39,10 @@ class Routes(NamedTuple):
     value: FloatArray  # as that news has it [flow]
 
 
-def blank_routes(network: Network, near: Neighbourhood, queue_ms: float) -> Routes:
+def blank_routes(network: Network, near: Neighbourhood, queue_ms: float) -> LocalRoutes:
     """Routes of a node that has measured and heard nothing, with `guided`'s other settings."""
     (allowed, hops), guided = _survey(network), GuidedBackpressure()
-    return Routes(
+    return LocalRoutes(
         blank_atlas(near.network, allowed[near.links], guided.by_capacity, guided.congestion),
         open_market(near.network, hops, near.demand, queue_ms, guided.source_ms, guided.memory_ms),
         empty_bids(near.network, guided.mind_the_data, guided.toll),
@@ -55,7 +55,7 @@ def blank_routes(network: Network, near: Neighbourhood, queue_ms: float) -> Rout
 
 @kernel
 def update_routes(
-    routes: Routes,
+    routes: LocalRoutes,
     net: NetworkArrays,
     seen: Observation,
     mailbox: Mailbox,
@@ -80,7 +80,9 @@ def update_routes(
 
 
 @kernel
-def learn_rates(routes: Routes, net: NetworkArrays, backlog: FloatArray, route: FloatArray) -> None:
+def learn_rates(
+    routes: LocalRoutes, net: NetworkArrays, backlog: FloatArray, route: FloatArray
+) -> None:
     """Follow the mean rates of the flows that start at the node."""
     for f in range(len(net.source)):
         if net.source[f] == HERE:
@@ -88,7 +90,7 @@ def learn_rates(routes: Routes, net: NetworkArrays, backlog: FloatArray, route: 
 
 
 @kernel
-def write_routes(routes: Routes, backlog: FloatArray, mailbox: Mailbox) -> None:
+def write_routes(routes: LocalRoutes, backlog: FloatArray, mailbox: Mailbox) -> None:
     """Tell the neighbours this node's distances and queues, and pass the flows' news on."""
     for k in range(len(mailbox.told)):
         letter = told(mailbox, k)
@@ -100,7 +102,7 @@ def write_routes(routes: Routes, backlog: FloatArray, mailbox: Mailbox) -> None:
 
 @kernel
 def _read_letters(
-    routes: Routes, net: NetworkArrays, mailbox: Mailbox, backlog: FloatArray
+    routes: LocalRoutes, net: NetworkArrays, mailbox: Mailbox, backlog: FloatArray
 ) -> None:
     for k in range(len(mailbox.heard)):
         letter = heard(mailbox, k)
@@ -114,7 +116,7 @@ def _read_letters(
 
 
 @kernel
-def _shorten_paths(routes: Routes, net: NetworkArrays, link_gain: FloatArray) -> None:
+def _shorten_paths(routes: LocalRoutes, net: NetworkArrays, link_gain: FloatArray) -> None:
     """One step of Bellman and Ford's method, over the links that are up."""
     atlas = routes.atlas
     for f in range(len(routes.date)):

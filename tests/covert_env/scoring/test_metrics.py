@@ -50,6 +50,7 @@ def test_each_metric_has_its_defined_value():
             "detected_after_ms": None,
             "recovery_ms": None,
             "bound_share": None,
+            "control_kbps": None,
             "throughput_kbps": 1 + 4,
             "fair_throughput_kbps": np.sqrt(1 * 4),
             "admitted_kbps": 35 / 5,
