@@ -3,15 +3,21 @@
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from time import perf_counter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from benchmarks.workloads import Round
-from covert_env import Controller, Network, NodeController, Scenario, load_scenario, per_node
-from covert_env.envs.interfaces import PhysicalInterface
+from covert_env import (
+    Controller,
+    Network,
+    NodeController,
+    Scenario,
+    evaluate,
+    load_scenario,
+    per_node,
+)
 from covert_env.nodes.post import Post
-from covert_env.scoring.placement import world_for
 from covert_env.world.network import message_hops
 from covert_env.world.worlds import Worlds
 
@@ -58,17 +64,7 @@ def carrying(scenario: Scenario, messages: int, slots: int) -> Round:
 
 
 def _time_acts(controller: Controller, scenario: Scenario, slots: int) -> float:
-    worlds, seconds = world_for(controller, scenario), 0.0
-    interface = PhysicalInterface(worlds)
-    controller.reset(worlds.network, 0)
-    worlds.begin(0, np.random.default_rng(0))
-    for _ in range(slots):
-        observation, start = interface.observe(0), perf_counter()
-        action = controller.act(observation)
-        seconds += perf_counter() - start
-        interface.load(action, 0)
-        worlds.advance()
-    return seconds / slots
+    return 1e-6 * cast(float, evaluate(controller, scenario, slots=slots).metrics["step_us"])
 
 
 class _Recorder:

@@ -47,7 +47,7 @@ class Folder:
             self._require_empty()
             return settings, load_source(settings.default_scenario if source is None else source)
         record, family = self._read(), self.family()
-        chosen = load_source(family or self.path / "scenario.toml" if source is None else source)
+        chosen = self.source() if source is None else load_source(source)
         if algorithm != record["algorithm"]:
             raise self._differs(f"{record['algorithm']}, not {algorithm}")
         same_kind = isinstance(chosen, Draws) == (family is not None)
@@ -96,6 +96,10 @@ class Folder:
             return Draws(family["name"], dict(family["changes"]))
         except (LookupError, TypeError, ValueError):
             raise InputError(f"{self._file} is damaged: its family is {family!r:.60}.") from None
+
+    def source(self) -> Scenario | Draws:
+        """What the stored work is on."""
+        return load_source(self.family() or self.path / "scenario.toml")
 
     def update(self, **entries: Any) -> None:
         """Add to the record, on disk too."""

@@ -88,25 +88,21 @@ def bench(
     """
     from covert_bench.study import plan_study
     from covert_bench.study.folders import RESULTS, own_folder
-    from covert_bench.study.plan import any_has_control
+    from covert_bench.study.plan import DefaultControllers
     from covert_bench.syntax import parse_sweeps
 
     changes = overrides(assignments)
     if slots is not None and changes.setdefault("slots", slots) != slots:
         raise InputError("--slots and --set slots disagree. Choose one.")
-    scenarios, sweeps = scenarios or [_DEFAULT_SCENARIO], parse_sweeps(sweep or [], "--sweep")
-    if not controllers:
-        late = any_has_control(scenarios, changes, sweeps)
-        defaults = _DEFAULTS_UNDER_CONTROL if late else _DEFAULT_CONTROLLERS
-        controllers = [name for name in defaults if not (shield and "shield" in name)]
+    defaults = [name for name in _DEFAULT_CONTROLLERS if not (shield and "shield" in name)]
     # A user's file runs as it loads, and what it prints is no result.
     with output_to_stderr():
         study = plan_study(
-            scenarios,
-            controllers,
+            scenarios or [_DEFAULT_SCENARIO],
+            controllers or DefaultControllers(defaults, _DEFAULTS_UNDER_CONTROL),
             seeds=range(first_seed, first_seed + seeds),
             overrides=changes,
-            sweeps=sweeps,
+            sweeps=parse_sweeps(sweep or [], "--sweep"),
             shield=shield,
             optimum_stride=None if no_optimum else optimum_stride,
             bound=bound,

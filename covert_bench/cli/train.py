@@ -129,11 +129,10 @@ def _teacher(text: str) -> tuple["Controller", str]:
 
 
 def _has_control(out: Path) -> bool:
-    from covert_env.scenario.draws import example_of, load_source
+    from covert_env.scenario.draws import example_of
     from training.folder import Folder
 
-    source = load_source(Folder(out, "run").family() or out / "scenario.toml")
-    return example_of(source).control is not None
+    return example_of(Folder(out, "run").source()).control is not None
 
 
 def _summary(result: "Checkpoint", late: bool) -> Table:

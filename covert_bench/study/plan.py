@@ -6,7 +6,7 @@ from contextlib import chdir
 from dataclasses import dataclass
 from itertools import chain, count, product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic_core import to_jsonable_python
@@ -32,6 +32,13 @@ Controllers = Sequence[ControllerLike] | Mapping[str, ControllerLike]
 
 _FOR_CONTROLLERS = "controller."
 _UNKNOWN = "cannot be fingerprinted"
+
+
+class DefaultControllers(NamedTuple):
+    """Two lists, of which `plan_study` takes one when it has read the scenarios."""
+
+    free: Controllers
+    under_control: Controllers  # if any scenario has `control`
 
 
 @dataclass(frozen=True)
@@ -84,7 +91,7 @@ class Study:
 
 def plan_study(
     scenarios: Sequence[ScenarioLike],
-    controllers: Controllers,
+    controllers: Controllers | DefaultControllers,
     *,
     seeds: Iterable[int] = range(5),
     overrides: Mapping[str, Any] | None = None,
@@ -140,13 +147,15 @@ def plan_study(
     overrides = dict(overrides or {})
     of_scenarios, of_controllers = _divide(sweeps or {})
     cases = list(_cases(scenarios, overrides, of_scenarios))
+    # A scenario with control allows less than any other.
+    strictest = max((snapshot.peek() for _, snapshot in cases), key=lambda s: s.control is not None)
+    if isinstance(controllers, DefaultControllers):
+        controllers = controllers.free if strictest.control is None else controllers.under_control
     entries = list(_entries(_recipes(controllers, timeout), of_controllers, shield))
     folder = Path.cwd()
     for _, snapshot in cases:
         with chdir(folder):
             PhysicalEnv(snapshot.peek())
-    # A scenario with control allows less than any other.
-    strictest = max((snapshot.peek() for _, snapshot in cases), key=lambda s: s.control is not None)
     for _, recipe in entries:
         with chdir(folder):
             _try_out(recipe, strictest, timeout)
@@ -169,14 +178,6 @@ def plan_study(
         {case.key: snapshot for case, snapshot in cases},
         folder,
     )
-
-
-def any_has_control(
-    scenarios: Sequence[ScenarioLike], overrides: dict[str, Any], sweeps: Sweeps
-) -> bool:
-    """Whether a study of these would have a case with `control`."""
-    cases = _cases(scenarios, overrides, _divide(sweeps)[0])
-    return any(snapshot.peek().control is not None for _, snapshot in cases)
 
 
 def case_key(scenario: Scenario) -> str:

@@ -7,6 +7,7 @@ from PIL import Image
 
 import controllers
 from covert_bench.study import plan_study, run_study
+from covert_bench.study.plan import DefaultControllers
 from covert_bench.suite import plan, rankings, run_suite
 from covert_env import evaluate, load_scenario, per_node
 from tests.command_line import run
@@ -52,6 +53,15 @@ def test_benchs_default_controllers_run_under_control_and_a_shield_is_refused(co
     assert played == {"pp-admm", "pp-admm-nodes", "budget-shares", "shortest-path"}
     refused = run("bench", "diamond", "-c", "pp-admm", "--shield", *control, *SHORT)
     assert (refused.code, "The shield cannot be used" in refused.err) == (2, True)
+
+
+def test_choosing_the_default_controllers_reads_a_scenarios_data_only_once():
+    Path("walk.csv").write_text("time_s,x_m,y_m\n0,0,70\n4,damaged,70\n10,20,100\n")
+    track = {"model": "track", "file": "walk.csv", "skip_bad_rows": True}
+    defaults = DefaultControllers(["random"], ["shortest-path"])
+    with pytest.warns(UserWarning, match="1 damaged") as warned:
+        study = plan_study(["paper-mobile"], defaults, overrides={"willies.w1.mobility": track})
+    assert (len(warned), [entry.label for entry in study.manifest.entries]) == (1, ["random"])
 
 
 def test_a_study_takes_the_class_an_object_or_what_per_node_makes():
