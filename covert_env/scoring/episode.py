@@ -8,17 +8,16 @@ import numpy as np
 from gymnasium.utils import seeding
 
 from covert_env._support.arrays import FloatArray
-from covert_env.envs.hub import HubWorlds
 from covert_env.envs.interfaces import PhysicalInterface
 from covert_env.errors import InputError, checked_seed
 from covert_env.nodes.protocol import NodeController
 from covert_env.scenario import ScenarioLike
-from covert_env.scenario.limits import require_memory
 from covert_env.scoring.controller import Controller
 from covert_env.scoring.formulas import Played
 from covert_env.scoring.identity import require_same_episode
 from covert_env.scoring.metrics import episode_metrics
 from covert_env.scoring.placement import as_controller, post_of, world_for
+from covert_env.scoring.recorder import Recorder
 from covert_env.scoring.series import OptimumTrack, Series
 from covert_env.world.network import message_kbps
 from covert_env.world.worlds import Worlds
@@ -70,7 +69,7 @@ def evaluate(
         optimum: What `controllers.optimum_track` gives for the same scenario, seed and slots.
             Without it, the metrics that compare with the optimum are None.
         bound_kbps: The `fair_throughput_kbps` of `controllers.hindsight_bound`, for the same
-            scenario, seed and slots. Without it, `bound_share` is None.
+            scenario, seed and slots. Without it, `covert_share` and `bound_share` are None.
 
     Returns:
         The episode's metrics and time series.
@@ -103,28 +102,9 @@ def _play(controller: Controller, worlds: Worlds, seed: int) -> tuple[Series, Fl
     It takes the steps of `PhysicalEnv`, but reads the world's own arrays, which saves copying
     them into an `info` in every slot.
     """
-    network, count = worlds.network, worlds.slots
-    row = 3 * network.num_flows + 2 * network.monitored.size + network.num_teams + 4
-    require_memory(count * row, f"{count:,} slots")
-    rates = (count, network.num_flows)
-    shapes = (rates, rates, rates, count, (count, *network.monitored.shape), count)
-    series, seconds = Series(*(np.zeros(shape) for shape in shapes)), np.zeros(count)
-    result, backlog = worlds.result, worlds.progress.backlog[0]
-    series.snr, series.team_dep = np.zeros_like(series.dep), np.zeros((count, network.num_teams))
-    kept = [
-        (series.admitted, worlds.actions.admit[0]),
-        (series.delivered, result.delivered[0]),
-        (series.dropped, result.dropped[0]),
-        (series.dep, result.dep[0]),
-        (series.snr, result.snr[0]),
-    ]
-    if worlds.teams is not None:
-        kept.append((series.team_dep, worlds.teams.dep[0]))
-    if isinstance(worlds, HubWorlds):
-        series.control_kbps = np.zeros(count)
-        kept.append((series.control_kbps, worlds.control_kbps.reshape(())))
+    network, count, recorder = worlds.network, worlds.slots, Recorder(worlds)
     interface, post = PhysicalInterface(worlds), post_of(controller)
-    numbers = np.zeros(count, np.int64)
+    seconds, numbers = np.zeros(count), np.zeros(count, np.int64)
 
     controller.reset(network, controller_seed(seed))
     worlds.begin(0, seeding.np_random(seed)[0])
@@ -135,12 +115,10 @@ def _play(controller: Controller, worlds: Worlds, seed: int) -> tuple[Series, Fl
         seconds[t] = perf_counter() - start
         interface.load(action, 0)
         worlds.advance()
-        for record, latest in kept:
-            record[t] = latest
-        series.backlog[t] = np.add.reduce(backlog, axis=None)
-        series.cost[t] = result.cost[0]
+        recorder.record(t)
         if post is not None:
             numbers[t] = post.numbers
+    series = recorder.finish()
     if post is not None:
         series.control_kbps = message_kbps(network, numbers)
     return series, seconds

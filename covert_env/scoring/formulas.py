@@ -1,6 +1,7 @@
 """How each metric follows from an episode. One that is undefined is None, and never NaN."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -35,11 +36,15 @@ class Played(NamedTuple):
         return self.series.delivered.mean(axis=0)
 
     @property
+    def time_on(self) -> FloatArray:
+        """The part of the episode for which each flow was on [F]."""
+        slots, flows = self.series.delivered.shape
+        return np.ones(flows) if self.schedule is None else self.schedule.time_on(slots)
+
+    @property
     def rates_while_on(self) -> FloatArray:
         """What each flow delivered, over the time that it was on [F]. It is NaN if it never was."""
-        if self.schedule is None:
-            return self.rates
-        return while_on(self.rates, self.schedule.time_on(len(self.series.cost)))
+        return while_on(self.rates, self.time_on)
 
     @property
     def monitored_dep(self) -> FloatArray:
@@ -113,6 +118,34 @@ def detected_after_ms(played: Played) -> float | None:
 def delay_ms(played: Played) -> float | None:
     """Little's law. A kbit/s is a bit in each ms."""
     return _ratio(played.series.backlog.mean(), played.rates.sum())
+
+
+def flow_delay_ms(
+    played: Played, delivered: FloatArray | None, pick: Callable[[FloatArray], float] = np.mean
+) -> float | None:
+    """The mean, or another `pick`, of the flows' delays by Little's law on these deliveries [T, F].
+
+    A flow that was on and got nothing has no finite delay, and then neither has the episode.
+    """
+    if delivered is None or (backlog := played.series.flow_backlog) is None:
+        return None
+    on = played.time_on > 0
+    with np.errstate(all="ignore"):
+        delays = backlog.mean(axis=0)[on] / delivered.mean(axis=0)[on]
+        delay = float(pick(delays)) if on.any() else math.nan
+    return delay if math.isfinite(delay) else None
+
+
+def covert_throughput_kbps(played: Played) -> float | None:
+    """The sum of the flows' mean covert rates."""
+    covert = played.series.covert_delivered
+    return None if covert is None else float(covert.mean(axis=0).sum())
+
+
+def fair_covert_throughput_kbps(played: Played) -> float | None:
+    """Their geometric mean, each over the time that the flow was on."""
+    covert = played.series.covert_delivered
+    return None if covert is None else geometric_mean(while_on(covert.mean(axis=0), played.time_on))
 
 
 def drop_rate(played: Played) -> float | None:

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
+import numpy as np
+
 from covert_env.scoring import formulas
 from covert_env.scoring.formulas import Played, geometric_mean
 from covert_env.scoring.recovery import recovery_ms
@@ -38,6 +40,16 @@ class Metric:
 
 
 _ROWS = (
+    Metric(
+        "fair_covert_throughput_kbps",
+        "Fair covert throughput",
+        "As `fair_throughput_kbps`, of covert data: the bits that never crossed a link in a "
+        "violating slot.",
+        formulas.fair_covert_throughput_kbps,
+        unit="kbit/s",
+        better="higher",
+        table="main",
+    ),
     Metric(
         "fair_throughput_kbps",
         "Fair throughput",
@@ -219,6 +231,49 @@ _ROWS = (
         unit="kbit/s",
         format=",.0f",
         table="main",
+    ),
+    Metric(
+        "covert_throughput_kbps",
+        "Covert throughput",
+        "As `throughput_kbps`, of covert data.",
+        formulas.covert_throughput_kbps,
+        unit="kbit/s",
+        better="higher",
+    ),
+    Metric(
+        "covert_share",
+        "Covert share",
+        "Fair covert throughput, over the hindsight bound's. No controller can pass 1.",
+        lambda played: formulas.bound_share(
+            formulas.fair_covert_throughput_kbps(played), played.bound_kbps
+        ),
+        better="higher",
+    ),
+    Metric(
+        "flow_delay_ms",
+        "Flow delay",
+        "The mean of the flows' delays. Each is the mean of the flow's queued bits, over its mean "
+        "delivered rate (Little's law). It is undefined if a flow that was on got nothing.",
+        lambda played: formulas.flow_delay_ms(played, played.series.delivered),
+        unit="ms",
+        format=",.0f",
+    ),
+    Metric(
+        "worst_flow_delay_ms",
+        "Worst flow delay",
+        "The longest of those delays.",
+        lambda played: formulas.flow_delay_ms(played, played.series.delivered, np.max),
+        unit="ms",
+        format=",.0f",
+    ),
+    Metric(
+        "covert_flow_delay_ms",
+        "Covert flow delay",
+        "As `flow_delay_ms`, but each flow's queued bits are over its covert rate, so a flood of "
+        "data in violating slots cannot shorten it. Without a violation the two are equal.",
+        lambda played: formulas.flow_delay_ms(played, played.series.covert_delivered),
+        unit="ms",
+        format=",.0f",
     ),
 )
 

@@ -31,6 +31,9 @@ class Series(_SeriesArrays):
         team_dep: Each team's true detection error probability. Shape [T, teams].
         control_kbps: The rate of the controller's messages, in kbit/s. Shape [T]. It is None for a
             central controller without `control`.
+        covert_delivered: The part of `delivered` that never crossed a link in a violating slot, in
+            kbit/s. Shape [T, F].
+        flow_backlog: Each flow's bits in all queues after each slot. Shape [T, F].
 
     Example:
         >>> import controllers
@@ -43,6 +46,8 @@ class Series(_SeriesArrays):
     snr: FloatArray | None = None
     team_dep: FloatArray | None = None
     control_kbps: FloatArray | None = None
+    covert_delivered: FloatArray | None = None
+    flow_backlog: FloatArray | None = None
 
 
 class _OptimumArrays(NamedTuple):

@@ -108,6 +108,7 @@ class Worlds(Part):
             np.zeros(network.supported.shape),
             np.zeros((nodes, flows)),
         )
+        self.served = scratch.served  # of the last world that played
         self._step = step.bind(
             rules,
             self.channel_buffer,

@@ -1,0 +1,115 @@
+"""Writing down an episode's series, slot by slot."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from covert_env._support.arrays import BoolArray, FloatArray, IntArray
+from covert_env._support.jit import Compiled, kernel
+from covert_env.envs.hub import HubWorlds
+from covert_env.physics.layout import NetworkArrays
+from covert_env.scenario.limits import require_memory
+from covert_env.scoring.covert_data import CovertQueues, all_covert, mix_queues
+from covert_env.scoring.series import Series
+from covert_env.world.worlds import Worlds
+
+
+class _Slot(NamedTuple):
+    """What the world has just played."""
+
+    admit: FloatArray  # [flow]
+    route: FloatArray  # [link, modality, flow]
+    served: FloatArray  # [node, flow]
+    backlog: FloatArray  # [node, flow]
+    delivered: FloatArray  # [flow]
+    cost: FloatArray  # [1]
+
+
+class _Flows(NamedTuple):
+    """Each flow's covert deliveries and backlog, and what they follow from."""
+
+    covert_delivered: FloatArray  # [slot, flow]
+    backlog: FloatArray  # [slot, flow]
+    queues: CovertQueues
+    last_backlog: FloatArray  # [node, flow]
+    has_violated: BoolArray  # [1]
+
+
+class Recorder:
+    """Fills `series` from a lone world's own arrays. Call `record` after each slot."""
+
+    def __init__(self, worlds: Worlds) -> None:
+        network, slots, result = worlds.network, worlds.slots, worlds.result
+        nodes, flows = network.num_nodes, network.num_flows
+        row = 5 * flows + 2 * network.monitored.size + network.num_teams + 4
+        require_memory(slots * row, f"{slots:,} slots")
+        rates = (slots, flows)
+        shapes = (rates, rates, rates, slots, (slots, *network.monitored.shape), slots)
+        self._series = series = Series(*(np.zeros(shape) for shape in shapes))
+        series.snr, series.team_dep = (
+            np.zeros_like(series.dep),
+            np.zeros((slots, network.num_teams)),
+        )
+        series.covert_delivered, series.flow_backlog = np.zeros(rates), np.zeros(rates)
+        self._copied = [
+            (series.admitted, worlds.actions.admit[0]),
+            (series.delivered, result.delivered[0]),
+            (series.dropped, result.dropped[0]),
+            (series.dep, result.dep[0]),
+            (series.snr, result.snr[0]),
+            (series.cost, result.cost.reshape(())),
+        ]
+        if worlds.teams is not None:
+            self._copied.append((series.team_dep, worlds.teams.dep[0]))
+        if isinstance(worlds, HubWorlds):
+            series.control_kbps = np.zeros(slots)
+            self._copied.append((series.control_kbps, worlds.control_kbps.reshape(())))
+        queues = (worlds.served, worlds.progress.backlog[0])
+        slot = _Slot(
+            worlds.actions.admit[0],
+            worlds.actions.route[0],
+            *queues,
+            result.delivered[0],
+            result.cost,
+        )
+        self._flows = _Flows(
+            series.covert_delivered,
+            series.flow_backlog,
+            all_covert(nodes, flows),
+            last_backlog=np.zeros((nodes, flows)),
+            has_violated=np.zeros(1, bool),
+        )
+        self._record_flows = _record_flows.bind(worlds.net, slot, self._flows, worlds.progress.slot)
+
+    def record(self, t: int) -> None:
+        """Take in slot t, which the world has just played."""
+        for array, latest in self._copied:
+            array[t] = latest
+        self._record_flows.run()
+
+    def finish(self) -> Series:
+        """The series, once every slot is recorded."""
+        self._series.backlog[:] = self._flows.backlog.sum(axis=1)
+        return self._series
+
+
+@Compiled
+def _record_flows(net: NetworkArrays, slot: _Slot, flows: _Flows, played: IntArray) -> None:
+    t, violated = played[0] - 1, slot.cost[0] > 0
+    flows.has_violated[0] |= violated
+    if flows.has_violated[0]:  # until then all data is covert
+        mix_queues(
+            flows.queues, net, flows.last_backlog, slot.admit, slot.route, slot.served, violated
+        )
+    for f in range(len(slot.delivered)):
+        fraction = flows.queues.fraction[net.destination[f], f]
+        flows.covert_delivered[t, f] = fraction * slot.delivered[f]
+    _note_backlog(slot.backlog, flows.last_backlog, flows.backlog[t])
+
+
+@kernel
+def _note_backlog(backlog: FloatArray, copy: FloatArray, total: FloatArray) -> None:
+    for n in range(len(backlog)):
+        for f in range(len(total)):
+            copy[n, f] = backlog[n, f]
+            total[f] += backlog[n, f]
