@@ -25,6 +25,8 @@ Start at `iteration.iterate`, which is the whole algorithm, and then read `block
 | KKT residual R, of Assumption 3             | (31)        | `diagnostics.measure_optimality`   |
 | Lyapunov function V, of Theorem 1           | (32)        | `diagnostics.lyapunov`             |
 
+The paper names no units. `units` has ours.
+
 Assumption 1 (Slater's condition) and Assumption 3 (the local error bound) are properties of the
 problem, and no code checks them.
 

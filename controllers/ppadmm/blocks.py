@@ -8,10 +8,9 @@ proximal weight α. So every update here reads `state.prices` and its own variab
 from controllers.ppadmm.newton import Bracket, narrow, safeguard
 from controllers.ppadmm.node.price_search import solve_node
 from controllers.ppadmm.node.subproblem import LinkVector, NodeCost, NodeProblem, links_at
-from controllers.ppadmm.problem import Problem
+from controllers.ppadmm.problem import Problem, covert_slopes
 from controllers.ppadmm.variables import AdmmState
 from covert_env._support.jit import kernel
-from covert_env.wardens.dep_table import covert_utility
 from covert_env.world.utility import best_rate
 
 
@@ -92,7 +91,7 @@ def update_snr(problem: Problem, state: AdmmState, w: int, m: int, weight: float
     # The bracket starts just outside the range, so that a step can land on either end of it.
     snr, bracket = min(previous, limit), Bracket(-1e-300, limit * (1 + 1e-15))
     for attempt in range(100):
-        _, slope, curvature = covert_utility(problem.detectors, w, m, snr)
+        slope, curvature = covert_slopes(problem, w, m, snr)
         derivative = covert_weight * slope - price - weight * (snr - previous)
         guess = min(max(snr + derivative / (weight - covert_weight * curvature), 0.0), limit)
         if abs(guess - snr) <= 1e-6 * limit:

@@ -12,7 +12,14 @@ from controllers.buffers import Buffers
 from controllers.ppadmm.alpha_bound import MARGIN, fixed_bound, power_bound, quick_power_bound
 from controllers.ppadmm.diagnostics import Diagnostics, lyapunov, measure_optimality
 from controllers.ppadmm.iteration import AdmmParameters, has_diverged, iterate
-from controllers.ppadmm.preparation import Alpha, Destinations, Tau, set_up
+from controllers.ppadmm.preparation import (
+    Alpha,
+    Destinations,
+    Tau,
+    UnitSystem,
+    positions_in,
+    set_up,
+)
 from controllers.ppadmm.problem import Problem, set_gains
 from controllers.ppadmm.schedule import write_action
 from controllers.ppadmm.variables import AdmmState, Iterate, initial_state
@@ -44,7 +51,10 @@ class PPADMM(OwnsArrays):
         warm_start: Extra iterations on the first observation.
         destinations: "all" keeps routing variables for every node, as the paper does. "flows" keeps
             them only for the flows' destinations, which suits large networks.
-        rate_unit_kbps: The iteration's unit of rate. The default is a fifth of the widest band.
+        rate_unit_kbps: The iteration's unit of rate, in place of that of `units`.
+        units: What the variables are measured in. "default" takes the largest power limit and a
+            fifth of the widest band, which suits the paper's networks and stalls on real radios.
+            "natural" takes what is covert, from the Willies' positions in the first observation.
 
     Example:
         >>> import controllers, covert_env
@@ -62,6 +72,7 @@ class PPADMM(OwnsArrays):
     warm_start: Count = 0
     destinations: Destinations = "all"
     rate_unit_kbps: Positive | None = None
+    units: UnitSystem = "default"
 
     def reset(self, network: Network, seed: int) -> None:
         """Start an episode, with each admitted rate at its minimum and every other variable 0.
@@ -83,13 +94,18 @@ class PPADMM(OwnsArrays):
             >>> print(admm.snapshot().primal.radios.power.max())
             0.0
         """
+        self._network, self._buffers = network, Buffers(network)
+        self._iterations = np.array([self.warm_start + self.iterations_per_slot])
+        self._awaits_units = self.units == "natural"
+        self._start()
+
+    def _start(self, willie_position: bytes | None = None) -> None:
+        network, buffers = self._network, self._buffers
         settings = (self.alpha, self.rho, self.tau, self.destinations, self.rate_unit_kbps)
-        problem, self._parameters = set_up(network, *settings)
-        self._buffers = buffers = Buffers(network)
+        problem, self._parameters = set_up(network, *settings, willie_position)
         problem = problem._replace(demand=buffers.demand)
         self._problem, self._state = problem, initial_state(network, problem)
         adapt, self._alpha = self.alpha == "auto", self._parameters.alpha
-        self._iterations = np.array([self.warm_start + self.iterations_per_slot])
         plan = _SlotPlan(self._parameters, adapt, self._iterations, network.slot_ms)
         self._play = _play.bind(problem, plan, self._state, buffers.seen, buffers.action)
 
@@ -99,6 +115,7 @@ class PPADMM(OwnsArrays):
         Args:
             observation: As `CovertNetPhysical-v0` gives it. This reads `link_gain`
                 [link, modality], `willie_gain` [willie, node, modality] and `backlog` [node, flow].
+                Natural units read the first `willie_position` [willie, 2] too.
 
         Returns:
             The action: `admit` [flow] and `route` [link, modality, flow] in kbit/s, `power`
@@ -120,6 +137,9 @@ class PPADMM(OwnsArrays):
             >>> observation, reward, *_ = env.step(action)
         """
         self._buffers.load(observation)
+        if self._awaits_units:
+            self._start(positions_in(observation, self._network))
+            self._awaits_units = False
         self._alpha = self._play.run()
         self._iterations[0] = self.iterations_per_slot
         if math.isnan(self._alpha):

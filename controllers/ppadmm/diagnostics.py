@@ -8,11 +8,10 @@ import numpy as np
 from controllers.ppadmm.blocks import update_radios
 from controllers.ppadmm.iteration import AdmmParameters, compute_prices
 from controllers.ppadmm.node.subproblem import LinkVector
-from controllers.ppadmm.problem import Problem
+from controllers.ppadmm.problem import Problem, covert_slopes
 from controllers.ppadmm.variables import AdmmState, Iterate, Primal
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import Compiled, kernel
-from covert_env.wardens.dep_table import covert_utility
 from covert_env.world.utility import marginal_utility
 
 
@@ -117,7 +116,7 @@ def _take_projected_gradient_step(problem: Problem, state: AdmmState, rho: float
             # With unit weights and no penalty, the node update is this very projection.
             update_radios(problem, state, n, m, LinkVector(1.0, 1.0, 1.0), 0.0)
         for w in range(willies):
-            slope = covert_utility(problem.detectors, w, m, snr[w, m])[1]
+            slope = covert_slopes(problem, w, m, snr[w, m])[0]
             gradient = problem.covert_weight[w, m] * slope - prices.snr[w, m]
             snr[w, m] = _clip(snr[w, m] + gradient, 0.0, problem.max_snr[w, m])
 

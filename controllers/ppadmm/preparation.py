@@ -1,5 +1,6 @@
 """From PP-ADMM's settings to its problem and parameters, wherever it is to run."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Annotated, Any, Literal
 
@@ -9,7 +10,8 @@ from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapV
 from controllers.ppadmm.alpha_bound import MARGIN, fixed_bound
 from controllers.ppadmm.iteration import AdmmParameters
 from controllers.ppadmm.problem import Problem, build_problem
-from covert_env._support.arrays import IntArray
+from controllers.ppadmm.units import natural_units
+from covert_env._support.arrays import FloatArray, IntArray, copy_checked, require_finite
 from covert_env.errors import InputError
 from covert_env.scenario.values import Positive
 from covert_env.world.network import Network
@@ -28,6 +30,7 @@ Alpha = Annotated[Positive | Literal["auto"], WrapValidator(partial(_explain, "a
 Tau = Annotated[Positive, Field(lt=2)]
 AutoTau = Annotated[Tau | Literal["auto"], WrapValidator(partial(_explain, "between 0 and 2"))]
 Destinations = Literal["all", "flows"]
+UnitSystem = Literal["default", "natural"]
 
 
 def set_up(
@@ -37,11 +40,28 @@ def set_up(
     tau: float,
     destinations: Destinations,
     rate_unit_kbps: float | None,
+    willie_position: bytes | None = None,
 ) -> tuple[Problem, AdmmParameters]:
-    """With "auto", the parameters hold the least α, which a slot's channels may raise."""
-    problem = build_problem(network, _destinations(network, destinations), rate_unit_kbps)
+    """With "auto", the parameters hold the least α, which a slot's channels may raise.
+
+    With the Willies' first positions, from `positions_in`, the units are natural.
+    """
+    units = None
+    if willie_position is not None:
+        units = natural_units(network, np.frombuffer(willie_position).reshape(-1, 2))
+    problem = build_problem(network, _destinations(network, destinations), rate_unit_kbps, units)
     least = MARGIN * fixed_bound(problem, rho, tau) if alpha == "auto" else float(alpha)
     return problem, AdmmParameters(least, rho, tau)
+
+
+def positions_in(observation: Mapping[str, FloatArray], network: Network) -> bytes:
+    """The Willies' positions, checked. They are bytes so that the nodes can share one `set_up`."""
+    if "willie_position" not in observation:
+        raise InputError('units="natural" needs "willie_position" in the first observation.')
+    position = np.empty((network.num_willies, 2))
+    copy_checked(position, observation["willie_position"], "willie_position")
+    require_finite({"willie_position": position})
+    return position.tobytes()
 
 
 def _destinations(network: Network, which: Destinations) -> IntArray:

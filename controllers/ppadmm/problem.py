@@ -1,13 +1,14 @@
-"""The data of the paper's Problems 1 and 2, in the iteration's own units of power and rate."""
+"""The data of the paper's Problems 1 and 2, in the iteration's own units."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from controllers.ppadmm.node.subproblem import LinksByNode, links_by_node
+from controllers.ppadmm.units import Units, default_units
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.jit import kernel
-from covert_env.wardens.dep_table import DepTable
+from covert_env.wardens.dep_table import DepTable, covert_utility
 from covert_env.world.network import Network
 from covert_env.world.state import Observation
 from covert_env.world.utility import UtilityArrays
@@ -28,38 +29,62 @@ class Problem(NamedTuple):
     detectors: DepTable  # G(g(s))
     utility: UtilityArrays  # U, x_min and x_max
     demand: FloatArray  # where it is 0, so are both bounds on x in this slot [flow]
-    power_unit: float
+    power_unit: FloatArray  # [node, modality]
+    snr_unit: FloatArray  # [willie, modality]
     rate_unit: float
 
 
 def build_problem(
-    network: Network, destinations: IntArray, rate_unit: float | None = None
+    network: Network,
+    destinations: IntArray,
+    rate_unit: float | None = None,
+    units: Units | None = None,
 ) -> Problem:
-    """The problem, with power in units of the largest limit. `destinations` is sorted."""
-    power_unit = float(network.max_power.max())
-    rate_unit = rate_unit or float(network.bandwidth_khz.max()) / 5
+    """The problem, in these units or the default, with any `rate_unit` in place of theirs.
+
+    `destinations` is sorted.
+    """
+    units = units or default_units(network)
+    rate_unit = rate_unit or units.rate
+    utility = network.utility.arrays(rate_unit)
+    weight, slopes = utility.weight / units.utility, utility.slopes / units.utility
     return Problem(
         transmitter=network.transmitter.copy(),
         receiver=network.receiver.copy(),
         source=network.source.copy(),
         column=np.searchsorted(destinations, network.destination),
         destinations=destinations,
-        links=links_by_node(network, power_unit, rate_unit),
+        links=links_by_node(network, units.power, rate_unit),
         willie_gain=np.zeros((network.num_willies, network.num_nodes, network.num_modalities)),
-        max_snr=network.max_snr.copy(),
-        covert_weight=np.where(network.monitored, network.covert_weight, 0.0),
+        max_snr=network.max_snr / units.snr,
+        covert_weight=np.where(network.monitored, network.covert_weight / units.utility, 0.0),
         detectors=network.wardens.table(),
-        utility=network.utility.arrays(rate_unit),
+        utility=utility._replace(weight=weight, slopes=slopes),
         demand=network.max_rate.copy(),
-        power_unit=power_unit,
+        power_unit=units.power,
+        snr_unit=units.snr,
         rate_unit=rate_unit,
     )
 
 
 @kernel
 def set_gains(problem: Problem, seen: Observation) -> None:
-    """Take the slot's gains, per unit of the iteration's power."""
-    for i in range(seen.link_gain.size):
-        problem.links.gain.flat[i] = seen.link_gain.flat[i] * problem.power_unit
-    for i in range(seen.willie_gain.size):
-        problem.willie_gain.flat[i] = seen.willie_gain.flat[i] * problem.power_unit
+    """Take the slot's gains, in the iteration's units."""
+    willies, nodes, modalities = seen.willie_gain.shape
+    for m in range(modalities):
+        for l in range(len(seen.link_gain)):
+            unit = problem.power_unit[problem.transmitter[l], m]
+            problem.links.gain[l, m] = seen.link_gain[l, m] * unit
+        for w in range(willies):
+            per_snr = 1 / problem.snr_unit[w, m]
+            for n in range(nodes):
+                unit = problem.power_unit[n, m] * per_snr
+                problem.willie_gain[w, n, m] = seen.willie_gain[w, n, m] * unit
+
+
+@kernel
+def covert_slopes(problem: Problem, w: int, m: int, snr: float) -> tuple[float, float]:
+    """The first two derivatives of G(g(s)), for an s in the iteration's unit."""
+    unit = problem.snr_unit[w, m]
+    _, slope, curvature = covert_utility(problem.detectors, w, m, snr * unit)
+    return slope * unit, curvature * unit * unit

@@ -32,7 +32,7 @@ def write_action(
     for l in range(links):
         fractions = data[problem.transmitter[l]]
         for m in range(modalities):
-            action.power[l, m] = radios.power[l, m] * problem.power_unit
+            action.power[l, m] = radios.power[l, m] * problem.power_unit[problem.transmitter[l], m]
             action.bandwidth[l, m] = feasible_share(radios, l, m)
             for f in range(flows):
                 rate = primal.route[l, m, problem.column[f]] * problem.rate_unit

@@ -1,4 +1,4 @@
-"""The variables and multipliers of PP-ADMM, in the iteration's own units of power and rate."""
+"""The variables and multipliers of PP-ADMM, in the iteration's own units."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ class Primal(NamedTuple):
         admit: x, the admitted rate. Shape [flow].
         route: r, the rate for each destination. Shape [link, modality, destination].
         radios: p, q and the two copies of y.
-        snr: s, the aggregate SNR planned for each Willie, as a ratio. Shape [willie, modality].
+        snr: s, the aggregate SNR planned for each Willie. Shape [willie, modality].
     """
 
     admit: FloatArray
@@ -45,7 +45,9 @@ class Multipliers(NamedTuple):
 class Iterate(NamedTuple):
     """The paper's z: every variable and multiplier, as `PPADMM.snapshot` returns them.
 
-    Rates are in the controller's `rate_unit_kbps`, and powers in the network's largest power limit.
+    They are in the controller's `units`. By default rates are in its `rate_unit_kbps`, powers in
+    the network's largest power limit, and SNRs are ratios.
+
     A destination axis runs over all nodes, or with `destinations="flows"` over the flows'
     destinations, in the order of the nodes.
 

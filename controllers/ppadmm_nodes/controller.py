@@ -7,7 +7,14 @@ import numpy as np
 
 from controllers.neighbourhood import Neighbourhood
 from controllers.ppadmm.node.subproblem import links_by_node
-from controllers.ppadmm.preparation import Alpha, AutoTau, Destinations, set_up
+from controllers.ppadmm.preparation import (
+    Alpha,
+    AutoTau,
+    Destinations,
+    UnitSystem,
+    positions_in,
+    set_up,
+)
 from controllers.ppadmm.problem import Problem
 from controllers.ppadmm.variables import initial_state
 from controllers.ppadmm_nodes import steps
@@ -41,7 +48,9 @@ class PPADMMNode(OwnsArrays):
             round trip to a neighbour, 1 + 2 × the delay in slots. Late prices oscillate otherwise.
         destinations: "all" keeps routing variables for every node, as the paper does. "flows" keeps
             them only for the flows' destinations, which makes the messages shorter.
-        rate_unit_kbps: The iteration's unit of rate. The default is a fifth of the widest band.
+        rate_unit_kbps: The iteration's unit of rate, in place of that of `units`.
+        units: "default" or "natural", as for `pp-admm`. Each node works out the same natural units
+            from the Willies' positions in the first slot, so they take no message.
 
     Example:
         >>> import controllers, covert_env
@@ -56,6 +65,7 @@ class PPADMMNode(OwnsArrays):
     tau: AutoTau = "auto"
     destinations: Destinations = "all"
     rate_unit_kbps: Positive | None = None
+    units: UnitSystem = "default"
 
     def reset(self, network: Network, node: int, seed: int) -> None:
         """Start an episode, with each admitted rate at its minimum and every other variable 0.
@@ -68,13 +78,19 @@ class PPADMMNode(OwnsArrays):
         Raises:
             InputError: If the links do not join all the nodes that have one.
         """
-        tau = 1 / (1 + 2 * network.message_delay_slots) if self.tau == "auto" else self.tau
-        settings = (self.alpha, self.rho, tau, self.destinations, self.rate_unit_kbps)
-        whole, parameters = _set_up(network, *settings)
+        self._network, self._awaits_units = network, self.units == "natural"
         self._near = near = Neighbourhood(network, node, incoming=True)
         tree = _spanning_tree(network)
         self._parent = [int(tree[node])] if tree[node] >= 0 else []
         self._children = [n for n in near.neighbours if tree[n] == node]
+        self._unsent: dict[int, list[FloatArray]] = {}
+        self._start()
+
+    def _start(self, willie_position: bytes | None = None) -> None:
+        network, near = self._network, self._near
+        tau = 1 / (1 + 2 * network.message_delay_slots) if self.tau == "auto" else self.tau
+        settings = (self.alpha, self.rho, tau, self.destinations, self.rate_unit_kbps)
+        whole, parameters = _set_up(network, *settings, willie_position)
         problem, self._mail = _part_of(whole, near), _empty_mail(whole, near, parameters.alpha)
         self._node = NodeState(
             problem,
@@ -91,7 +107,6 @@ class PPADMMNode(OwnsArrays):
         self._update_duals = steps.update_duals.bind(
             self._node, near.seen.backlog, network.slot_ms, near.action
         )
-        self._unsent: dict[int, list[FloatArray]] = {}
 
     def observe(self, local: Mapping[str, FloatArray]) -> Outbox:
         """Tell the neighbours this node's prices, and go on as far as no message is needed.
@@ -103,6 +118,9 @@ class PPADMMNode(OwnsArrays):
             Its messages, after any that were written too late for the last slot.
         """
         self._near.load(local)
+        if self._awaits_units:
+            self._start(positions_in(local, self._network))
+            self._awaits_units = False
         self._announce.run()
         self._tell_neighbours(PRICES)
         self._awaited = {
@@ -200,14 +218,17 @@ def _spanning_tree(network: Network) -> IntArray:
 
 def _part_of(whole: Problem, near: Neighbourhood) -> Problem:
     """The problem of a neighbourhood, in the units and with the destinations of the whole."""
+    power_unit = np.ones(near.seen.willie_gain.shape[1:])
+    power_unit[near.index] = whole.power_unit
     return whole._replace(
         transmitter=near.network.transmitter.copy(),
         receiver=near.network.receiver.copy(),
         source=near.network.source.copy(),
         destinations=near.index[whole.destinations],
-        links=links_by_node(near.network, whole.power_unit, whole.rate_unit),
+        links=links_by_node(near.network, power_unit, whole.rate_unit),
         willie_gain=np.zeros_like(near.seen.willie_gain),
         demand=near.demand,
+        power_unit=power_unit,
     )
 
 

@@ -103,8 +103,8 @@ class WarmStart(NamedTuple):
     efficiency: FloatArray  # ln(1 + SNR) [link, modality]
 
 
-def links_by_node(network: Network, power_unit: float, rate_unit: float) -> LinksByNode:
-    """Group the links. Their gains are left to be filled in."""
+def links_by_node(network: Network, power_unit: FloatArray, rate_unit: float) -> LinksByNode:
+    """Group the links, with a unit of power [node, modality]. Their gains are left at 0."""
     link, modality = np.nonzero(network.supported)
     outgoing = 2 * (network.transmitter[link] * network.num_modalities + modality)
     incoming = 2 * (network.receiver[link] * network.num_modalities + modality) + 1
@@ -115,7 +115,7 @@ def links_by_node(network: Network, power_unit: float, rate_unit: float) -> Link
         start=np.append(0, np.cumsum(sizes)),
         scale=network.bandwidth_khz / rate_unit / math.log(2),
         gain=np.zeros(network.supported.shape),
-        max_power=network.max_power / power_unit,
+        max_power=network.max_power / power_unit[network.transmitter],
     )
 
 

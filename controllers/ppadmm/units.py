@@ -1,0 +1,61 @@
+"""The units in which PP-ADMM measures its variables.
+
+One α and one ρ serve all of them, so it is quick only if all are near 1 at the optimum. Units that
+stay fixed leave the problem as it is, so Theorem 1 holds in any.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from covert_env._support.arrays import FloatArray
+from covert_env.physics.capacity import capacities
+from covert_env.world.network import Network
+
+# Both were tuned on drawn networks. A smaller unit of utility lengthens the primal steps, and
+# leaves the multipliers further to climb.
+_RATE_IN_FLOWS = 3.0
+_UTILITY_IN_FLOWS = 0.1
+
+
+class Units(NamedTuple):
+    """What counts as 1 in the iteration, in the scenario's own units."""
+
+    power: FloatArray  # of p [node, modality]
+    snr: FloatArray  # of s [willie, modality]
+    rate: float  # of x, r and q, in kbit/s
+    utility: float  # of U and G, and so of the multipliers
+
+
+def default_units(network: Network) -> Units:
+    """The largest power limit, and a fifth of the widest band. SNR and utility are as they are."""
+    power = np.full((network.num_nodes, network.num_modalities), network.max_power.max())
+    return Units(power, np.ones(network.max_snr.shape), float(network.bandwidth_khz.max()) / 5, 1.0)
+
+
+def natural_units(network: Network, willie_position: FloatArray) -> Units:
+    """Units that follow from what is covert, with the Willies at these positions [W, 2].
+
+    They must last for an episode. So they leave out fading, and take everything to be switched on.
+    """
+    exposure = (network.mean_willie_gain(willie_position) / network.max_snr[:, None]).max(axis=0)
+    budget = network.max_power / np.maximum(network.max_power * exposure[network.transmitter], 1)
+    power = np.zeros_like(exposure)
+    np.maximum.at(power, network.transmitter, budget)
+    power[power == 0] = power.max()  # where a node has no link to send on
+    rates = _nominal_rates(network, budget)
+    rate = _RATE_IN_FLOWS * float(np.exp(np.log(rates).mean()))
+    # x U′(x) is the scale of a flow's utility, which for a logarithm is its weight.
+    utility = _UTILITY_IN_FLOWS * float((rates * network.utility.numerical_slope(rates)).mean())
+    return Units(power, network.max_snr.copy(), rate, utility if utility > 0 else 1.0)
+
+
+def _nominal_rates(network: Network, budget: FloatArray) -> FloatArray:
+    """[F]: what each flow's best path carries if its links, and the flows, take turns."""
+    capacity = capacities(network.bandwidth_khz, network.mean_link_gain, budget, np.ones(1))
+    seconds = 1 / np.maximum(capacity.sum(axis=1), 1e-300)
+    graph = csr_array((seconds, (network.transmitter, network.receiver)), (network.num_nodes,) * 2)
+    path = dijkstra(graph, indices=network.source)[range(network.num_flows), network.destination]
+    return np.clip(1 / (path * network.num_flows), network.min_rate, network.max_rate)
