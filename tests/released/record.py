@@ -1,4 +1,4 @@
-"""Write this folder's data. Only the release itself may run it: see README.md."""
+"""Write the newest release's data. Only that release itself may run it: see README.md."""
 
 import dataclasses
 import inspect
@@ -16,14 +16,15 @@ import gymnasium as gym
 
 import covert_env
 import training
-from controllers.learned import Policy
 from covert_bench.study import plan_study, run_study
+from covert_bench.suite import run_suite
 from covert_env.scenario import builtin_names
 from tests.command_line import ROOT, run
 from tests.learning import SMALL, relay
 from tests.released import measures, surface
+from tests.released.recorded import HERE, RELEASES, recorded
 
-HERE = Path(__file__).parent
+FOLDER = HERE / RELEASES[-1]
 MODULES = (
     "covert_env",
     "covert_env.scenario",
@@ -31,11 +32,26 @@ MODULES = (
     "controllers.learned",
     "training",
     "covert_bench.study",
+    "covert_bench.suite",
     "covert_bench.report",
 )
 # Programs get these from functions, and never build them.
 NEVER_BUILT = ("Controller", "Network", "Results", "Row", "Scenario", "Study")
+NEVER_BUILT += ("NodeController", "Place", "Ranking", "Scorecard")
 PYDANTICS_OWN = {"copy", "json", "schema"}
+DRAWN = ("small@3", "small@5 patient", "small@7 silent", "small@9 late", "changing@7", "large@1")
+PLAYED = (
+    *(f"{shell} {name}: paper-mobile" for shell in ("single", "vector") for name in measures.IDS),
+    *(f"single {name}: small" for name in measures.IDS),
+    *(f"vector {name}: changing patient" for name in measures.IDS),
+    "single CovertNet-v0 backpressure shield: paper-mobile patient brief",
+    "single CovertNetPhysical-v0 margin: paper-mobile patient uncertain brief",
+    "single CovertNet-v0 budget: convoy late",
+    "vector CovertNetBudget-v0 margin: paper-mobile patient uncertain",
+    "vector CovertNetPhysical-v0: paper-mobile patient late brief",
+    "parallel CovertNet-v0 budget: paper-mobile patient",
+    "parallel CovertNet-v0: paper-mobile patient late brief",
+)
 
 
 def record_stored():
@@ -44,7 +60,13 @@ def record_stored():
     for algorithm, settings in SMALL.items():
         narrow = {"width": 4} if "width" in settings else {}
         training.train(algorithm, f"runs/{algorithm}", scenario=scenario, **settings | narrow)
-        policies[algorithm] = measures.actions(Policy.load(f"runs/{algorithm}"))
+        policies[algorithm] = measures.actions(f"runs/{algorithm}")
+    family = {"scenario": {"extends": "small", "slots": 20}, "worlds": 2, "steps": 128}
+    training.train("graph-ppo", "runs/graph-ppo-small", **SMALL["graph-ppo"] | family)
+    policies["graph-ppo-small"] = measures.actions("runs/graph-ppo-small")
+    suite = run_suite(
+        ["random"], tasks=["small", "late-messages"], networks=2, slots=30, out="suite"
+    )
     tuning = training.tune("ppo", "tuning", trials=2, scenario=scenario, **SMALL["ppo"])
     study = plan_study(
         ["paper-mobile"],
@@ -68,22 +90,26 @@ def record_stored():
         "tuning": tuning._asdict(),
         "episodes": list(results.episodes()),
         "timelines": measures.timelines(results),
+        "suite": {"episodes": list(suite.episodes()), "rankings": measures.rankings(suite)},
     }
 
 
 def record_results(scratch):
+    """Of the scenarios that no earlier release had."""
+    earlier = {name for release in RELEASES[:-1] for name in recorded(release, "results")}
     return {
         scenario: {
             "channels": measures.channels(scenario, scratch),
             "spaces": measures.spaces(scenario),
             "metrics": {
                 controller: measures.metrics(controller, scenario, slots)
-                for controller in measures.CONTROLLERS
+                for controller in measures.FIXED
                 if (slots := measures.episode_slots(controller, scenario))
             },
         }
-        | ({} if "mesh" in scenario else {"scored": measures.scored_metrics(scenario)})
-        for scenario in builtin_names()
+        | ({} if "large" in scenario else {"bound": measures.bound(scenario)})
+        for scenario in (*builtin_names(), *DRAWN)
+        if scenario not in earlier
     }
 
 
@@ -99,7 +125,7 @@ def record_surface(stored):
             error = isinstance(value, type) and issubclass(value, Exception)
             called = callable(value) and not error and name not in (*NEVER_BUILT, "ScenarioLike")
             names[f"{module}:{name}"] = surface.arguments(value) if called else None
-    specs = [gym.spec(name) for name in surface.IDS]
+    specs = [gym.spec(name) for name in measures.IDS]
     returned = surface.returned_objects(stored)
     return {
         "names": names,
@@ -133,13 +159,16 @@ def write(name, content):
     """JSON with each innermost list on one line, so that a reader can find things in it."""
     text = json.dumps(content, indent=1, ensure_ascii=False)
     text = re.sub(r"\[\n[^][{}]*\]", lambda found: re.sub(r"\n *", " ", found[0]), text)
-    (HERE / name).write_text(text + "\n", encoding="utf-8")
+    (FOLDER / name).write_text(text + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":
-    (HERE / "stored").mkdir()
-    with chdir(HERE / "stored"):
+    (FOLDER / "stored").mkdir(parents=True)
+    with chdir(FOLDER / "stored"):
         write("stored.json", record_stored())
     with tempfile.TemporaryDirectory() as scratch:
-        write("surface.json", record_surface(shutil.copytree(HERE / "stored", Path(scratch, "s"))))
+        write(
+            "surface.json", record_surface(shutil.copytree(FOLDER / "stored", Path(scratch, "s")))
+        )
         write("results.json", record_results(Path(scratch)))
+    write("played.json", {label: measures.played(label) for label in PLAYED})

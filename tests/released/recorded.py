@@ -4,8 +4,12 @@ import json
 from pathlib import Path
 
 HERE = Path(__file__).parent
-STORED = HERE / "stored"
+RELEASES = ("ed29d03", "0364714")
 
 
-def recorded(name):
-    return json.loads((HERE / f"{name}.json").read_bytes())
+def recorded(release, name):
+    return json.loads((HERE / release / f"{name}.json").read_bytes())
+
+
+def stored(release):
+    return HERE / release / "stored"

@@ -12,8 +12,8 @@ import training
 from controllers.learned import Policy
 from covert_bench.cli import app
 from covert_bench.study import load_results
-
-IDS = ("CovertNet-v0", "CovertNetPhysical-v0")
+from covert_bench.suite import rankings
+from tests.released.measures import IDS
 
 
 def returned_objects(stored):
@@ -27,8 +27,17 @@ def returned_objects(stored):
     results = load_results(stored / "study")
     row = results.rows()[0]
     run = training.train("constant", stored / "runs" / "constant", resume=True)
+    ranking = rankings(load_results(stored / "suite"))[0]
+    family = {"scenario": "small", "slots": 2}
     return {
         **{f"gym.make({name})": gym.make(name).unwrapped for name in IDS},
+        **{f"gym.make({name}, small)": gym.make(name, **family).unwrapped for name in IDS},
+        f"gym.make_vec({IDS[0]}, small)": gym.make_vec(IDS[0], 2, **family).unwrapped,
+        "rankings()": ranking,
+        "ranking.places": ranking.places[0],
+        "place.card": ranking.places[0].card,
+        "GainEstimator()": covert_env.GainEstimator(env.network),
+        "make(pp-admm-nodes)": controllers.make("pp-admm-nodes"),
         **{f"gym.make_vec({name})": gym.make_vec(name, 2).unwrapped for name in IDS},
         "parallel_env()": covert_env.parallel_env(),
         "load_scenario()": env.scenario,

@@ -1,11 +1,12 @@
-"""The built-in scenarios and the first controllers give the first release's numbers."""
+"""The released scenarios, environments and fixed controllers give their released numbers."""
 
 import pytest
 
 from tests.released import measures
-from tests.released.recorded import recorded
+from tests.released.recorded import RELEASES, recorded
 
-RESULTS = recorded("results")
+RESULTS = {k: v for release in RELEASES for k, v in recorded(release, "results").items()}
+PLAYED = recorded("0364714", "played")
 EPISODES = [(scenario, name) for scenario in RESULTS for name in RESULTS[scenario]["metrics"]]
 # A solver stops at a tolerance of its own, and the plan of `static` magnifies rounding.
 TOLERANCES = {"slot-optimum": 1e-4, "static": 5e-3}
@@ -42,3 +43,15 @@ def test_a_scenario_keeps_its_spaces(scenario):
     found = measures.spaces(scenario)
     assert found.keys() == RESULTS[scenario]["spaces"].keys()
     assert_kept(RESULTS[scenario]["spaces"], found, ROUNDING)
+
+
+@pytest.mark.parametrize("scenario", [name for name in RESULTS if "bound" in RESULTS[name]])
+def test_a_scenario_keeps_its_hindsight_bound_to_within_the_gap(scenario):
+    assert measures.bound(scenario) == pytest.approx(RESULTS[scenario]["bound"], rel=0.005)
+
+
+@pytest.mark.parametrize("label", PLAYED)
+def test_an_environment_returns_what_it_did(label):
+    found = measures.played(label)
+    assert found.keys() == PLAYED[label].keys()
+    assert_kept(PLAYED[label], found, 1e-5)  # flat observations are float32

@@ -1,6 +1,7 @@
-"""A program that was written for the first release finds all that it uses."""
+"""A program that was written for a release finds all that it uses."""
 
 import pkgutil
+import re
 import shutil
 import tomllib
 from importlib import import_module
@@ -8,10 +9,20 @@ from importlib import import_module
 import pytest
 
 from tests.command_line import ROOT
-from tests.released import surface
-from tests.released.recorded import STORED, recorded
+from tests.released import measures, surface
+from tests.released.recorded import RELEASES, recorded, stored
 
-SURFACE = recorded("surface")
+SURFACES = {release: recorded(release, "surface") for release in RELEASES}
+
+
+def each(part):
+    """A test's cases: every name in one part of the surface, with what each release had for it."""
+    cases = {
+        (name, repr(old)): pytest.param(name, old, id=f"{release}-{name}")
+        for release in reversed(RELEASES)
+        for name, old in SURFACES[release][part].items()
+    }
+    return pytest.mark.parametrize(("name", "old"), list(cases.values()))
 
 
 def breaks(old, new):
@@ -48,54 +59,63 @@ def test_arguments_may_be_added_but_not_moved_renamed_or_changed(new, fits):
 
 @pytest.fixture(scope="module")
 def returned(tmp_path_factory):
-    return surface.returned_objects(shutil.copytree(STORED, tmp_path_factory.mktemp("old") / "s"))
+    copy = shutil.copytree(stored(RELEASES[-1]), tmp_path_factory.mktemp("old") / "stored")
+    return surface.returned_objects(copy)
 
 
-@pytest.mark.parametrize("path", SURFACE["names"])
-def test_a_public_name_is_still_exported_and_takes_its_arguments(path):
-    module, name = path.split(":")
-    assert name in import_module(module).__all__
-    value = pkgutil.resolve_name(path)
-    if (old := SURFACE["names"][path]) is not None:
+@each("names")
+def test_a_public_name_is_still_exported_and_takes_its_arguments(name, old):
+    module, attribute = name.split(":")
+    assert attribute in import_module(module).__all__
+    value = pkgutil.resolve_name(name)
+    if old is not None:
         assert breaks(old, surface.arguments(value)) == []
 
 
-@pytest.mark.parametrize("path", SURFACE["entry points"])
-def test_an_entry_point_still_loads(path):
-    assert callable(pkgutil.resolve_name(path))
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_entry_point_still_loads(release):
+    for path in SURFACES[release]["entry points"]:
+        assert callable(pkgutil.resolve_name(path)), path
 
 
-def test_every_id_and_controller_takes_its_arguments():
-    present = surface.constructors()
-    for name, old in SURFACE["constructors"].items():
-        assert breaks(old, surface.arguments(present[name])) == [], name
+@each("constructors")
+def test_an_id_or_a_controller_takes_its_arguments(name, old):
+    new = surface.arguments(surface.constructors()[name])
+    if name.startswith("make(") and name[5:-1] not in measures.FIXED:
+        # A controller that may improve keeps its settings, but may get better defaults.
+        old, new = ([re.sub("=.*", "=", word) for word in words] for words in (old, new))
+    assert breaks(old, new) == []
 
 
-@pytest.mark.parametrize("source", SURFACE["attributes"])
-def test_a_returned_object_keeps_its_attributes_and_methods(returned, source):
-    for name, old in SURFACE["attributes"][source].items():
-        value = getattr(returned[source], name)
-        if old is not None:
-            assert breaks(old, surface.arguments(value)) == [], name
+@each("attributes")
+def test_a_returned_object_keeps_its_attributes_and_methods(returned, name, old):
+    for attribute, arguments in old.items():
+        value = getattr(returned[name], attribute)
+        if arguments is not None:
+            assert breaks(arguments, surface.arguments(value)) == [], attribute
 
 
-@pytest.mark.parametrize("source", SURFACE["tuples"])
-def test_a_returned_tuple_unpacks_into_the_same_parts(returned, source):
-    value, fields = returned[source], SURFACE["tuples"][source]
-    assert all(part is getattr(value, name) for part, name in zip(value, fields, strict=True))
+@each("tuples")
+def test_a_returned_tuple_unpacks_into_the_same_parts(returned, name, old):
+    value = returned[name]
+    assert all(part is getattr(value, field) for part, field in zip(value, old, strict=True))
 
 
-@pytest.mark.parametrize("command", SURFACE["commands"])
-def test_a_command_keeps_its_flags_and_their_defaults_and_requires_no_more(command):
-    old, new = SURFACE["commands"][command], surface.commands()[command]
+@each("commands")
+def test_a_command_keeps_its_flags_and_their_defaults_and_requires_no_more(name, old):
+    new = surface.commands()[name]
     assert old.keys() <= new.keys()
     kept = {flag: new[flag] for flag in new if new[flag] == "required" or flag in old}
     assert kept == {flag: new[flag] if was == "required" else was for flag, was in old.items()}
 
 
-def test_the_package_declares_its_command_controllers_and_extras():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_package_declares_its_command_controllers_and_extras(release):
+    project, old = (
+        tomllib.loads((ROOT / "pyproject.toml").read_text())["project"],
+        SURFACES[release],
+    )
     declared = {f"make({name})" for name in project["entry-points"]["covert_env.controllers"]}
-    assert {name for name in SURFACE["constructors"] if name.startswith("make(")} <= declared
-    assert set(SURFACE["extras"]) <= project["optional-dependencies"].keys()
+    assert {name for name in old["constructors"] if name.startswith("make(")} <= declared
+    assert set(old["extras"]) <= project["optional-dependencies"].keys()
     assert "covert-env" in project["scripts"]
