@@ -13,7 +13,7 @@ import controllers
 from benchmarks.cautious import Cautious
 from covert_bench.report.plotting import legend_below, look, new_figure, plot_style, save_figure
 from covert_bench.study.stats import estimate
-from covert_bench.suite.scorecard import MOST_VIOLATION_RATE
+from covert_bench.suite.rules import VERSION, rules_of
 from covert_env import Controller, evaluate, load_scenario
 from covert_env._support.arrays import FloatArray
 
@@ -61,7 +61,7 @@ def draw(played: FloatArray) -> None:
     delays = np.array(DELAYS)
     for index, (name, row) in enumerate(zip(NAMES, played.mean(axis=0), strict=True)):
         where = "on the nodes" if name in ON_THE_NODES else "central"
-        style, covert = look(index), row[:, 1] <= MOST_VIOLATION_RATE
+        style, covert = look(index), row[:, 1] <= rules_of(VERSION).most_mean["violation_rate"]
         line = {"linestyle": "-" if name in ON_THE_NODES else "--", "markerfacecolor": "white"}
         for axes, values in ((scores, row[:, 0]), (violations, 100 * row[:, 1])):
             axes.plot(delays, values, label=f"{name}, {where}", **line, **style)

@@ -17,7 +17,15 @@ from rich.table import Table
 
 import controllers
 from benchmarks import messages, yardsticks
-from benchmarks.workloads import Round, acting, cvxpy_iterating, spread, stepping, vector_stepping
+from benchmarks.workloads import (
+    Round,
+    acting,
+    cvxpy_iterating,
+    scoring,
+    spread,
+    stepping,
+    vector_stepping,
+)
 from controllers.budget_shares import BudgetShares
 from controllers.ppadmm_nodes import PPADMMNode
 from covert_env import Scenario, load_scenario
@@ -42,6 +50,7 @@ RATIOS = (
     ("max-weight's act, in pp-admm's", "max-weight", "pp-admm", "≤ 10"),
     ("guided's act, in pp-admm's", "guided", "pp-admm", ""),
     ("pp-admm-fast's act, in pp-admm's", "pp-admm-fast", "pp-admm", ""),
+    ("Scoring an episode, in one without covert data", "Scoring", "No covert data", "≤ 1.15"),
     ("A step with a team, in steps without", "A team, 1 s", "CovertNet-v0", "≤ 1.3"),
     ("The same, if it remembers 1,000 s", "A team, 1,000 s", "CovertNet-v0", "≤ 1.3"),
     ("A step with moving nodes, in steps without", "Moving nodes", "CovertNet-v0", "≤ 2"),
@@ -116,6 +125,8 @@ def _workloads(meshes: dict[int, Scenario]) -> dict[str, Round]:
         "A team, 1,000 s": stepping("CovertNet-v0", 20_000, scenario=LONG_MEMORY),
         "Moving nodes": stepping("CovertNet-v0", 20_000, scenario=MOVING_NODES),
         "pp-admm": acting("pp-admm", "paper-mobile", 10_000),
+        "Scoring": scoring(10_000, covert_data=True),
+        "No covert data": scoring(10_000, covert_data=False),
         "Pendulum": stepping("Pendulum-v1", 20_000),
         "pp-admm on mesh-200": acting("pp-admm", "mesh-200", 1000, destinations="flows"),
         "CovertNetPhysical-v0": stepping("CovertNetPhysical-v0", 10_000),

@@ -2,16 +2,19 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
 from time import perf_counter
 from typing import Any
+from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
 
 import controllers
-from covert_env import Network
+from covert_env import Network, evaluate
 from covert_env._support.arrays import FloatArray
 from covert_env.scenario import ScenarioLike
+from covert_env.scoring import recorder
 
 Round = Callable[[], float]
 """Runs once, and returns the seconds that each step took."""
@@ -54,6 +57,29 @@ def acting(name: str, scenario: ScenarioLike, slots: int, **settings: Any) -> Ro
         return _time_each(controller.act, observations)
 
     return run
+
+
+def scoring(slots: int, covert_data: bool) -> Round:
+    """`evaluate` of `pp-admm`, which often violates. Without `covert_data`, none is followed."""
+    controller = controllers.make("pp-admm")
+
+    def run() -> float:
+        with nullcontext() if covert_data else patch.object(recorder, "_record_flows", _Skipped()):
+            start = perf_counter()
+            evaluate(controller, "paper-mobile", slots=slots)
+            return (perf_counter() - start) / slots
+
+    return run
+
+
+class _Skipped:
+    """In the place of a kernel, it does nothing."""
+
+    def bind(self, *arguments: Any) -> "_Skipped":
+        return self
+
+    def run(self) -> None:
+        pass
 
 
 def cvxpy_iterating(slots: int) -> Round:

@@ -52,8 +52,9 @@ def present(results: "Results", as_json: bool) -> None:
 
 def _print_rankings(results: "Results") -> None:
     from covert_bench.report.suite_tables import ranking_table
-    from covert_bench.suite.ranking import rankings, suite_of
+    from covert_bench.suite.ranking import rankings
     from covert_bench.suite.replay import worst_networks
+    from covert_bench.suite.scorecard import suite_of
 
     for ranking in rankings(results):
         print_table(ranking_table(results, ranking))

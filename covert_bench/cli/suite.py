@@ -1,7 +1,7 @@
 """`covert-env suite`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Option
@@ -17,8 +17,28 @@ from covert_bench.cli.options import (
 )
 from covert_bench.cli.report import present
 from covert_bench.cli.running import run_with_progress
+from covert_bench.cli.terminal import say
 from covert_bench.output.streams import output_to_stderr
+from covert_env.errors import whole_number
 
+
+def _seed_or_random(text: Any) -> int | str:
+    if text == "random":
+        return "random"
+    try:
+        return whole_number(int(text), "It", least=0)
+    except ValueError:
+        raise typer.BadParameter(f'give a whole number from 0, or random, not "{text}".') from None
+
+
+_FirstSeed = Annotated[
+    Any,
+    Option(
+        parser=_seed_or_random,
+        metavar="S",
+        help="The first network's seed, or random for networks that nobody can have seen.",
+    ),
+]
 _Controllers = Annotated[
     list[str] | None,
     Option(
@@ -64,7 +84,7 @@ def suite(
     controllers: _Controllers = None,
     tasks: _Tasks = None,
     networks: _Networks = None,
-    first_seed: Annotated[int, Option(min=0, metavar="S", help="The first network's seed.")] = 0,
+    first_seed: _FirstSeed = 0,
     slots: _Slots = None,
     reference: _Reference = None,
     jobs: JobsOption = 1,
@@ -95,6 +115,8 @@ def suite(
             command=typed_command(context),
             timeout=timeout,
         )
+    if first_seed == "random":
+        say(f"To replay or resume this run, give --first-seed {study.manifest.seeds[0]}.")
     folder, earlier = choose_folders(study.manifest, out)
     results = run_with_progress(
         study,

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from covert_bench.report.plotting import GREY, legend_below, look, new_figure, wrapped
 from covert_bench.report.study_figures import MOST_SERIES
-from covert_bench.suite.ranking import MOST_DELAY_MS
+from covert_bench.suite.rules import MOST_DELAY_MS
 from covert_bench.suite.scorecard import Scorecard
 from covert_env.scoring.metrics import METRICS
 
@@ -21,7 +21,7 @@ def share_against_delay(task: str, cards: list[Scorecard]) -> Figure | None:
     points = [
         (delay.mean, score, style)
         for card, style in _styled(cards)
-        if (delay := card.estimate("delay_ms")) and (score := card.score)
+        if (delay := card.estimate(card.rules.delay)) and (score := card.score)
     ]
     if not points:
         return None
@@ -35,7 +35,7 @@ def share_against_delay(task: str, cards: list[Scorecard]) -> Figure | None:
     axes.set_xlim(min(delays) / 2 if min(delays) > 1 else -0.1, max(delays) * 2)
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.set_ylim(0, 1.05 * max(1.0, *(score.mean for _, score, _ in points)))
-    axes.set(xlabel=METRICS["delay_ms"].heading, ylabel=_SHARE, title=wrapped(task))
+    axes.set(xlabel=METRICS[cards[0].rules.delay].heading, ylabel=_SHARE, title=wrapped(task))
     legend_below(figure, axes)
     return figure
 
@@ -53,10 +53,15 @@ def network_shares(task: str, cards: list[Scorecard]) -> Figure | None:
         places = [seeds.index(seed) + offset for seed in shares]
         axes.plot(places, list(shares.values()), ms=4.5, clip_on=False, **style)
     ticks = range(0, len(seeds), 1 + len(seeds) // (_MOST_TICKS + 1))
-    axes.set_xticks(ticks, [str(seeds[n]) for n in ticks], rotation=90 if seeds[-1] > 99 else 0)
+    first = seeds[0] * (seeds[-1] > 99)  # a drawn seed has too many digits for a tick
+    axes.set_xticks(ticks, [str(seeds[n] - first) for n in ticks])
     axes.set_xlim(-0.5, len(seeds) - 0.5)
     axes.set_ylim(0, max(1.05, axes.get_ylim()[1]))
-    axes.set(xlabel="The network's seed", ylabel=_SHARE, title=wrapped(task))
+    axes.set(
+        xlabel="The network's seed" + f", less {first}" * bool(first),
+        ylabel=_SHARE,
+        title=wrapped(task),
+    )
     legend_below(figure, axes)
     return figure
 

@@ -10,9 +10,10 @@ from covert_bench.report.scenario_map import scenario_map
 from covert_bench.report.suite_figures import network_shares, share_against_delay
 from covert_bench.report.suite_tables import network_table, ranking_table
 from covert_bench.study import Results
-from covert_bench.suite.ranking import Ranking, rankings, suite_of
+from covert_bench.suite.ranking import Ranking, rankings
 from covert_bench.suite.replay import WorstNetwork, worst_networks
-from covert_bench.suite.scorecard import cards_of
+from covert_bench.suite.rules import rules_of
+from covert_bench.suite.scorecard import cards_of, suite_of
 from covert_env import InputError, load_scenario
 
 _MOST_MAPS = 4  # for each task
@@ -21,13 +22,13 @@ _HOLLOW = "A hollow marker is a controller that is not covert."
 
 def suite_summary(results: Results) -> str:
     """What the page's numbers are."""
-    manifest = results.manifest
+    manifest, rules = results.manifest, rules_of(suite_of(results).version)
     return (
         f"{counted(len(manifest.entries), 'controller')} on "
         f"{counted(len(manifest.cases), 'drawn network')}. On each, every controller meets the "
-        "same channels and the same Willies. Its share is its fair throughput over the hindsight "
-        "bound, which no covert controller can pass."
-    )
+        f"same channels and the same Willies. Its share is its {rules.throughput} over the "
+        "hindsight bound, which no covert controller can pass. "
+    ) + (rules.caveat or "Data is covert if it never crossed a link in a violating slot.")
 
 
 def suite_chapters(results: Results) -> Iterator[Chapter]:

@@ -1,47 +1,37 @@
 """The tables of a run of the suite."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from covert_bench.output.table import Table
 from covert_bench.output.text import counted
 from covert_bench.study import Results
 from covert_bench.study.manifest import BOUND
 from covert_bench.study.stats import MISSING, Estimate
-from covert_bench.suite.ranking import Place, Ranking, suite_of
-from covert_bench.suite.scorecard import (
-    MOST_VIOLATION_DEPTH,
-    MOST_VIOLATION_RATE,
-    Scorecard,
-    card_of,
-)
+from covert_bench.suite.ranking import Place, Ranking
+from covert_bench.suite.scorecard import Scorecard, card_of, suite_of
 from covert_env.scoring.metrics import METRICS
 
-_MEANS = ("delay_ms", "violation_rate", "violation_depth")
 _TRAFFIC = ("throughput_kbps", "control_kbps")
 _MOST_NAMED = 6
 _OBSTACLES = {
-    "not covert": f"its mean violation rate is above {MOST_VIOLATION_RATE:.0%}, or its mean "
-    f"violation depth above {MOST_VIOLATION_DEPTH:g}",
-    "delay unknown": "on some network it failed, or nothing arrived",
+    "delay unknown": "on some network it failed, or its delay is undefined as data never arrived",
+    "covert delay too long": "it is within the limit only by data that was sent in violating slots",
     "unfinished": "some of its episodes have not been run, and its figures are over the others",
 }
 
 
 def ranking_table(results: Results, ranking: Ranking) -> Table:
     """One ranking. What holds for the whole task is noted under the last, that of any delay."""
-    networks = counted(len(ranking.places[0].card.networks), "network")
-    header = ["Controller", "Rank", "Score", "Difference", "Worst network"]
+    lines = [_line(place, ranking) for place in ranking.places]
+    if any(place.card.estimate("control_kbps") for place in ranking.places):
+        for line, place in zip(lines, ranking.places, strict=True):
+            line |= _means(place.card, _TRAFFIC)
     notes = list(_ranking_notes(results, ranking))
-    has_messages = any(place.card.estimate("control_kbps") for place in ranking.places)
-    means = _MEANS + _TRAFFIC * has_messages
     if ranking.most_delay_ms is None:
         notes += _task_notes(results, ranking)
-    return Table(
-        f"Suite {suite_of(results).version}: {ranking.title} ({networks})",
-        header + [METRICS[name].heading for name in means],
-        [_line(place, ranking, means) for place in ranking.places],
-        notes,
-    )
+    networks = counted(len(ranking.places[0].card.networks), "network")
+    title = f"Suite {suite_of(results).version}: {ranking.title} ({networks})"
+    return Table(title, list(lines[0]), [list(line.values()) for line in lines], notes)
 
 
 def network_table(results: Results, ranking: Ranking) -> Table:
@@ -50,7 +40,7 @@ def network_table(results: Results, ranking: Ranking) -> Table:
     bounds = card_of(results, ranking.task, BOUND)
     rows = [
         [case.label, _cell(bounds, seed, "fair_throughput_kbps", ".3g")]
-        + [_cell(card, seed, "bound_share", ".3f") for card in cards]
+        + [_cell(card, seed, card.rules.share, ".3f") for card in cards]
         for seed, case in bounds.networks.items()
     ]
     header = ["Network", "Bound (kbit/s)", *(card.label for card in cards)]
@@ -65,17 +55,33 @@ def _cell(card: Scorecard, seed: int, metric: str, form: str) -> str:
     return MISSING if (value := record.metrics.get(metric)) is None else format(value, form)
 
 
-def _line(place: Place, ranking: Ranking, means: tuple[str, ...]) -> list[str]:
-    card, seed = place.card, place.card.worst_seed
+def _line(place: Place, ranking: Ranking) -> dict[str, str]:
+    """A controller's cells, by their headings."""
+    card, rules = place.card, place.card.rules
     is_reference = card.label == ranking.reference
-    return [
-        card.label,
-        place.obstacle or str(place.rank),
-        _share(card.score),
-        "reference" if is_reference else _share(place.difference, sign="+"),
-        MISSING if seed is None else f"{card.shares[seed]:.3f} {card.networks[seed].name}",
-        *(_mean(card, name) for name in means),
-    ]
+    line = {
+        "Controller": card.label,
+        "Rank": place.obstacle or str(place.rank),
+        "Score": _share(card.score),
+        "Difference": "reference" if is_reference else _share(place.difference, sign="+"),
+        "Worst network": _on_network(card, card.worst_seed, rules.share, ".3f"),
+        **_means(card, (rules.delay, *rules.most_mean)),
+    }
+    if rules.most_violation_rate is not None:
+        rates = {seed: rate for seed, rate in card.values("violation_rate").items() if rate > 0}
+        seed = max(rates, key=rates.__getitem__, default=None)
+        line["Most violations"] = _on_network(card, seed, "violation_rate", ".2%")
+    return line
+
+
+def _on_network(card: Scorecard, seed: int | None, metric: str, form: str) -> str:
+    if seed is None:
+        return MISSING
+    return f"{card.values(metric)[seed]:{form}} {card.networks[seed].name}"
+
+
+def _means(card: Scorecard, metrics: Iterable[str]) -> dict[str, str]:
+    return {METRICS[metric].heading: _mean(card, metric) for metric in metrics}
 
 
 def _share(found: Estimate | None, sign: str = "") -> str:
@@ -95,15 +101,19 @@ def _mean(card: Scorecard, metric: str) -> str:
 
 def _ranking_notes(results: Results, ranking: Ranking) -> Iterator[str]:
     """Each table may be copied alone, so it carries all that its ranks must be read with."""
-    suite = suite_of(results)
+    suite, bounds = suite_of(results), card_of(results, ranking.task, BOUND)
+    if bounds.rules.caveat:
+        yield bounds.rules.caveat
     if ranking.reference is None:
         against = "No built-in controller has a rank here, so there is no reference."
     else:
         chosen = suite.reference == ranking.reference
         why = "as you chose" if chosen else "the best built-in controller here"
         against = f"Differences are paired by network, from {ranking.reference}, {why}."
-    yield f"Score: the mean share of the hindsight bound, ± half its 95% interval. {against}"
-    bounds = card_of(results, ranking.task, BOUND)
+    yield (
+        f"Score: {bounds.rules.throughput} over the hindsight bound, as a mean over the networks "
+        f"± half its 95% interval. {against}"
+    )
     if not next(task for task in suite.tasks if task.name == ranking.task).is_standard:
         seeds, slots = list(bounds.networks), next(iter(bounds.networks.values())).slots
         yield (
@@ -119,7 +129,8 @@ def _ranking_notes(results: Results, ranking: Ranking) -> Iterator[str]:
         if card.failed:
             yield f"{card.label} failed on {_names(card, card.failed)}, which scores 0."
     obstacles = {place.obstacle for place in ranking.places}
-    yield from (f"{k.capitalize()}: {v}." for k, v in _OBSTACLES.items() if k in obstacles)
+    reasons = {"not covert": bounds.rules.not_covert} | _OBSTACLES
+    yield from (f"{k.capitalize()}: {v}." for k, v in reasons.items() if k in obstacles)
 
 
 def _task_notes(results: Results, ranking: Ranking) -> Iterator[str]:

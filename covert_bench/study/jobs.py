@@ -135,6 +135,7 @@ def _bound(job: Job, scenario: Scenario) -> tuple[Record, Arrays]:
     )
     metrics = {
         "fair_throughput_kbps": fair,
+        "fair_covert_throughput_kbps": fair,
         "optimum_ratio": fair / yardstick if yardstick > 0 else None,
         "feasible_kbps": float(bound.feasible_kbps),
         "gap": float(bound.gap),

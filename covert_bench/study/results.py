@@ -15,7 +15,7 @@ from covert_env.errors import InputError
 from covert_env.scoring.formulas import bound_share
 from covert_env.scoring.metrics import METRICS
 
-_FAIR = "fair_throughput_kbps"
+_SHARES = {"bound_share": "fair_throughput_kbps", "covert_share": "fair_covert_throughput_kbps"}
 
 
 @dataclass(frozen=True)
@@ -221,7 +221,7 @@ class Results:
         bounds = self._read(case, BOUND) if self.manifest.bound else {}
         for entry in self.manifest.compared:
             records = bounds if entry == BOUND else self._read(case, entry)
-            shared = {seed: self._with_share(records[seed], bounds.get(seed)) for seed in records}
+            shared = {seed: self._with_shares(records[seed], bounds.get(seed)) for seed in records}
             yield Row(case, entry, shared)
 
     def _read(self, case: Case, entry: Entry) -> dict[int, Record]:
@@ -229,16 +229,16 @@ class Results:
         found = ((seed, self.store.record(Run(case, entry, seed))) for seed in seeds)
         return {seed: record for seed, record in found if record is not None}
 
-    def _with_share(self, record: Record, bound: Record | None) -> Record:
-        """The share is derived here, so that no episode has to wait for its bound or run again."""
+    def _with_shares(self, record: Record, bound: Record | None) -> Record:
+        """Shares are derived here, so that no episode has to wait for its bound or run again."""
         if bound is None:
             return record
-        scores_zero = record.failure and self.manifest.suite
-        fair = 0.0 if scores_zero else record.metrics.get(_FAIR)
-        share = bound_share(fair, bound.metrics.get(_FAIR))
-        if share is None:
-            return record
-        return record.model_copy(update={"metrics": record.metrics | {"bound_share": share}})
+        scores_zero, metrics = record.failure and self.manifest.suite, dict(record.metrics)
+        for name, fair in _SHARES.items():
+            kbps = 0.0 if scores_zero else record.metrics.get(fair)
+            if (share := bound_share(kbps, bound.metrics.get(fair))) is not None:
+                metrics[name] = share
+        return record.model_copy(update={"metrics": metrics})
 
 
 def load_results(folder: str | os.PathLike[str], reference: str | None = None) -> Results:

@@ -1,4 +1,4 @@
-"""The suite: controllers ranked on drawn networks, by their share of the hindsight bound.
+"""The suite: controllers ranked on drawn networks, by their covert share of the hindsight bound.
 
 results = run_suite({"mine": Mine}, jobs=2)
 for ranking in rankings(results):

@@ -1,19 +1,23 @@
 """The suite as an ordinary study, in which each network has a seed of its own."""
 
 import os
+import secrets
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import reduce
 from itertools import chain
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from covert_bench.study.manifest import Case, Entry, PlayedTask, SuiteFacts
 from covert_bench.study.plan import Controllers, Study, case_key, plan_study
-from covert_bench.suite.tasks import RIVALS, RIVALS_UNDER_CONTROL, VERSION, Task, choose_tasks
+from covert_bench.suite.rules import VERSION
+from covert_bench.suite.tasks import RIVALS, RIVALS_UNDER_CONTROL, Task, choose_tasks
 from covert_env.errors import InputError, whole_number
 from covert_env.scenario import Scenario, draw, load_scenario
 
 MOST_NETWORKS = 10_000
+# Too many for a controller to search, and few enough digits for a spreadsheet to keep them all.
+_UNSEEN_SEEDS = range(10**14, 10**15 - MOST_NETWORKS)
 
 
 class _Drawn(NamedTuple):
@@ -27,7 +31,7 @@ def plan_suite(
     tasks: Iterable[str],
     *,
     networks: int | None = None,
-    first_seed: int = 0,
+    first_seed: int | Literal["random"] = 0,
     slots: int | None = None,
     reference: str | None = None,
     command: str = "",
@@ -36,6 +40,8 @@ def plan_suite(
     """Plan the user's controllers, the rivals and the bound. `run_suite` explains the arguments."""
     if networks is not None and whole_number(networks, "networks") > MOST_NETWORKS:
         raise InputError(f"networks must be at most {MOST_NETWORKS:,}, not {networks:,}.")
+    if isinstance(first_seed, str) and first_seed == "random":
+        first_seed = secrets.choice(_UNSEEN_SEEDS)
     first_seed = whole_number(first_seed, "first_seed", least=0)
     length = {} if slots is None else {"slots": whole_number(slots, "slots")}
     drawn, played = [], []

@@ -6,10 +6,8 @@ from typing import NamedTuple
 from covert_bench.study import Results
 from covert_bench.study.manifest import SuiteFacts
 from covert_bench.study.stats import Estimate, paired_difference
-from covert_bench.suite.scorecard import Scorecard, cards_of
-from covert_env.errors import InputError
-
-MOST_DELAY_MS = 300.0
+from covert_bench.suite.rules import MOST_DELAY_MS
+from covert_bench.suite.scorecard import Scorecard, cards_of, suite_of
 
 
 class Place(NamedTuple):
@@ -19,7 +17,7 @@ class Place(NamedTuple):
         card: How it did: its `label`, `score`, `shares` and other metrics.
         rank: From 1, or None. Equal scores share a rank.
         obstacle: Why it has no rank, or None if it has one: `unfinished`, `failed`, `no bound`,
-            `not covert`, `delay unknown` or `delay too long`.
+            `not covert`, `delay unknown`, `delay too long` or `covert delay too long`.
         difference: Its share less the reference's, network by network. It is None for the
             reference itself.
 
@@ -39,7 +37,7 @@ class Ranking(NamedTuple):
 
     Attributes:
         task: The task's name.
-        most_delay_ms: The limit on the mean delay, in ms, or None for any delay.
+        most_delay_ms: The limit on the mean `flow_delay_ms`, or None for any delay.
         places: The ranked controllers from the best down, and then those with no rank.
         reference: The label from which differences are taken, or None if no rival has a rank.
 
@@ -91,13 +89,6 @@ def rankings(results: Results) -> list[Ranking]:
     return found
 
 
-def suite_of(results: Results) -> SuiteFacts:
-    """What the study records of the suite."""
-    if results.manifest.suite is None:
-        raise InputError(f"{results.folder} holds a study that is not a run of the suite.")
-    return results.manifest.suite
-
-
 def _obstacle(card: Scorecard, most_delay_ms: float | None) -> str | None:
     if len(card.records) < len(card.networks):
         return "unfinished"
@@ -110,10 +101,13 @@ def _obstacle(card: Scorecard, most_delay_ms: float | None) -> str | None:
     if most_delay_ms is None:
         return None
     # A mean over the other networks would pay a controller for giving up where data waits longest.
-    delay = card.estimate("delay_ms")
-    if delay is None or delay.samples < len(card.networks):
-        return "delay unknown"
-    return "delay too long" if delay.mean > most_delay_ms else None
+    for metric, name in ((card.rules.delay, "delay"), (card.rules.covert_delay, "covert delay")):
+        delay = card.estimate(metric)
+        if delay is None or delay.samples < len(card.networks):
+            return "delay unknown"
+        if delay.mean > most_delay_ms:
+            return f"{name} too long"
+    return None
 
 
 def _points(card: Scorecard) -> float:

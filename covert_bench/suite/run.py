@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Literal
 
 from covert_bench.study import Results, run_study
 from covert_bench.study.folders import RESULTS, own_folder
@@ -20,7 +21,7 @@ def run_suite(
     *,
     tasks: Iterable[str] = (DEFAULT_TASK,),
     networks: int | None = None,
-    first_seed: int = 0,
+    first_seed: int | Literal["random"] = 0,
     slots: int | None = None,
     reference: str | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -38,7 +39,8 @@ def run_suite(
             controller, or an instance. A dictionary's keys name the rows.
         tasks: The names of tasks, such as `small` and `large`, or `all`.
         networks: How many networks each task has. The default is the task's own number.
-        first_seed: The seed of the first network. Tune on those from 1000.
+        first_seed: The seed of the first network. Tune on those from 1000. `random` draws one that
+            nobody can have seen, which is then `manifest.seeds[0]` of the results.
         slots: An episode's length, for a quick try. The default is the task's own.
         reference: The label from which differences are taken. The default is the best rival.
         out: The study's folder. The default is one of its own in `results/suite`, which starts

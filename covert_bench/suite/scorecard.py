@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 from covert_bench.study import Results
-from covert_bench.study.manifest import Case, Entry, Record, plays
+from covert_bench.study.manifest import Case, Entry, Record, SuiteFacts, plays
 from covert_bench.study.stats import Estimate, estimate
-
-MOST_VIOLATION_RATE = 0.01
-MOST_VIOLATION_DEPTH = 0.1
+from covert_bench.suite.rules import Rules, rules_of
+from covert_env.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -18,11 +17,12 @@ class Scorecard:
         entry: The controller.
         networks: The task's networks, by seed.
         records: What each episode gave, by seed. One that has not been run is left out.
+        version: The version of the suite, whose rules it is judged by.
 
     Example:
         >>> from covert_bench.study.manifest import BOUND
-        >>> good, poor = (Record(metrics={"bound_share": share}) for share in (0.8, 0.4))
-        >>> card = Scorecard(BOUND, {}, {0: good, 1: poor})
+        >>> good, poor = (Record(metrics={"covert_share": share}) for share in (0.8, 0.4))
+        >>> card = Scorecard(BOUND, {}, {0: good, 1: poor}, version=2)
         >>> round(card.score.mean, 1), card.worst_seed
         (0.6, 1)
     """
@@ -30,6 +30,12 @@ class Scorecard:
     entry: Entry
     networks: dict[int, Case]
     records: dict[int, Record]
+    version: int = 1
+
+    @property
+    def rules(self) -> Rules:
+        """The metrics and limits of its version. It is not a stable interface."""
+        return rules_of(self.version)
 
     @property
     def label(self) -> str:
@@ -38,9 +44,11 @@ class Scorecard:
 
     @property
     def shares(self) -> dict[int, float]:
-        """`bound_share` by seed: 0 for a failed episode, and none for a network with no bound."""
-        found = {seed: each.metrics.get("bound_share") for seed, each in self.records.items()}
-        return {seed: share for seed, share in found.items() if share is not None}
+        """`covert_share` by seed: 0 for a failed episode, and none for a network with no bound.
+
+        In a run of suite 1 it is `bound_share`.
+        """
+        return self.values(self.rules.share)
 
     @property
     def score(self) -> Estimate | None:
@@ -60,22 +68,35 @@ class Scorecard:
 
     @property
     def is_covert(self) -> bool:
-        """Whether it kept both limits. A failed episode does not count as a quiet one."""
-        rate, depth = self.estimate("violation_rate"), self.estimate("violation_depth")
-        if rate is None or depth is None:
-            return False
-        return rate.mean <= MOST_VIOLATION_RATE and depth.mean <= MOST_VIOLATION_DEPTH
+        """Whether it kept the limits. A failed episode does not count as a quiet one."""
+        for metric, most in self.rules.most_mean.items():
+            if (found := self.estimate(metric)) is None or found.mean > most:
+                return False
+        most_rate = self.rules.most_violation_rate
+        return most_rate is None or max(self.values("violation_rate").values()) <= most_rate
+
+    def values(self, metric: str) -> dict[int, float]:
+        """A metric on each network.
+
+        Args:
+            metric: Its name, such as `flow_delay_ms`.
+
+        Returns:
+            Its value by seed, for the episodes in which it is defined.
+        """
+        found = {seed: each.metrics.get(metric) for seed, each in self.records.items()}
+        return {seed: value for seed, value in found.items() if value is not None}
 
     def estimate(self, metric: str) -> Estimate | None:
         """A metric's mean and interval over the networks.
 
         Args:
-            metric: Its name, such as `delay_ms`.
+            metric: Its name, such as `flow_delay_ms`.
 
         Returns:
             The estimate from the episodes in which it is defined, or None if there are none.
         """
-        return estimate(record.metrics.get(metric) for record in self.records.values())
+        return estimate(self.values(metric).values())
 
 
 def cards_of(results: Results, task: str) -> list[Scorecard]:
@@ -90,4 +111,12 @@ def card_of(results: Results, task: str, entry: Entry) -> Scorecard:
     cases = [case for case in manifest.cases if case.task == task]
     networks = {seed: case for case in cases for seed in manifest.seeds_of(case)}
     rows = (results.row(case, entry) for case in cases)
-    return Scorecard(entry, networks, {seed: r for row in rows for seed, r in row.records.items()})
+    records = {seed: record for row in rows for seed, record in row.records.items()}
+    return Scorecard(entry, networks, records, suite_of(results).version)
+
+
+def suite_of(results: Results) -> SuiteFacts:
+    """What the study records of the suite."""
+    if results.manifest.suite is None:
+        raise InputError(f"{results.folder} holds a study that is not a run of the suite.")
+    return results.manifest.suite

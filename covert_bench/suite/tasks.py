@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 from covert_env.errors import InputError, suggest
 
-VERSION = 1
-
 RIVALS = (
     "pp-admm",
     "pp-admm,shield=true",

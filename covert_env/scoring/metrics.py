@@ -78,6 +78,16 @@ _ROWS = (
         table="main",
     ),
     Metric(
+        "covert_share",
+        "Covert share",
+        "Fair covert throughput, over the hindsight bound's. No controller can pass 1.",
+        lambda played: formulas.bound_share(
+            formulas.fair_covert_throughput_kbps(played), played.bound_kbps
+        ),
+        better="higher",
+        table="main",
+    ),
+    Metric(
         "bound_share",
         "Bound share",
         "Fair throughput, over the hindsight bound's. No covert controller can pass 1.",
@@ -238,15 +248,6 @@ _ROWS = (
         "As `throughput_kbps`, of covert data.",
         formulas.covert_throughput_kbps,
         unit="kbit/s",
-        better="higher",
-    ),
-    Metric(
-        "covert_share",
-        "Covert share",
-        "Fair covert throughput, over the hindsight bound's. No controller can pass 1.",
-        lambda played: formulas.bound_share(
-            formulas.fair_covert_throughput_kbps(played), played.bound_kbps
-        ),
         better="higher",
     ),
     Metric(

@@ -8,7 +8,8 @@ from covert_bench.report.suite_tables import ranking_table
 from covert_bench.study import load_results
 from covert_bench.study.manifest import BOUND, Case, Entry, Failure, Manifest, Record, Run
 from covert_bench.study.store import Store
-from covert_bench.suite import rankings
+from covert_bench.suite import Scorecard, rankings
+from covert_env import InputError
 
 FAILED = Record(failure=Failure(message="It broke."))
 BOUNDS_KBPS = (2.0, 4.0, 8.0)
@@ -16,13 +17,15 @@ BOUNDS_KBPS = (2.0, 4.0, 8.0)
 
 def played(shares, **changed):
     """An episode on each network. A metric is one value for all, or a list."""
-    usual = {"delay_ms": 100.0, "violation_rate": 0.0, "violation_depth": 0.0}
-    metrics = {k: v if isinstance(v, list) else [v] * 3 for k, v in (usual | changed).items()}
-    metrics["fair_throughput_kbps"] = np.multiply(shares, BOUNDS_KBPS).tolist()
+    usual = {"flow_delay_ms": 100.0, "violation_rate": 0.0, "violation_depth": 0.0} | changed
+    usual = dict.fromkeys(["delay_ms", "covert_flow_delay_ms"], usual["flow_delay_ms"]) | usual
+    metrics = {k: v if isinstance(v, list) else [v] * 3 for k, v in usual.items()}
+    metrics["fair_covert_throughput_kbps"] = np.multiply(shares, BOUNDS_KBPS).tolist()
+    metrics.setdefault("fair_throughput_kbps", metrics["fair_covert_throughput_kbps"])
     return [Record(metrics={name: metrics[name][k] for name in metrics}) for k in range(3)]
 
 
-def stored(folder, episodes, bounds=None):
+def stored(folder, episodes, bounds=None, version=2):
     """A run of the suite, in which labels that start with "mine" are the user's."""
     blank = {"sweep": {}, "settings": {}, "shield": False, "slots": 9, "slot_ms": 1}
     entries = [Entry(key=name, label=name, name=name, **blank) for name in episodes]
@@ -31,7 +34,7 @@ def stored(folder, episodes, bounds=None):
         for k, name in enumerate(("small@0", "small@1", "small@2"))
     ]
     own = [name for name in episodes if name.startswith("mine")]
-    suite = {"version": 1, "tasks": [{"name": "small", "changes": {}, "is_standard": True}]}
+    suite = {"version": version, "tasks": [{"name": "small", "changes": {}, "is_standard": True}]}
     suite |= {"rivals": [name for name in episodes if name not in own], "own": own, "typed": {}}
     rest = {"overrides": {}, "optimum_stride": None, "code": "", "versions": {}, "command": ""}
     manifest = Manifest(
@@ -69,8 +72,8 @@ def test_each_ranking_has_the_best_rival_that_it_ranks_for_its_reference(tmp_pat
     episodes = {
         "mine": played([0.95] * 3),
         "loud": played([0.9] * 3, violation_rate=0.5),
-        "slow": played([0.8] * 3, delay_ms=301.0),
-        "quick": played([0.5] * 3, delay_ms=[100.0, 200.0, 600.0]),
+        "slow": played([0.8] * 3, flow_delay_ms=301.0),
+        "quick": played([0.5] * 3, flow_delay_ms=[100.0, 200.0, 600.0]),
         "twin": played([0.5] * 3),
     }
     quick, patient = rankings(stored(tmp_path, episodes))
@@ -82,11 +85,51 @@ def test_each_ranking_has_the_best_rival_that_it_ranks_for_its_reference(tmp_pat
 
 
 @pytest.mark.parametrize(
-    ("rate", "depth", "covert"), [(0.01, 0.1, True), (0.011, 0.01, False), (0.001, 0.11, False)]
+    ("version", "rate", "depth", "covert"),
+    [
+        (1, 0.01, 0.1, True),
+        (1, 0.011, 0.01, False),
+        (1, 0.001, 0.11, False),
+        (2, 0.01, 0.7, True),
+        (2, 0.011, 0.01, False),
+    ],
 )
-def test_covertness_has_a_limit_on_both_rate_and_depth(tmp_path, rate, depth, covert):
+def test_each_version_has_its_own_limits_on_covertness(tmp_path, version, rate, depth, covert):
     episodes = {"mine": played([0.5] * 3, violation_rate=rate, violation_depth=depth)}
-    assert order(rankings(stored(tmp_path, episodes))[1]) == [("mine", covert or "not covert")]
+    patient = rankings(stored(tmp_path, episodes, version=version))[1]
+    assert order(patient) == [("mine", covert or "not covert")]
+
+
+@pytest.mark.parametrize(("worst", "covert"), [(0.05, True), (0.051, False)])
+def test_one_loud_network_cannot_hide_among_quiet_ones(worst, covert):
+    records = {k: Record(metrics={"violation_rate": worst * (k == 5)}) for k in range(24)}
+    assert Scorecard(BOUND, {}, records, version=2).is_covert == covert
+
+
+def test_only_covert_data_scores_and_the_table_names_the_loudest_network(tmp_path):
+    loud = played([0.4] * 3, fair_throughput_kbps=[9.0] * 3, violation_rate=[0, 0.02, 0.001])
+    results = stored(tmp_path, {"mine": loud, "rival": played([0.5] * 3)})
+    assert order(rankings(results)[1]) == [("rival", 1), ("mine", 2)]
+    table = ranking_table(results, rankings(results)[1])
+    assert [row[table.header.index("Most violations")] for row in table.rows] == [
+        "–",
+        "2.00% small@1",
+    ]
+
+
+def test_the_limit_on_delay_counts_each_flow_alike_and_no_data_that_was_heard(tmp_path):
+    episodes = {
+        "one slow flow": played([0.9] * 3, flow_delay_ms=400.0, delay_ms=28.0),
+        "flooded": played([0.8] * 3, covert_flow_delay_ms=400.0),
+        "one slow, large flow": played([0.7] * 3, delay_ms=400.0),
+    }
+    obstacles = [rank for _, rank in order(rankings(stored(tmp_path, episodes))[0])]
+    assert obstacles == [1, "delay too long", "covert delay too long"]
+
+
+def test_a_run_of_a_later_suite_is_not_ranked_by_these_rules(tmp_path):
+    with pytest.raises(InputError, match=r"suite 3\. Upgrade"):
+        rankings(stored(tmp_path, {"mine": played([0.5] * 3)}, version=3))
 
 
 def test_a_failure_scores_zero_and_improves_neither_delay_nor_covertness(tmp_path):
@@ -100,13 +143,13 @@ def test_a_failure_scores_zero_and_improves_neither_delay_nor_covertness(tmp_pat
     assert order(patient) == [("mine", 1), ("diluted", "not covert"), ("broken", "failed")]
     assert order(quick)[0] == ("mine", "delay unknown")
     assert patient.places[0].card.score.mean == pytest.approx(0.6)
-    shares = [each["bound_share"] for each in results.episodes() if each["controller"] == "mine"]
+    shares = [each["covert_share"] for each in results.episodes() if each["controller"] == "mine"]
     assert shares == pytest.approx([0, 0.9, 0.9])
     assert "mine failed on small@0, which scores 0." in ranking_table(results, quick).notes
 
 
 def test_data_that_never_arrives_is_not_within_the_delay(tmp_path):
-    episodes = {"mine": played([0, 0.9, 0.9], delay_ms=[None, 1.0, 1.0])}
+    episodes = {"mine": played([0, 0.9, 0.9], flow_delay_ms=[None, 1.0, 1.0])}
     quick, patient = rankings(stored(tmp_path, episodes))
     assert order(quick) + order(patient) == [("mine", "delay unknown"), ("mine", 1)]
 

@@ -37,7 +37,7 @@ def test_the_published_tasks_play_network_k_with_seed_k_alone(one_rival):
     for entry in manifest.compared:
         assert sorted((r.case.label, r.seed) for r in manifest.runs([entry])) == sorted(expected)
     assert [task.is_standard for task in manifest.suite.tasks] == [True, True]
-    assert (manifest.bound, manifest.optimum_stride, manifest.suite.version) == (True, None, 1)
+    assert (manifest.bound, manifest.optimum_stride, manifest.suite.version) == (True, None, 2)
 
 
 def test_one_command_ranks_a_file_among_all_rivals_and_report_rebuilds_it():
@@ -63,8 +63,19 @@ def test_the_replay_gives_the_worst_share_again_also_in_a_task_with_changes(one_
     replays = re.findall(r"^  (covert-env .*)", run(*command).out, re.MULTILINE)
     episodes = [each for each in run(*command, "--json").json() if "Mine" in each["controller"]]
     for task, replay in zip(("small", "strict"), replays, strict=True):
-        worst = min(each["bound_share"] for each in episodes if each["task"] == task)
-        assert run(*split_command(replay)[1:], "--json").json()[0]["bound_share"] == worst > 0
+        worst = min(each["covert_share"] for each in episodes if each["task"] == task)
+        assert run(*split_command(replay)[1:], "--json").json()[0]["covert_share"] == worst > 0
+
+
+def test_a_random_first_seed_is_new_each_time_and_is_printed_for_a_replay(one_rival):
+    command = ["suite", "--networks", 2, "--slots", 30, "--json", "--first-seed"]
+    first, second = (run(*command, "random") for _ in range(2))
+    seeds = [int(re.search(r"--first-seed (\d+)", each.err)[1]) for each in (first, second)]
+    assert seeds[0] != seeds[1]
+    assert min(seeds) > 2**40  # a controller that is handed 32 bits of it cannot search them all
+    assert {each["seed"] for each in first.json()} == {seeds[0], seeds[0] + 1}
+    assert untimed(run(*command, seeds[0], "--fresh").json()) == untimed(first.json())
+    assert all(each["bound_share"] >= each["covert_share"] for each in first.json())
 
 
 def test_a_class_from_python_is_ranked_and_its_replay_is_python(one_rival):
@@ -74,7 +85,7 @@ def test_a_class_from_python_is_ranked_and_its_replay_is_python(one_rival):
     results = run_suite([Mine], **SHORT)
     [worst] = worst_networks(results.manifest.suite, rankings(results)[1])
     exec(worst.replay, names := {"your_controller": Mine()})
-    assert names["episode"].metrics["bound_share"] == worst.share > 0
+    assert names["episode"].metrics["covert_share"] == worst.share > 0
 
 
 def test_a_later_run_plays_only_what_is_new_and_keeps_the_earlier_ones(one_rival):
@@ -118,7 +129,7 @@ def test_a_crash_scores_zero_and_decides_the_exit_code(one_rival):
     Path("mine.py").write_text(MINE.format(0) + "    def act(self, observation):\n        1 / 0\n")
     finished = run("suite", "-c", "mine.py:Mine", *FLAGS, "--json")
     assert finished.code == 1
-    shares = {each["controller"]: each["bound_share"] for each in finished.json()}
+    shares = {each["controller"]: each["covert_share"] for each in finished.json()}
     assert shares["mine.py:Mine"] == 0 < shares["shortest-path"] < shares["hindsight bound"] == 1
 
 
@@ -137,6 +148,7 @@ def test_a_folder_with_more_seeds_of_the_same_networks_is_not_emptied(one_rival)
         (["suite", "--task", "smal"], 'There is no task "smal". Did you mean "small"?'),
         (["suite", *FLAGS, "--reference", "x"], 'The reference "x" is not in this study'),
         (["suite", "--networks", 10**9], "networks must be at most 10,000"),
+        (["suite", "--first-seed", "-1"], "give a whole number from 0, or"),
         (["check", "small@x"], "Write small@SEED"),
         (["check", "tiny@1"], 'There is no family of networks "tiny"'),
         (["bench", "small@-1"], "Write small@SEED"),

@@ -79,7 +79,7 @@ def test_metrics_that_need_a_yardstick_are_none_without_it():
     yardsticks = {"optimum": track([0, 5]), "bound_kbps": 4}
     beside = evaluate(Noisy(), "paper-mobile", slots=10, **yardsticks).metrics
     not_yet = {"recovery_ms", "detected_after_ms", "control_kbps"}
-    missing = {"optimum_ratio", "bound_share", "infeasible_slots"}
+    missing = {"optimum_ratio", "bound_share", "covert_share", "infeasible_slots"}
     missing |= {"tracking_error", "dep_tracking_error", "delivery_tracking_error"}
     assert {key for key, value in alone.items() if value is None} == missing | not_yet
     assert {key for key, value in beside.items() if value is None} == not_yet

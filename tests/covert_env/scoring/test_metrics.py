@@ -50,6 +50,10 @@ def test_each_metric_has_its_defined_value():
             "detected_after_ms": None,
             "recovery_ms": None,
             "bound_share": None,
+            # A series that is made by hand has no covert data, and no backlog by flow.
+            **dict.fromkeys(["covert_throughput_kbps", "fair_covert_throughput_kbps"]),
+            **dict.fromkeys(["flow_delay_ms", "worst_flow_delay_ms", "covert_flow_delay_ms"]),
+            "covert_share": None,
             "control_kbps": None,
             "throughput_kbps": 1 + 4,
             "fair_throughput_kbps": np.sqrt(1 * 4),
