@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from covert_env._support.arrays import FloatArray
 from covert_env.physics.capacity import capacities
-from covert_env.world.network import Network
+from covert_env.world.network import Network, link_budgets
 
 # Both were tuned on drawn networks. A smaller unit of utility lengthens the primal steps, and
 # leaves the multipliers further to climb.
@@ -40,22 +40,25 @@ def natural_units(network: Network, willie_position: FloatArray) -> Units:
 
     They must last for an episode. So they leave out fading, and take everything to be switched on.
     """
-    exposure = (network.mean_willie_gain(willie_position) / network.max_snr[:, None]).max(axis=0)
-    budget = network.max_power / np.maximum(network.max_power * exposure[network.transmitter], 1)
-    power = np.zeros_like(exposure)
-    np.maximum.at(power, network.transmitter, budget)
+    power = np.zeros((network.num_nodes, network.num_modalities))
+    np.maximum.at(power, network.transmitter, _mean_budgets(network, willie_position))
     power[power == 0] = power.max()  # where a node has no link to send on
-    rates = _nominal_rates(network, budget)
+    rates = np.clip(nominal_rates(network, willie_position), network.min_rate, network.max_rate)
     rate = _RATE_IN_FLOWS * float(np.exp(np.log(rates).mean()))
     # x U′(x) is the scale of a flow's utility, which for a logarithm is its weight.
     utility = _UTILITY_IN_FLOWS * float((rates * network.utility.numerical_slope(rates)).mean())
     return Units(power, network.max_snr.copy(), rate, utility if utility > 0 else 1.0)
 
 
-def _nominal_rates(network: Network, budget: FloatArray) -> FloatArray:
-    """[F]: what each flow's best path carries if its links, and the flows, take turns."""
+def nominal_rates(network: Network, willie_position: FloatArray) -> FloatArray:
+    """[F]: what each flow's best path carries covertly if its links, and the flows, take turns."""
+    budget = _mean_budgets(network, willie_position)
     capacity = capacities(network.bandwidth_khz, network.mean_link_gain, budget, np.ones(1))
-    seconds = 1 / np.maximum(capacity.sum(axis=1), 1e-300)
-    graph = csr_array((seconds, (network.transmitter, network.receiver)), (network.num_nodes,) * 2)
+    airtime = 1 / np.maximum(capacity.sum(axis=1), 1e-100)
+    graph = csr_array((airtime, (network.transmitter, network.receiver)), (network.num_nodes,) * 2)
     path = dijkstra(graph, indices=network.source)[range(network.num_flows), network.destination]
-    return np.clip(1 / (path * network.num_flows), network.min_rate, network.max_rate)
+    return 1 / (path * network.num_flows)
+
+
+def _mean_budgets(network: Network, willie_position: FloatArray) -> FloatArray:
+    return link_budgets(network, network.mean_willie_gain(willie_position))

@@ -1,5 +1,7 @@
 """PP-ADMM on the nodes is PP-ADMM."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -53,6 +55,19 @@ def test_it_does_so_on_the_papers_network_and_on_drawn_ones(name):
 @given(seeds)
 def test_with_free_messages_it_does_so_while_things_fail(seed):
     assert_same_run(with_random_changes(random_scenario(seed), seed), 40)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"knowledge.fading": False, "knowledge.position_error_m": 20},
+        {"objective": "covert-utility", "willies.0.off_ms": [[0, 20]]},
+    ],
+)
+def test_it_does_so_in_natural_units(changes):
+    scenario = load_scenario(Path(__file__).parents[2] / "real_radios/ten-radios.toml", changes)
+    assert_same_run(scenario, 100, units="natural")
 
 
 def test_its_default_step_settles_under_a_delay_at_which_the_papers_does_not():
