@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from covert_bench.checking.stalls import in_default_units, stall_note
 from covert_bench.isolation import Lost, call_alone
 from covert_bench.output.text import counted
 from covert_bench.study.jobs import failure_of
@@ -81,8 +82,10 @@ def _try_out(text: str, scenario: Scenario, slots: int) -> Findings:
     except (Exception, SystemExit) as error:
         return Findings([failure_of(error)], [])
     faults = _faults(first, twin, other, reused, draws_globally)
-    remarks = _remarks(first, scenario, slots)
-    return Findings([Failure(message=fault) for fault in faults], list(remarks))
+    remarks = list(_remarks(first, scenario, slots))
+    if in_default_units(text, recipe.settings):
+        remarks += filter(None, [stall_note(scenario, recipe.settings.get("rate_unit_kbps"))])
+    return Findings([Failure(message=fault) for fault in faults], remarks)
 
 
 def _faults(

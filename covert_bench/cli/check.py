@@ -64,6 +64,7 @@ def _is_scenario(target: str) -> bool:
 def _check_scenario(source: str, scenario: "Scenario", seconds: float) -> None:
     from covert_bench.checking.data_files import describe_data_files
     from covert_bench.checking.feasibility import is_plainly_feasible, solve_feasibility
+    from covert_bench.checking.stalls import stall_note
     from covert_env.envs.single import PhysicalEnv
 
     env = PhysicalEnv(scenario)
@@ -81,6 +82,8 @@ def _check_scenario(source: str, scenario: "Scenario", seconds: float) -> None:
             "knowledge.error_db hides nothing here: the Willies' channels do not fade, so a "
             "controller can work out the exact gains from the positions, which have no error."
         )
+    if note := stall_note(scenario):
+        print(note)
     if is_plainly_feasible(scenario):
         return
     with progress_bar("Solving slot 0 (seconds)") as progress:

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 
+from covert_bench.checking.stalls import in_default_units, stall_note
 from covert_bench.output.table import Table
 from covert_bench.output.text import counted
 from covert_bench.study import Results, Row
 from covert_bench.study.manifest import BOUND, Case, Entry
 from covert_bench.study.stats import MISSING, paired_difference
 from covert_bench.syntax import format_label
+from covert_env import InputError, load_scenario
 from covert_env.scoring.metrics import METRICS
 
 # Above this `backlog_growth`, a delay says more of the episode's length than of the controller.
@@ -148,6 +150,7 @@ def _notes(results: Results, case: Case) -> Iterator[str]:
             "seems to beat them. Compare the objective, or make throughput the objective "
             "(--set objective=throughput)."
         )
+    yield from _stall_notes(results, case)
     if any(growth_mark("delay_ms", row) for row in results.rows(case)):
         yield (
             f"Growing: more than {_GROWING:.0%} of the data admitted in the second half piled up, "
@@ -163,6 +166,21 @@ def _notes(results: Results, case: Case) -> Iterator[str]:
                 "No covert controller can pass the hindsight bound. Its gap to a feasible "
                 f"solution is {sum(gaps) / len(gaps):.2%} on average, and at most {max(gaps):.2%}."
             )
+
+
+def _stall_notes(results: Results, case: Case) -> list[str]:
+    rows = [row for row in results.rows(case) if row.finished]
+    entries = [row.entry for row in rows if in_default_units(row.entry.name, row.entry.settings)]
+    rate_units = dict.fromkeys(entry.settings.get("rate_unit_kbps") for entry in entries)
+    path = results.store.scenario_path(case)
+    try:
+        # The file opens with a comment if it lacks Python models, and is then another scenario.
+        if not entries or path.read_bytes().startswith(b"#"):
+            return []
+        scenario = load_scenario(path)
+        return list(dict.fromkeys(filter(None, (stall_note(scenario, u) for u in rate_units))))
+    except (OSError, InputError):  # A table needs neither that file nor the data that it names.
+        return []
 
 
 def _failure_notes(row: Row) -> Iterator[str]:
