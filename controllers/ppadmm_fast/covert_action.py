@@ -33,7 +33,7 @@ def write_admission(
         n = problem.source[f]
         excess = max(data[n, f] - room(local, n, problem.column[f], _SOURCE_ROOM), 0.0)
         rate = primal.admit[f] * problem.rate_unit - excess / local.slot_ms
-        action.admit[f] = min(max(rate, net.min_rate[f]), problem.demand[f])
+        action.admit[f] = min(max(rate, net.min_rate[f]), local.demand[f])
         data[n, f] += action.admit[f] * local.slot_ms
 
 

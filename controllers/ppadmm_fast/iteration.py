@@ -13,6 +13,10 @@ from controllers.ppadmm_fast.preconditioner import (
 )
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import kernel
+from covert_env.world.utility import marginal_utility
+
+# In units of Σ x U′(x). A price that high unwinds within some hundred slots.
+_MOST_PAID = 10.0
 
 
 @kernel
@@ -41,6 +45,26 @@ def iterate_preconditioned(
         residuals.flow.flat[i] -= drain_rate.flat[i]
     snr_residuals(problem, primal, residuals.snr)
     _add_penalised(state.multipliers, state.multipliers, scaling.penalty, residuals)
+
+
+@kernel
+def limit_prices(problem: Problem, state: AdmmState, sending: FloatArray) -> None:
+    """Keep the multipliers from winding up while a flow's minimum rate cannot be met.
+
+    At an optimum, no price times the rate that pays it is more than Σ x U′(x), but for what binding
+    minimum rates add. So this moves no fixed point unless those take nearly all the capacity.
+    """
+    admit, rate, multipliers = state.primal.admit, state.primal.radios.rate, state.multipliers
+    most = 0.0
+    for f in range(len(admit)):
+        if admit[f] > 0:
+            most += _MOST_PAID * admit[f] * marginal_utility(problem.utility, f, admit[f])[0]
+    for i in range(sending.size):
+        if -multipliers.flow.flat[i] * sending.flat[i] > most:
+            multipliers.flow.flat[i] = -most / sending.flat[i]
+    for i in range(rate.size):
+        if multipliers.rate.flat[i] * rate.flat[i] > most:
+            multipliers.rate.flat[i] = most / rate.flat[i]
 
 
 @kernel

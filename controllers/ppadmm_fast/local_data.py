@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from controllers.ppadmm.problem import Problem
-from covert_env._support.arrays import FloatArray
+from covert_env._support.arrays import BoolArray, FloatArray
 from covert_env._support.jit import kernel
 from covert_env.physics.layout import NetworkArrays
 from covert_env.wardens.budget import power_alone
@@ -20,6 +20,8 @@ _USUAL_SLOTS = 1000
 class LocalData(NamedTuple):
     """What each node keeps beside its variables, and the rules that it follows."""
 
+    demand: FloatArray  # the most that a source may admit [flow]
+    connected: BoolArray  # whether links that are up lead to its destination [flow]
     power_limit: FloatArray  # the largest of its links' [node, modality]
     budget: FloatArray  # its unit of power in this slot [node, modality]
     sending: FloatArray  # Σ r over its links [node, destination]
@@ -27,12 +29,20 @@ class LocalData(NamedTuple):
     enough: FloatArray  # the power that carries all that a link is offered [link, modality]
     drain_rate: FloatArray  # the rate that would drain its queues in time [node, destination]
     slot_ms: float
+    find_units: bool  # of rate, unless the user gave one
     budget_units: bool
     queue_ms: float
     drain_ms: float
     room_ms: float
     fill: bool
     cap_power: bool
+
+
+@kernel
+def set_demand(problem: Problem, local: LocalData) -> None:
+    """Plan nothing for a flow without a path, whose minimum rate would only drive prices up."""
+    for f in range(len(local.demand)):
+        problem.demand[f] = local.demand[f] * local.connected[f]
 
 
 @kernel

@@ -9,9 +9,11 @@ iteration to converge on fixed channels. The sizes and prices only set how fast 
 
 Where a node's traffic is small and its multipliers high, it raises its typical prices and lowers
 its typical rates, by one factor: its price scale. Otherwise a small flow would take thousands of
-iterations to raise its price.
+iterations to raise its price. The least scale sets the unit of rate in which the steps are taken.
+So that unit can follow the channels, while the variables keep theirs.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,13 +25,18 @@ from controllers.topology import usable_links
 from covert_env._support.arrays import BoolArray, FloatArray
 from covert_env._support.jit import kernel
 from covert_env.world.network import Network
+from covert_env.world.utility import marginal_utility
 
 # Rates are in the iteration's unit, power in the node's budget, and SNR in s_max.
 _RATE_SIZE, _SHARE_SIZE, _POWER_SIZE, _SNR_SIZE = 0.5, 0.5, 0.3, 0.3
 # Prices are in units of x U′(x), which is 1 for log utility.
 _FLOW_PRICE, _RATE_PRICE, _SHARE_PRICE, _SNR_PRICE = 0.7, 1.0, 0.5, 1.0
-# A price scale rises above 1 where the price is above the first, and the rate below the second.
+# A price scale rises where the price is above the first, and the rate below the second.
 _HIGH_PRICE, _SMALL_RATE, _SCALE_STEP = 2.0, 0.3, 0.05
+_MOST_SCALE = 1e3  # times the least
+# A flow's unit, in its nominal rate. A smaller one settles sooner on fixed channels, and a larger
+# one follows fading better.
+_UNIT_IN_NOMINAL = 6.0
 # Keeps the weight positive at a node that no Willie hears.
 _LEAST_EXPOSURE = 0.02
 
@@ -38,7 +45,9 @@ class Preconditioner(NamedTuple):
     """The penalties of one slot, and the price scales from which its weights follow."""
 
     routed: BoolArray  # where there is a routing variable [link, modality, destination]
-    price_unit: float  # x U′(x) at a typical rate
+    price_unit: FloatArray  # x U′(x) at a typical rate [1]
+    least_flow_scale: FloatArray  # 1 / the unit of rate [destination]
+    least_rate_scale: FloatArray  # the same for links, which carry any destination's data [1]
     flow_scale: FloatArray  # of the flow equalities [node, destination]
     rate_scale: FloatArray  # of the rate equalities of a node's links [node, modality]
     penalty: Multipliers
@@ -46,17 +55,38 @@ class Preconditioner(NamedTuple):
 
 def build_preconditioner(network: Network, problem: Problem) -> Preconditioner:
     """A preconditioner with every price scale at 1, for `fit_preconditioner` to fill in."""
-    typical = np.clip(problem.rate_unit, network.min_rate, network.max_rate)
-    price_unit = max(float((typical * network.utility.numerical_slope(typical)).mean()), 1e-9)
     penalty = zero_multipliers(network, problem)
-    penalty.consensus[:] = price_unit * _SHARE_PRICE / (2 * _SHARE_SIZE)
-    return Preconditioner(
+    scaling = Preconditioner(
         routed=routing_variables(network, problem),
-        price_unit=price_unit,
+        price_unit=np.ones(1),
+        least_flow_scale=np.ones(len(problem.destinations)),
+        least_rate_scale=np.ones(1),
         flow_scale=np.ones_like(penalty.flow),
         rate_scale=np.ones((network.num_nodes, network.num_modalities)),
         penalty=penalty,
     )
+    set_units(problem, scaling, np.zeros(network.num_flows))
+    return scaling
+
+
+@kernel
+def set_units(problem: Problem, scaling: Preconditioner, nominal_kbps: FloatArray) -> None:
+    """Suit the steps to each flow's nominal rate, or where that is 0 to the iteration's unit."""
+    utility, least, flows = problem.utility, scaling.least_flow_scale, len(nominal_kbps)
+    least.fill(math.inf)
+    log_unit = price_unit = 0.0
+    for f in range(flows):
+        unit = 1.0
+        if nominal_kbps[f] > 0:
+            unit = min(_UNIT_IN_NOMINAL * nominal_kbps[f] / problem.rate_unit, utility.max_rate[f])
+        least[problem.column[f]] = min(least[problem.column[f]], 1 / unit)
+        log_unit += math.log(unit) / flows
+        rate = min(max(unit, utility.min_rate[f]), utility.max_rate[f])
+        price_unit += rate * marginal_utility(utility, f, rate)[0] / flows
+    scaling.least_rate_scale[0] = math.exp(-log_unit)
+    if price_unit > 0:  # a user's utility may be flat there
+        scaling.price_unit[0] = price_unit
+    scaling.penalty.consensus.fill(scaling.price_unit[0] * _SHARE_PRICE / (2 * _SHARE_SIZE))
 
 
 def routing_variables(network: Network, problem: Problem, up: BoolArray | None = None) -> BoolArray:
@@ -75,27 +105,27 @@ def fit_preconditioner(
     multipliers, rate = state.multipliers, state.primal.radios.rate
     for n in range(len(sending)):
         for d in range(sending.shape[1]):
-            _adapt_scale(
-                scaling.flow_scale[n],
-                d,
-                -multipliers.flow[n, d] / scaling.price_unit,
-                sending[n, d],
+            price, least = (
+                -multipliers.flow[n, d] / scaling.price_unit[0],
+                scaling.least_flow_scale[d],
             )
+            _adapt_scale(scaling.flow_scale[n], d, least, price, sending[n, d])
         for m in range(rate.shape[1]):
             cost, sent = 0.0, 1e-100
             for l in links_at(problem.links, n, m).outgoing:
                 cost += multipliers.rate[l, m] * rate[l, m]
                 sent += rate[l, m]
-            _adapt_scale(scaling.rate_scale[n], m, cost / sent / scaling.price_unit, sent)
+            price, least = cost / sent / scaling.price_unit[0], scaling.least_rate_scale[0]
+            _adapt_scale(scaling.rate_scale[n], m, least, price, sent)
     _size_traffic_penalties(problem, scaling)
     _size_snr_penalties(problem, scaling)
 
 
 @kernel
-def _adapt_scale(scale: FloatArray, i: int, price: float, rate: float) -> None:
+def _adapt_scale(scale: FloatArray, i: int, least: float, price: float, rate: float) -> None:
     """Move a price scale a little towards what the price and the rate call for."""
-    goal = min(price / _HIGH_PRICE, _SMALL_RATE / max(rate, 1e-3 * _SMALL_RATE))
-    scale[i] += _SCALE_STEP * (max(goal, 1.0) - scale[i])
+    goal = min(price / _HIGH_PRICE, _SMALL_RATE / max(rate, 1e-100), _MOST_SCALE * least)
+    scale[i] = max(scale[i] + _SCALE_STEP * (max(goal, least) - scale[i]), least)
 
 
 @kernel
@@ -116,11 +146,11 @@ def _size_traffic_penalties(problem: Problem, scaling: Preconditioner) -> None:
                 flow[j, d] += size
                 total += size
             scaling.penalty.rate[l, m] = (
-                scaling.price_unit * _RATE_PRICE * scaling.rate_scale[i, m] / total
+                scaling.price_unit[0] * _RATE_PRICE * scaling.rate_scale[i, m] / total
             )
     for k in range(flow.size):
         if flow.flat[k] > 0:
-            flow.flat[k] = scaling.price_unit * _FLOW_PRICE * scale.flat[k] / flow.flat[k]
+            flow.flat[k] = scaling.price_unit[0] * _FLOW_PRICE * scale.flat[k] / flow.flat[k]
 
 
 @kernel
@@ -133,14 +163,16 @@ def _size_snr_penalties(problem: Problem, scaling: Preconditioner) -> None:
             for n in range(gain.shape[1]):
                 links = len(links_at(problem.links, n, m).outgoing)
                 size += links * _POWER_SIZE * gain[w, n, m] / limit[w, m]
-            scaling.penalty.snr[w, m] = scaling.price_unit * _SNR_PRICE / (size * limit[w, m] ** 2)
+            scaling.penalty.snr[w, m] = (
+                scaling.price_unit[0] * _SNR_PRICE / (size * limit[w, m] ** 2)
+            )
 
 
 @kernel
 def admit_weight(problem: Problem, scaling: Preconditioner, f: int) -> float:
     """The weight of x."""
     scale = scaling.flow_scale[problem.source[f], problem.column[f]]
-    return scaling.price_unit * _FLOW_PRICE * scale**2 / _RATE_SIZE
+    return scaling.price_unit[0] * _FLOW_PRICE * scale**2 / _RATE_SIZE
 
 
 @kernel
@@ -149,7 +181,7 @@ def route_weight(problem: Problem, scaling: Preconditioner, l: int, m: int, d: i
     i, j, scale = problem.transmitter[l], problem.receiver[l], scaling.flow_scale
     ends = scale[i, d] + (scale[j, d] if j != problem.destinations[d] else 0.0)
     price = _FLOW_PRICE * ends + _RATE_PRICE * scaling.rate_scale[i, m]
-    return scaling.price_unit * price * scale[i, d] / _RATE_SIZE
+    return scaling.price_unit[0] * price * scale[i, d] / _RATE_SIZE
 
 
 @kernel
@@ -159,13 +191,13 @@ def radio_weight(problem: Problem, scaling: Preconditioner, n: int, m: int) -> L
     for w in range(len(problem.max_snr)):
         exposure += problem.willie_gain[w, n, m] / problem.max_snr[w, m]
     return LinkVector(
-        scaling.price_unit * _SNR_PRICE * exposure / _POWER_SIZE,
-        scaling.price_unit * _SHARE_PRICE / _SHARE_SIZE,
-        scaling.price_unit * _RATE_PRICE * scaling.rate_scale[n, m] ** 2 / _RATE_SIZE,
+        scaling.price_unit[0] * _SNR_PRICE * exposure / _POWER_SIZE,
+        scaling.price_unit[0] * _SHARE_PRICE / _SHARE_SIZE,
+        scaling.price_unit[0] * _RATE_PRICE * scaling.rate_scale[n, m] ** 2 / _RATE_SIZE,
     )
 
 
 @kernel
 def snr_weight(problem: Problem, scaling: Preconditioner, w: int, m: int) -> float:
     """The weight of s."""
-    return scaling.price_unit * _SNR_PRICE / (_SNR_SIZE * problem.max_snr[w, m] ** 2)
+    return scaling.price_unit[0] * _SNR_PRICE / (_SNR_SIZE * problem.max_snr[w, m] ** 2)
