@@ -9,7 +9,7 @@ from covert_env._support.arrays import FloatArray, IntArray, copy_checked, requi
 from covert_env.envs.field_types import Field, Owner
 from covert_env.envs.fields import NODE, action_layout, observation_layout
 from covert_env.envs.interfaces import ACTION_NAMES, check_keys
-from covert_env.world.network import Network, uncertainty
+from covert_env.world.network import Network
 from covert_env.world.state import empty_action
 
 
@@ -25,8 +25,8 @@ class LocalViews:
                 for node, places in enumerate(_places(field, network)):
                     place = node if field.owner.axis is NODE else places
                     self._cuts[node][field.name] = axis, place
-            elif field.owner == "nobody" and not uncertainty(network).exact:
-                self._shared.append(field.name)  # a margin on the gains rests on it
+            elif field.owner == "nobody":
+                self._shared.append(field.name)
         self._demand = [network.max_rate[network.source == n] for n in range(network.num_nodes)]
 
     def of(self, node: int, observation: Mapping[str, FloatArray]) -> dict[str, FloatArray]:

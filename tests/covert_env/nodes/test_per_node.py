@@ -27,7 +27,7 @@ def test_a_node_is_handed_its_own_part_of_this_slot_and_nothing_else(seed):
     truth, agents = watch(scenario, 4), parallel_env(scenario)
     for node in nodes_after(Silent, load_scenario(scenario, {"control.delay_ms": 5}), 4):
         net, n, local = node.network, node.node, stacked(node.locals)
-        assert set(local) == {"link_gain", "willie_gain", "backlog", "delivered_average", "demand"}
+        assert set(local) == set(truth) - {"headroom"} | {"demand"}
         assert (local["link_gain"] == truth["link_gain"][:, net.transmitter == n]).all()
         assert (local["willie_gain"] == truth["willie_gain"][:, :, n]).all()
         assert (local["demand"] == net.max_rate[net.source == n]).all()
@@ -40,7 +40,7 @@ def test_a_node_is_handed_its_own_part_of_this_slot_and_nothing_else(seed):
             assert local[key][0].size == sum(name.startswith(key) for name in names)
 
 
-def test_a_node_has_what_a_margin_needs_only_where_the_willies_are_uncertain():
+def test_a_node_has_the_willies_positions_as_they_are_known():
     [node, *_] = nodes_after(Silent, "uncertain-willies", 2)
     assert (
         node.locals[1]["willie_position"] == watch("uncertain-willies", 2)["willie_position"][1]
