@@ -39,6 +39,7 @@ MODULES = (
 NEVER_BUILT = ("Controller", "Network", "Results", "Row", "Scenario", "Study")
 NEVER_BUILT += ("NodeController", "Place", "Ranking", "Scorecard")
 PYDANTICS_OWN = {"copy", "json", "schema"}
+NOT_ATTRIBUTES = {"post"}  # the manual has this word only as the name of a module
 DRAWN = ("small@3", "small@5 patient", "small@7 silent", "small@9 late", "changing@7", "large@1")
 PLAYED = (
     *(f"{shell} {name}: paper-mobile" for shell in ("single", "vector") for name in measures.IDS),
@@ -149,7 +150,9 @@ def attributes(value, documented):
         fields = [field.name for field in dataclasses.fields(value)]
     found = {
         name: getattr(value, name)
-        for name in sorted({*fields, *documented.intersection(dir(value))} - PYDANTICS_OWN)
+        for name in sorted(
+            {*fields, *documented.intersection(dir(value))} - PYDANTICS_OWN - NOT_ATTRIBUTES
+        )
         if not name.startswith("_") and (name in fields or not hasattr(tuple, name))
     }
     return {k: surface.arguments(v) if inspect.ismethod(v) else None for k, v in found.items()}
