@@ -8,7 +8,7 @@ import numpy as np
 import controllers
 from covert_env import Network
 from covert_env._support.arrays import FloatArray
-from covert_env.world.hops import distances
+from covert_env.messages.hops import distances
 from covert_env.world.network import message_graph, uncertainty
 
 _RARE = 6.0

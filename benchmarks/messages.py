@@ -17,7 +17,7 @@ from covert_env import (
     load_scenario,
     per_node,
 )
-from covert_env.nodes.post import Post
+from covert_env.messages.neighbours import NeighbourMessages
 from covert_env.world.network import message_hops
 from covert_env.world.worlds import Worlds
 
@@ -43,21 +43,20 @@ def without_its_nodes(build: Callable[[], NodeController], scenario: Scenario, s
 
 def carrying(scenario: Scenario, messages: int, slots: int) -> Round:
     """A slot in which so many of a network's hops carry a message, late and lossy."""
-    worlds, post = Worlds(1, load_scenario(scenario, LATE)), Post()
+    worlds = Worlds(1, load_scenario(scenario, LATE))
     worlds.begin(0, np.random.default_rng(0))
     hops, outboxes = message_hops(worlds.network), dict[int, dict[int, Any]]()
     for sender, receiver in zip(hops.sender[:messages], hops.receiver[:messages], strict=True):
         outboxes.setdefault(int(sender), {})[int(receiver)] = np.zeros(_NUMBERS)
 
     def run() -> float:
-        post.connect(worlds)
-        post.open(worlds.network)
+        sent = NeighbourMessages(worlds.network.node_names, hops, worlds.transport())
         start = perf_counter()
         for _ in range(slots):
-            post.begin_slot()
+            sent.begin_slot()
             for node, outbox in outboxes.items():
-                post.send(node, outbox)
-            list(post.rounds())
+                sent.send(node, outbox)
+            list(sent.rounds())
         return (perf_counter() - start) / slots
 
     return run

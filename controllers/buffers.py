@@ -6,8 +6,8 @@ import numpy as np
 
 from covert_env._support.arrays import BoolArray, FloatArray, copy_checked, require_finite
 from covert_env._support.pickling import Part
-from covert_env.envs.fields import observation_layout
-from covert_env.envs.finite import FiniteCheck
+from covert_env.spaces.fields import observation_layout
+from covert_env.spaces.finite import FiniteCheck
 from covert_env.world.estimator import GainEstimator
 from covert_env.world.network import Network, uncertainty
 from covert_env.world.state import empty_action, empty_observation

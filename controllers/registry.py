@@ -11,9 +11,9 @@ from pydantic import ValidationError
 from controllers.loading.origin import locate, names
 from covert_env._support.validation import describe
 from covert_env.errors import InputError, suggest
-from covert_env.nodes.per_node import copy_of, per_node
-from covert_env.nodes.protocol import CENTRAL, ON_A_NODE, is_for_a_node, require_methods
 from covert_env.scoring.controller import Controller
+from covert_env.scoring.node_controller import CENTRAL, ON_A_NODE, is_for_a_node, require_methods
+from covert_env.scoring.per_node import copy_of, per_node
 
 __all__ = ["ControllerLike", "accepts", "build", "make", "names", "settings_of"]
 

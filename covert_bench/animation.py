@@ -6,11 +6,12 @@ from typing import Any
 
 from covert_env import Controller, Scenario
 from covert_env._support.arrays import Frame
-from covert_env.envs.interfaces import PhysicalInterface
+from covert_env.envs.simulator import Simulator
 from covert_env.envs.single import CovertEnv
 from covert_env.rendering.gif import write_gif
 from covert_env.scoring.episode import controller_seed
 from covert_env.scoring.placement import world_for
+from covert_env.spaces.physical import physical_interface
 
 # With it, 200 frames of the paper's 10 s play in real time.
 _FRAME_MS = 50
@@ -27,7 +28,7 @@ def animate(
 ) -> None:
     """Draw evenly spaced slots of the episode that `evaluate` scores. `options` are its own."""
     worlds = world_for(controller, scenario, **options)
-    env = CovertEnv(worlds, PhysicalInterface(worlds), reward=None, render_mode="rgb_array")
+    env = CovertEnv(Simulator(worlds, physical_interface(worlds)), "rgb_array")
     count = min(frames, env.slots)
 
     def play() -> Iterator[Frame]:

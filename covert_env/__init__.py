@@ -12,11 +12,11 @@ from covert_env.errors import CovertEnvError, InputError, SolverError
 
 if TYPE_CHECKING:
     from covert_env.envs.parallel import parallel_env
-    from covert_env.nodes.per_node import per_node
-    from covert_env.nodes.protocol import NodeController
     from covert_env.scenario import Scenario, from_networkx, load_scenario
     from covert_env.scoring.controller import Controller
     from covert_env.scoring.episode import Episode, evaluate
+    from covert_env.scoring.node_controller import NodeController
+    from covert_env.scoring.per_node import per_node
     from covert_env.wardens.energy import dep, log_dep, log_dep_bound
     from covert_env.wardens.evidence import pooled_dep
     from covert_env.world.estimator import GainEstimator
@@ -51,7 +51,7 @@ _HOMES = {
     "Episode": "scoring.episode",
     "GainEstimator": "world.estimator",
     "Network": "world.network",
-    "NodeController": "nodes.protocol",
+    "NodeController": "scoring.node_controller",
     "Scenario": "scenario",
     "dep": "wardens.energy",
     "evaluate": "scoring.episode",
@@ -61,7 +61,7 @@ _HOMES = {
     "log_dep": "wardens.energy",
     "log_dep_bound": "wardens.energy",
     "parallel_env": "envs.parallel",
-    "per_node": "nodes.per_node",
+    "per_node": "scoring.per_node",
     "pooled_dep": "wardens.evidence",
 }
 
@@ -76,13 +76,14 @@ def __dir__() -> list[str]:
     return __all__
 
 
-for _id, _kind in (
-    ("CovertNetPhysical-v0", "physical"),
-    ("CovertNet-v0", "flat"),
-    ("CovertNetBudget-v0", "budget"),
+for _id, _preset in (
+    ("CovertNetPhysical-v0", "Physical"),
+    ("CovertNet-v0", "Flat"),
+    ("CovertNetBudget-v0", "Budget"),
 ):
+    # Apart, so that the single ones also run on Gymnasium 0.29, which CleanRL needs.
     gymnasium.register(
         _id,
-        entry_point=f"covert_env.envs.ids:{_kind}",
-        vector_entry_point=f"covert_env.envs.ids:{_kind}_vector",
+        entry_point=f"covert_env.envs.single:{_preset}Env",
+        vector_entry_point=f"covert_env.envs.vector:{_preset}VectorEnv",
     )

@@ -7,7 +7,6 @@ from typing import Any
 
 import griffe
 import gymnasium
-from gymnasium.envs.registration import load_env_creator
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File
 
@@ -46,8 +45,7 @@ def _environments() -> Iterator[str]:
     for name, spec in gymnasium.registry.items():
         if str(spec.entry_point).startswith(f"{covert_env.__name__}."):
             for maker, entry in (("make", spec.entry_point), ("make_vec", spec.vector_entry_point)):
-                kind = load_env_creator(str(entry)).of_scenario  # type: ignore[union-attr]
-                yield _entry_point(f"covert_env.envs.{kind}", f'{maker}("{name}")')
+                yield _entry_point(str(entry), f'{maker}("{name}")')
 
 
 def _controllers() -> Iterator[str]:

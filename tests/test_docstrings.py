@@ -35,7 +35,7 @@ RETURNED = [
     "covert_bench.study.manifest:Run",
     "covert_bench.study.stats:Estimate",
     "covert_bench.study.timeline:Timeline",
-    "covert_env.nodes.per_node:PerNode",
+    "covert_env.scoring.per_node:PerNode",
     "covert_env.scenario.models:Models",
     "covert_env.scoring.series:OptimumTrack",
     "covert_env.scoring.series:Series",

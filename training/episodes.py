@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium.vector import VectorWrapper
 
 from covert_env import Scenario
-from covert_env.envs.base import EnvState
 from covert_env.envs.vector import FlatVectorEnv
+from covert_env.envs.world import EnvState
 from covert_env.scenario.draws import TRAINING_SEEDS
 
 

@@ -14,8 +14,8 @@ from torch import Tensor, nn
 from controllers.learned.policy import Description, Policy
 from controllers.learned.shape import Shape
 from covert_env._support.arrays import FloatArray
-from covert_env.envs.budget import Scaling
 from covert_env.errors import InputError
+from covert_env.spaces.flat import Scaling
 from training.wrappers import only_normaliser
 
 _OTHERS = "Wrap any other model's predict in controllers.learned.Learned."
@@ -58,10 +58,12 @@ def export(model: BaseAlgorithm) -> Policy:
     mean, deviation, limit = _scaling(model, normaliser)
     if env.has_attr("scaling"):
         mean, deviation = _after_scaling(env.get_attr("scaling"), mean, deviation)
-    padded = env.has_attr("room")
+    padded = env.has_attr("max_sizes")
     description = Description(
         level=env.get_attr("level", 0)[0],
-        shape=env.get_attr("room", 0)[0] if padded else Shape.of(env.get_attr("network", 0)[0]),
+        shape=env.get_attr("max_sizes", 0)[0]
+        if padded
+        else Shape.of(env.get_attr("network", 0)[0]),
         activation="relu" if nn.ReLU in activations else "tanh",
         squashed=squashed,
         input_limit=limit,

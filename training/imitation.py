@@ -14,10 +14,10 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from controllers.learned import Learned, Policy
 from covert_env import Controller, Scenario
 from covert_env._support.arrays import FloatArray
-from covert_env.envs.flat_action import nearest_vector
 from covert_env.envs.single import PhysicalEnv
 from covert_env.scenario.draws import TRAINING_SEEDS
 from covert_env.scoring.episode import controller_seed
+from covert_env.spaces.flat_action import nearest_vector
 from covert_env.world.state import Action
 from training.exporting import actor_modules, export
 from training.hyperparameters import NeuralSettings

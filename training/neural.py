@@ -9,8 +9,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 import controllers
 from controllers.learned import Policy
 from covert_env import Scenario, evaluate
-from covert_env.envs import ids
-from covert_env.envs.drift import Drift
+from covert_env.envs.vector import FlatVectorEnv
+from covert_env.rewards.drift import DriftPlusPenalty
 from covert_env.scenario.draws import TRAINING_SEEDS, Draws, example_of
 from training.algorithms import make_model
 from training.episodes import TrainingEpisodes
@@ -86,8 +86,8 @@ def _rewarded_env(settings: NeuralSettings, source: Scenario | Draws) -> VectorE
     reward = None
     if settings.reward == "drift":
         typical = None if isinstance(source, Draws) else _typical_rate(source)
-        reward = Drift(settings.queue_ms, typical)
-    env = ids.flat_vector(
+        reward = DriftPlusPenalty(settings.queue_ms, typical)
+    env = FlatVectorEnv(
         settings.worlds,
         scenario=source,
         level=settings.level,

@@ -12,10 +12,10 @@ from controllers.learned.graph.controller import Steered
 from controllers.learned.graph.policy import GraphPolicy
 from covert_env import Controller, Network, Scenario, evaluate
 from covert_env._support.arrays import FloatArray
-from covert_env.envs.fields import observation_layout
 from covert_env.envs.vector import FlatVectorEnv
 from covert_env.scenario.draws import VALIDATION_SEEDS, Draws
 from covert_env.scoring.formulas import geometric_mean, while_on
+from covert_env.spaces.fields import observation_layout
 from covert_env.world.schedule import Schedule
 
 

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from covert_env._support.arrays import Frame
-from covert_env.envs import ids
-from covert_env.envs.vector import CovertVectorEnv
+from covert_env.envs.vector import CovertVectorEnv, FlatVectorEnv
 from covert_env.errors import InputError
 
 
@@ -30,7 +29,7 @@ def make_vec_env(num_envs: int, **options: Any) -> VecEnv:
         >>> make_vec_env(4, level="budget").reset().shape[0]
         4
     """
-    return NativeVecEnv(ids.flat_vector(num_envs, autoreset_mode=AutoresetMode.DISABLED, **options))
+    return NativeVecEnv(FlatVectorEnv(num_envs, autoreset_mode=AutoresetMode.DISABLED, **options))
 
 
 class NativeVecEnv(VecEnv):
@@ -90,7 +89,7 @@ class NativeVecEnv(VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """An attribute of each world, such as `network`."""
-        return [self._worlds.attribute_of_world(b, attr_name) for b in self._get_indices(indices)]
+        return [getattr(self._worlds.envs[b], attr_name) for b in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Refused."""

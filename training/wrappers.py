@@ -17,7 +17,6 @@ from stable_baselines3.common import vec_env
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper, VecNormalize
 
-from covert_env.envs.family import FlatFamilyEnv
 from covert_env.envs.single import FlatEnv
 from covert_env.errors import InputError
 from training.episodes import TrainingEpisodes
@@ -111,11 +110,10 @@ def _is_harmless(wrapper: Any, env: VecEnv) -> bool:
     return _passes_trial(wrapper, env)
 
 
-class _Watched(gymnasium.Env[Any, Any]):
+class _Watched(FlatEnv):
     """Remembers the actions that reached it, and the last observation that it gave."""
 
     received: list[Any]
-    action_names: list[str]
 
     def reset(self, **arguments: Any) -> Any:
         result = super().reset(**arguments)
@@ -129,24 +127,12 @@ class _Watched(gymnasium.Env[Any, Any]):
         return result
 
 
-class _WatchedScenario(_Watched, FlatEnv):
-    pass
-
-
-class _WatchedFamily(_Watched, FlatFamilyEnv):
-    pass
-
-
 def _passes_trial(wrapper: Any, env: VecEnv) -> bool:
     """Play a copy round new worlds, so that a model in training is not disturbed."""
-    kind, of = (
-        (_WatchedFamily, "draws") if env.has_attr("draws") else (_WatchedScenario, "scenario")
-    )
+    of = "draws" if env.has_attr("draws") else "scenario"
     source, level, slots = (env.get_attr(name, 0)[0] for name in (of, "level", "slots"))
     count = env.num_envs if isinstance(wrapper, VecEnvWrapper) else 1
-    worlds: list[_Watched] = [
-        kind(source, level=level, slots=min(slots, _TRIAL_SLOTS)) for _ in range(count)
-    ]
+    worlds = [_Watched(source, level=level, slots=min(slots, _TRIAL_SLOTS)) for _ in range(count)]
     try:
         if isinstance(wrapper, VecEnvWrapper):
             return _passes_through(_copy_round(wrapper, _batched(worlds)), worlds)

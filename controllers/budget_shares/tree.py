@@ -14,7 +14,7 @@ import numpy as np
 from controllers.budget_shares.letters import HOPS, IS_PARENT, ROOT, SLOT, Mailbox, heard, told
 from covert_env._support.arrays import BoolArray
 from covert_env._support.jit import kernel
-from covert_env.world.hops import centre
+from covert_env.messages.hops import centre
 from covert_env.world.network import Network, message_graph
 
 # A neighbour is given up after a silence that chance would bring this rarely.

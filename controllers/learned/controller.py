@@ -15,11 +15,11 @@ from controllers.learned.graph.policy import GraphPolicy
 from controllers.learned.policy import Policy
 from covert_env._support.arrays import FloatArray, copy_checked, require_finite
 from covert_env._support.pickling import OwnsArrays
-from covert_env.envs.fields import action_layout, check_level, observation_layout
-from covert_env.envs.flat_action import ActionDecoder
-from covert_env.envs.flat_observation import ObservationEncoder
-from covert_env.envs.padding import PaddedVector, Room
 from covert_env.errors import InputError
+from covert_env.spaces.fields import action_layout, check_level, observation_layout
+from covert_env.spaces.flat_action import ActionDecoder
+from covert_env.spaces.flat_observation import ObservationEncoder
+from covert_env.spaces.padding import MaxSizes, PaddedVector
 from covert_env.world.network import Network
 
 
@@ -148,7 +148,7 @@ def _fitted(policy: Policy, network: Network) -> Policy | _Padded:
     fitted: Policy | _Padded = policy
     size = layout.size
     shape.require(network)
-    if isinstance(shape, Room):
+    if isinstance(shape, MaxSizes):
         seen = PaddedVector(shape, layout, shape.wiring(network))
         answered = PaddedVector(shape, action_layout(network, policy.description.level))
         fitted, size = _Padded(policy, seen, answered), seen.size

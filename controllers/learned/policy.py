@@ -12,17 +12,17 @@ from controllers.learned.archive import read_policy, write_policy
 from controllers.learned.graph.policy import LEVEL as GRAPH_LEVEL
 from controllers.learned.shape import Shape
 from covert_env._support.arrays import FloatArray
-from covert_env.envs.field_types import Level
-from covert_env.envs.padding import Room
 from covert_env.errors import InputError
 from covert_env.scenario.values import Section
+from covert_env.spaces.field_types import Level
+from covert_env.spaces.padding import MaxSizes
 
 
 class Description(Section):
     """All of a policy but its arrays."""
 
     level: Level
-    shape: Shape | Room
+    shape: Shape | MaxSizes
     """A room if it was trained on a family, and so takes padded vectors."""
     activation: Literal["tanh", "relu"]
     squashed: bool

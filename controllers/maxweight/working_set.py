@@ -18,7 +18,7 @@ _LEAST_RETREAT = 0.01
 
 
 class Roster(NamedTuple):
-    """Room for a working set."""
+    """MaxSizes for a working set."""
 
     chosen: BoolArray  # [link]
     degree: FloatArray  # how many chosen links meet at a node [row]

@@ -18,9 +18,8 @@ from covert_bench.study.recipe import Recipe
 from covert_bench.study.workers import failure_of_loss
 from covert_env import Controller, Network, Scenario, evaluate
 from covert_env._support.arrays import FloatArray
-from covert_env.nodes.per_node import PerNode
 from covert_env.scoring.metrics import METRICS
-from covert_env.scoring.placement import post_of
+from covert_env.scoring.per_node import PerNode
 
 _SEED, _OTHER_SEED = 0, 1
 _USE_THE_SEED = "Draw from np.random.default_rng(seed), made anew in reset."
@@ -37,7 +36,7 @@ class _Recorder:
     """A controller that keeps another's actions."""
 
     def __init__(self, controller: Controller) -> None:
-        self.controller, self.post = controller, post_of(controller)
+        self.controller = self.unwrapped = controller
         self.actions: list[Any] = []
         self.generators: dict[str, bytes] = {}
         self.metrics: dict[str, float | None] = {}

@@ -29,6 +29,13 @@ def copy_checked(buffer: NDArray[Any], value: Any, name: str) -> None:
     buffer[...] = array
 
 
+def checked_copy(value: Any, shape: tuple[int, ...], name: str) -> FloatArray:
+    """`copy_checked`, into a new array."""
+    array = np.empty(shape)
+    copy_checked(array, value, name)
+    return array
+
+
 def require_finite(arrays: Mapping[str, NDArray[Any]]) -> None:
     """Name the first entry that is NaN or infinite, if there is one."""
     for name, array in arrays.items():

@@ -1,1 +1,1 @@
-"""The environments. All run the step in `world.step`, and take their spaces from `fields`."""
+"""The three shells round a batch of worlds: single, vector and multi-agent."""

@@ -1,180 +1,130 @@
-"""Environments that play another network of a family in each episode."""
+"""Worlds that play another network of a family in each episode."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from operator import length_hint
 from typing import Any
 
-import gymnasium
 import numpy as np
-from gymnasium.error import ResetNeeded
-from gymnasium.spaces import Box, Dict
 
-from covert_env._support.arrays import FloatArray, Frame, copy_checked
-from covert_env.envs.fields import action_layout, observation_layout
-from covert_env.envs.flat_observation import BOUND
-from covert_env.envs.interfaces import check_keys, physical_space
-from covert_env.envs.padding import PaddedVector, Room, corner, entry_names, padded
-from covert_env.envs.renderer import RENDER_METADATA
-from covert_env.envs.single import CovertEnv, FlatEnv, PhysicalEnv
-from covert_env.errors import checked_seed, plain_scalar
+from covert_env._support.arrays import BoolArray, FloatArray, IntArray
+from covert_env._support.pickling import Part
+from covert_env.envs.simulator import Simulator
+from covert_env.errors import InputError, checked_seed, whole_number
 from covert_env.scenario import Scenario
 from covert_env.scenario.draws import TRAINING_SEEDS, Draws, example_of
-from covert_env.world.network import Network
+from covert_env.spaces.fields import observation_layout
+from covert_env.spaces.padding import MaxSizes
+from covert_env.world.worlds import Worlds, WorldState
 
 
-class FamilyEnv(gymnasium.Env[Any, Any]):
-    """Makes an ordinary environment for each episode, and pads its arrays to the family's `room`.
+class FamilySimulator(Part):
+    """It works as a `Simulator`. Each world is one of those, padded to the family's sizes."""
 
-    Whatever the seed, `reset` chooses among the training networks, so a learner never meets one
-    that is reported. `options={"network": k}` asks for `family@k` itself. With `seed=k` too, that
-    is the episode that the suite plays.
-
-    Args:
-        draws: The family.
-        **options: The other arguments of the ordinary environment.
-    """
-
-    metadata = RENDER_METADATA
-    _kind: Callable[..., CovertEnv]
-
-    def __init__(self, draws: Draws, **options: Any) -> None:
-        self.draws, self.room, self._options = draws, Room.for_family(draws), options
-        self._env = self._kind(example_of(draws), **options)
-        # A `SyncVectorEnv` writes into its first world's, which must not be that of all.
-        self.metadata = dict(RENDER_METADATA)
-        self.render_mode, self._started = self._env.render_mode, False
-        self._fit()
+    def __init__(
+        self,
+        count: int,
+        draws: Draws,
+        build: Callable[[int, Scenario, MaxSizes], Simulator],
+    ) -> None:
+        self._draws, self._build, self._sizes = draws, build, MaxSizes.of_family(draws)
+        self._example = build(1, example_of(draws), self._sizes)  # which never plays
+        self.interface, self.slots = self._example.interface, self._example.slots
+        self.count = whole_number(count, "num_envs")
+        self._members = [self._example] * self.count
+        self.playing: BoolArray = np.ones(self.count, bool)
 
     @property
-    def scenario(self) -> Scenario:
-        """The episode's scenario."""
-        return self._env.scenario
+    def started(self) -> bool:
+        """See `Simulator`."""
+        return self._example not in self._members
 
     @property
-    def network(self) -> Network:
-        """What a controller may know of the episode in advance."""
-        return self._env.network
+    def slot(self) -> IntArray:
+        """See `Simulator`."""
+        return np.concatenate([member.slot for member in self._members])
 
     @property
-    def slots(self) -> int:
-        """The length of an episode."""
-        return self._env.slots
+    def reward(self) -> FloatArray:
+        """See `Simulator`."""
+        return np.concatenate([member.reward for member in self._members])
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        """Start an episode on a new network."""
-        super().reset(seed=plain_scalar(seed))
-        number = (options or {}).get("network")
-        if number is None:
-            number = self.np_random.integers(TRAINING_SEEDS.start, TRAINING_SEEDS.stop)
-        env = self._kind(self.draws.draw(checked_seed(number)), **self._options)
-        self.room.require(env.network)
-        self._env.close()
-        self._env, env.np_random, self._started = env, self.np_random, True
-        self._fit()
-        observation, info = env.reset()
-        return self._pad(observation), self.room.padded_info(info)
+    def attributes(self) -> dict[str, Any]:
+        """See `Simulator`."""
+        return self.interface.attributes() | {"draws": self._draws, "max_sizes": self._sizes}
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """Play one slot. The action's padding is ignored."""
-        if not self._started:
-            raise ResetNeeded("Call reset() first.")
-        observation, reward, terminated, truncated, info = self._env.step(self._cut(action))
-        return self._pad(observation), reward, terminated, truncated, self.room.padded_info(info)
+    def locate(self, b: int) -> tuple[Worlds, int]:
+        """See `Simulator`."""
+        return self._members[b].worlds, 0
 
-    def render(self) -> Frame | None:
-        """Draw the last slot."""
-        return self._env.render()
+    def begin(self, b: int, rng: np.random.Generator, options: Mapping[str, Any] | None) -> None:
+        """Whatever the seed, it draws a training network, unless the option `network` names one."""
+        if (number := (options or {}).get("network")) is None:
+            number = rng.integers(TRAINING_SEEDS.start, TRAINING_SEEDS.stop)
+        member = self._member_for(self._draws.draw(checked_seed(number)))
+        member.begin(0, rng, None)
+        self._members[b] = member
 
-    def close(self) -> None:
-        """Close the window, if there is one."""
-        self._env.close()
+    def play(self, action: Any, b: int | slice) -> bool:
+        """See `Simulator`."""
+        actions = [action] if isinstance(b, int) else _unstacked(action, self.count)
+        for member, own in zip(self._members, actions, strict=True):
+            member.interface.load(own, 0)
+        playing = [self._members[k] for k in np.flatnonzero(self.playing).tolist()]
+        return any([member.worlds.advance() for member in playing])  # noqa: C419
 
-    def _fit(self) -> None:
-        """Work out where the new network's values go."""
-        raise NotImplementedError
+    def observe(self, b: int | slice) -> Any:
+        """See `Simulator`."""
+        if isinstance(b, int):
+            return self._members[b].observe(0)
+        return _stacked([member.observe(0) for member in self._members])
 
-    def _pad(self, observation: Any) -> Any:
-        raise NotImplementedError
-
-    def _cut(self, action: Any) -> Any:
-        raise NotImplementedError
-
-
-class PhysicalFamilyEnv(FamilyEnv):
-    """`CovertNetPhysical-v0` on a family. Each action is clipped to the episode's own limits."""
-
-    _kind = PhysicalEnv
-
-    def __init__(self, draws: Draws, **options: Any) -> None:
-        super().__init__(draws, **options)
-        seen, set_ = observation_layout(self.network), action_layout(self.network)
-        self._seen_shapes, self._set_shapes = self.room.shapes(seen), self.room.shapes(set_)
-        bounds = _widest(seen.bounds(), self._seen_shapes) | self.room.wiring_bounds()
-        self.observation_space: Dict = physical_space(bounds)
-        self.action_space: Dict = physical_space(_widest(set_.bounds(), self._set_shapes))
-
-    def _fit(self) -> None:
-        self._wiring = self.room.wiring(self.network)
-        self._own_shapes = action_layout(self.network).shapes
-
-    def _pad(self, observation: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
-        fields = {name: padded(observation[name], s) for name, s in self._seen_shapes.items()}
-        return fields | {name: array.copy() for name, array in self._wiring.items()}
-
-    def _cut(self, action: Any) -> dict[str, FloatArray]:
-        check_keys(action)
+    def info(self, b: int | slice) -> dict[str, Any]:
+        """Padding is as in a silent slot, so an absent Willie has a DEP of 1."""
+        if isinstance(b, slice):
+            return _stacked([self.info(k) for k in range(self.count)])
         return {
-            name: _checked(action[name], shape, f'action["{name}"]')[corner(self._own_shapes[name])]
-            for name, shape in self._set_shapes.items()
+            field.name: self._sizes.pad(array[0], field.axes, field.idle)
+            if field.axes
+            else array.item()
+            for field, array in self._members[b].worlds.info_arrays.items()
         }
 
+    def restore(self, states: Mapping[int, WorldState]) -> None:
+        """See `Simulator`."""
+        members = {b: self._members[b] for b in states}
+        for b, state in states.items():
+            if members[b] is self._example or members[b].worlds.scenario is not state.scenario:
+                members[b] = self._member_for(state.scenario)
+            members[b].worlds.check(state)
+        for b, member in members.items():
+            member.worlds.restore(0, states[b])
+            self._members[b] = member
 
-class FlatFamilyEnv(FamilyEnv):
-    """`CovertNet-v0` on a family."""
-
-    _kind = FlatEnv
-
-    def __init__(self, draws: Draws, *, level: str = "physical", **options: Any) -> None:
-        self.level = level
-        super().__init__(draws, level=level, **options)
-        shapes, wiring = (
-            self.room.shapes(observation_layout(self.network)),
-            self.room.wiring_bounds(),
-        )
-        bound = np.full(len(entry_names(shapes)), BOUND)
-        low, high = (
-            np.concatenate([sign * bound, *(ends[side].ravel() for ends in wiring.values())])
-            for side, sign in enumerate((-1, 1))
-        )
-        self.observation_names = entry_names(shapes | {n: b[0].shape for n, b in wiring.items()})
-        self.action_names = entry_names(self.room.shapes(action_layout(self.network, level)))
-        self.observation_space = Box(low.astype(np.float32), high.astype(np.float32))
-        self.action_space = Box(-1.0, 1.0, (len(self.action_names),))
-
-    def _fit(self) -> None:
-        room, network = self.room, self.network
-        self._seen = PaddedVector(room, observation_layout(network), room.wiring(network))
-        self._set = PaddedVector(room, action_layout(network, self.level))
-
-    def _pad(self, observation: Any) -> Any:
-        return self._seen.pad(observation)
-
-    def _cut(self, action: Any) -> FloatArray:
-        return self._set.cut(_checked(action, (self._set.size,), "action"))
+    def _member_for(self, scenario: Scenario) -> Simulator:
+        member = self._build(1, scenario, self._sizes)
+        ours, theirs = (_kind_of(each.worlds) for each in (self._example, member))
+        if ours != theirs:
+            raise InputError(f'"{scenario.name}" is not a network of this environment\'s family.')
+        return member
 
 
-def _widest(
-    bounds: Mapping[str, tuple[FloatArray, FloatArray]], shapes: Mapping[str, tuple[int, ...]]
-) -> dict[str, tuple[FloatArray, FloatArray]]:
-    """One range for each field, with the padding's 0 in it."""
-    return {
-        name: (np.full(shapes[name], min(low.min(), 0.0)), np.full(shapes[name], high.max()))
-        for name, (low, high) in bounds.items()
-    }
+def _kind_of(worlds: Worlds) -> list[object]:
+    """What all the networks of a family have in common."""
+    return [worlds.slots, *observation_layout(worlds.network).shapes, *worlds.info_arrays]
 
 
-def _checked(values: Any, shape: tuple[int, ...], name: str) -> FloatArray:
-    array = np.empty(shape)
-    copy_checked(array, values, name)
-    return array
+def _stacked(parts: Sequence[Any]) -> Any:
+    """Arrays, or dictionaries of them, along a new axis of worlds."""
+    if isinstance(parts[0], dict):
+        return {key: _stacked([part[key] for part in parts]) for key in parts[0]}
+    return np.array(parts)
+
+
+def _unstacked(actions: Any, count: int) -> list[Any]:
+    """The inverse of `_stacked`, for what a user has given."""
+    if isinstance(actions, Mapping):
+        parts = {key: _unstacked(values, count) for key, values in actions.items()}
+        return [{key: part[b] for key, part in parts.items()} for b in range(count)]
+    if length_hint(actions) != count:
+        raise InputError(f"The actions must have a leading axis of {count} worlds.")
+    return list(actions)

@@ -1,4 +1,4 @@
-"""The network as a team of nodes, for PettingZoo."""
+"""The shell in which each node is an agent, for PettingZoo."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,26 +6,22 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
-from numpy.typing import NDArray
 from pettingzoo import ParallelEnv
 
-from covert_env._support.arrays import Frame, IntArray, copy_checked, require_finite
-from covert_env.envs.field_types import Layout
-from covert_env.envs.fields import action_layout, observation_layout
-from covert_env.envs.overhearing import Overhearing, Vector
+from covert_env._support.arrays import FloatArray, Frame, IntArray, checked_copy, require_finite
+from covert_env.envs import presets
+from covert_env.envs.control import NeighbourObservations, add_neighbour_observations
+from covert_env.envs.presets import RewardChoice, Source
 from covert_env.envs.renderer import RENDER_METADATA
-from covert_env.envs.single import FlatEnv
+from covert_env.envs.single import CovertEnv
+from covert_env.envs.world import EnvState
 from covert_env.errors import InputError, suggest
-from covert_env.world.worlds import Worlds
+from covert_env.scenario import Scenario
+from covert_env.spaces.agents import AgentViews
+from covert_env.spaces.flat import Vector
+from covert_env.world.network import Network
 
 ByAgent = dict[str, Any]
-
-
-class TrueFlatEnv(FlatEnv):
-    """`CovertNet-v0` without a hub, even under `control`: its agents are on the nodes."""
-
-    _make_worlds = Worlds
-    overhearing: Overhearing  # kept here, so that a copy shares the copied worlds' arrays
 
 
 class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
@@ -51,6 +47,12 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
     links. A node with no outgoing link has an empty action. Under `control` the level must be
     `physical`, as the others route by the neighbours' queues without a message.
 
+    ## A family
+
+    The agents are the nodes that an episode's network has. Their wiring differs between episodes,
+    so every agent has the whole padded spaces. It sees 0 in other nodes' entries, and only its own
+    part of its action counts.
+
     ## Reward and info
 
     Every agent gets the network's reward, and an info with the slot's `cost`, which is 0 after
@@ -66,30 +68,53 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         action_names: For each agent, what each entry of its action is.
 
     Args:
-        env: The environment to divide.
-
-    Example:
-        >>> env = CovertParallelEnv(FlatEnv(level="budget"))
-        >>> env.action_names["n0"][:2]
-        ['admit[0]', 'weight[n0->n1,vhf]']
+        scenario: As in `CovertNet-v0`, as are all the others.
     """
 
     metadata = RENDER_METADATA | {"name": "covert_net_v0"}
 
-    def __init__(self, env: FlatEnv) -> None:
-        self._env, self.render_mode = env, env.render_mode
-        self.scenario, self.network, self.slots = env.scenario, env.network, env.slots
-        self.possible_agents = names = list(env.network.node_names)
+    def __init__(
+        self,
+        scenario: Source = "paper-mobile",
+        *,
+        level: str = "physical",
+        slots: int | None = None,
+        shield: bool = False,
+        shield_target: float | None = None,
+        reward: RewardChoice = None,
+        render_mode: str | None = None,
+    ) -> None:
+        options = {"slots": slots, "shield": shield, "shield_target": shield_target}
+        simulator = presets.flat(
+            1, scenario, reward, level, add_messages=add_neighbour_observations, **options
+        )
+        self._env, facts = CovertEnv(simulator, render_mode), simulator.attributes()
+        if self.network.hub is not None and level != "physical":
+            raise InputError(
+                f'The level "{level}" cannot be used by agents under control: it works on other '
+                'nodes\' values without a message. Use level="physical".'
+            )
+        self.render_mode, self.slots = render_mode, simulator.slots
+        self._views = views = AgentViews(self.network, level, facts.get("max_sizes"))
+        self.possible_agents = views.possible_agents
         self.agents: list[str] = []
-        self._sees = _entries_by_node(observation_layout(env.network), names)
-        self._sets = _entries_by_node(action_layout(env.network, env.level), names)
-        self.observation_names = _picked(env.observation_names, self._sees)
-        self.action_names = _picked(env.action_names, self._sets)
-        self.observation_spaces = _parts(env.observation_space, self._sees)
-        self.action_spaces = _parts(env.action_space, self._sets)
-        self.state_space = env.observation_space
+        self.state_space = self._env.observation_space
+        sees, sets = views.entries_of_spaces()
+        self.observation_names = _picked(facts["observation_names"], sees)
+        self.action_names = _picked(facts["action_names"], sets)
+        self.observation_spaces = _parts(self.state_space, sees)
+        self.action_spaces = _parts(self._env.action_space, sets)
         self._state: Vector | None = None
-        self._late = None if env.network.hub is None else _with_messages(env, self._sees)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The episode's scenario."""
+        return self._env.scenario
+
+    @property
+    def network(self) -> Network:
+        """What a controller may know of the episode in advance."""
+        return self._env.network
 
     def observation_space(self, agent: str) -> Box:
         """What one node sees.
@@ -99,11 +124,6 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
 
         Returns:
             A float32 box within ±12.
-
-        Example:
-            >>> env = CovertParallelEnv(FlatEnv())
-            >>> env.observation_space("n0").shape == (len(env.observation_names["n0"]),)
-            True
         """
         return self.observation_spaces[agent]
 
@@ -115,11 +135,6 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
 
         Returns:
             A float32 box within ±1.
-
-        Example:
-            >>> env = CovertParallelEnv(FlatEnv())
-            >>> env.action_space("n0").shape == (len(env.action_names["n0"]),)
-            True
         """
         return self.action_spaces[agent]
 
@@ -130,20 +145,12 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
 
         Args:
             seed: As in `CovertNet-v0`. Without one, the next episode begins.
-            options: Ignored.
+            options: As in `CovertNet-v0`.
 
         Returns:
             The observations and the infos, by agent.
-
-        Example:
-            >>> env = CovertParallelEnv(FlatEnv())
-            >>> observations, infos = env.reset(seed=0)
-            >>> infos["n0"]
-            {'cost': 0.0}
         """
-        state, info = self._env.reset(seed=seed)
-        self.agents = list(self.possible_agents)
-        return self._observe(state), self._infos(info, self.agents)
+        return self._enter(self._env.reset(seed=seed, options=options)[0]), self._infos(self.agents)
 
     def step(
         self, actions: Mapping[str, Any]
@@ -159,104 +166,95 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         Raises:
             InputError: An agent is unknown, or its action is missing, misshapen or not finite.
             ResetNeeded: No episode is running.
-
-        Example:
-            >>> env = CovertParallelEnv(FlatEnv(slots=1))
-            >>> _ = env.reset(seed=0)
-            >>> silence = {agent: env.action_space(agent).low for agent in env.agents}
-            >>> _, rewards, terminations, truncations, infos = env.step(silence)
-            >>> truncations["n0"], env.agents
-            (True, [])
         """
         if not (agents := self.agents):
             raise ResetNeeded("There are no agents, before or after an episode. Call reset().")
-        state, *shared, info = self._env.step(self._joined(actions))
+        state, *shared, _ = self._env.step(self._joined(actions))
         rewards, terminations, truncations = (dict.fromkeys(agents, value) for value in shared)
         if any(truncations.values()):
             self.agents = []
-        return self._observe(state), rewards, terminations, truncations, self._infos(info, agents)
+        return self._observe(state), rewards, terminations, truncations, self._infos(agents)
 
     def state(self) -> Vector:
         """The whole network's observation, for a central critic.
 
         Returns:
             A copy of `CovertNet-v0`'s observation, as in `state_space`.
-
-        Example:
-            >>> env = CovertParallelEnv(FlatEnv())
-            >>> _ = env.reset(seed=0)
-            >>> env.state().shape
-            (52,)
         """
         if self._state is None:
             raise ResetNeeded("Call reset() first.")
         return self._state.copy()
+
+    def get_state(self) -> EnvState:
+        """Take a cheap snapshot, with any messages that are on their way.
+
+        Returns:
+            A state to which `set_state` can return any number of times.
+        """
+        return self._env.get_state()
+
+    def set_state(self, state: EnvState) -> ByAgent:
+        """Return to a snapshot.
+
+        Args:
+            state: From `get_state`.
+
+        Returns:
+            The observations at that moment, by agent.
+        """
+        observations = self._enter(self._env.set_state(state))
+        if state.world.slot >= self.slots:
+            self.agents = []
+        return observations
 
     def render(self) -> Frame | None:
         """Draw the last slot.
 
         Returns:
             An RGB image in `rgb_array` mode. In `human` mode it goes to a window instead.
-
-        Example:
-            >>> env = CovertParallelEnv(FlatEnv(render_mode="rgb_array"))
-            >>> _ = env.reset(seed=0)
-            >>> env.render().shape
-            (640, 960, 3)
         """
         return self._env.render()
 
     def close(self) -> None:
-        """Close the window, if there is one, and free the figure.
-
-        Example:
-            >>> CovertParallelEnv(FlatEnv()).close()
-        """
+        """Close the window, if there is one, and free the figure."""
         self._env.close()
+
+    def _enter(self, state: Vector) -> ByAgent:
+        """Begin to play the network that the world now has."""
+        self._views = self._views.for_network(self.network)
+        self.agents = list(self._views.agents)
+        return self._observe(state)
 
     def _observe(self, state: Vector) -> ByAgent:
         self._state = state
-        if self._late is not None:
-            return self._late.overhearing.observe(state)
-        return {agent: state[entries] for agent, entries in self._sees.items()}
+        if self.network.hub is None:
+            return self._views.observations(state)
+        return self._views.from_entries(self._env.worlds.stage(NeighbourObservations).by_node())
 
-    def _infos(self, info: dict[str, Any], agents: list[str]) -> ByAgent:
-        traffic = {} if self._late is None else {"control_kbps": self._late.overhearing.kbps}
-        return {agent: _shared(info) | traffic for agent in agents}
+    def _infos(self, agents: list[str]) -> ByAgent:
+        """Each agent gets a copy of its own."""
+        told = [(f, array) for f, array in self._env.worlds.info_arrays.items() if f.for_agents]
+        return {
+            agent: {f.name: array[0].copy() if f.axes else array.item() for f, array in told}
+            for agent in agents
+        }
 
-    def _joined(self, actions: Mapping[str, Any]) -> NDArray[np.float64]:
+    def _joined(self, actions: Mapping[str, Any]) -> FloatArray:
         if not isinstance(actions, Mapping):
             raise InputError(f"Actions are a dictionary by agent, not {type(actions).__name__}.")
-        for agent in actions:
-            if agent not in self._sets:
-                hint = suggest(str(agent), self._sets, "agents")
-                raise InputError(f'There is no agent "{agent}". {hint}')
-        joint = np.empty(len(self._env.action_names))
-        for agent, entries in self._sets.items():
+        for agent in actions.keys() - set(self.agents):
+            hint = suggest(str(agent), self.agents, "agents")
+            raise InputError(f'There is no agent "{agent}". {hint}')
+        own = {}
+        for agent in self.agents:
             if agent not in actions:
                 raise InputError(f'There is no action for the agent "{agent}".')
-            own = np.empty(len(entries))
-            copy_checked(own, actions[agent], f'actions["{agent}"]')
-            joint[entries] = own
+            name = f'actions["{agent}"]'
+            own[name] = checked_copy(actions[agent], self.action_spaces[agent].shape, name)
+        joint = self._views.joint_action(own.values())
         if not np.isfinite(joint).all():
-            require_finite({f'actions["{a}"]': joint[own] for a, own in self._sets.items()})
+            require_finite(own)
         return joint
-
-
-def _with_messages(env: FlatEnv, sees: Mapping[str, IntArray]) -> TrueFlatEnv:
-    if not isinstance(env, TrueFlatEnv):
-        raise InputError("Under control, make this environment with covert_env.parallel_env.")
-    if env.level != "physical":
-        raise InputError(
-            f'The level "{env.level}" cannot be used by agents under control: it works on other '
-            'nodes\' values without a message. Use level="physical".'
-        )
-    env.overhearing = Overhearing(env._worlds, sees)
-    return env
-
-
-def _entries_by_node(layout: Layout[Any], nodes: list[str]) -> dict[str, IntArray]:
-    return {name: np.flatnonzero(layout.of_node(n)) for n, name in enumerate(nodes)}
 
 
 def _picked(names: list[str], entries: Mapping[str, IntArray]) -> dict[str, list[str]]:
@@ -265,9 +263,3 @@ def _picked(names: list[str], entries: Mapping[str, IntArray]) -> dict[str, list
 
 def _parts(space: Any, entries: Mapping[str, IntArray]) -> dict[str, Box]:
     return {agent: Box(space.low[own], space.high[own]) for agent, own in entries.items()}
-
-
-def _shared(info: dict[str, Any]) -> dict[str, Any]:
-    """What every agent is told, each in a copy of its own."""
-    teams = {"team_dep": info["team_dep"].copy()} if "team_dep" in info else {}
-    return {"cost": info["cost"], **teams}

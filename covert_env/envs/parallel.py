@@ -16,7 +16,7 @@ def parallel_env(scenario: ScenarioLike = "paper-mobile", **options: Any) -> "Co
     `CovertParallelEnv` has the details.
 
     Args:
-        scenario: A built-in name, a path or a `Scenario`.
+        scenario: A built-in name, a path or a `Scenario`. Or a family, such as `small`.
         **options: Those of `CovertNet-v0`, such as `level`, `slots` and `shield`.
 
     Returns:
@@ -35,6 +35,6 @@ def parallel_env(scenario: ScenarioLike = "paper-mobile", **options: Any) -> "Co
         ...     observations, rewards, terminations, truncations, infos = env.step(actions)
     """
     require_extra("multiagent", "pettingzoo")
-    from covert_env.envs.multiagent import CovertParallelEnv, TrueFlatEnv
+    from covert_env.envs.multiagent import CovertParallelEnv
 
-    return CovertParallelEnv(TrueFlatEnv(scenario, **options))
+    return CovertParallelEnv(scenario, **options)

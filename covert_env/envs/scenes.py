@@ -3,6 +3,7 @@
 import numpy as np
 
 from covert_env.rendering.scene import Scene, Switches
+from covert_env.world.stages.queues import Queues
 from covert_env.world.worlds import Worlds
 
 # An episode may be all but endless, so the paths are drawn a stretch at a time.
@@ -12,27 +13,28 @@ _PATH_POINTS = 400
 
 def scene_of(worlds: Worlds, b: int) -> Scene:
     """The scene of one world."""
-    state, network, result = worlds.save(b), worlds.network, worlds.result
+    network, slot, queues = worlds.network, worlds.slot.item(b), worlds.stage(Queues).arrays
     quiet = not worlds.has_played(b)
-    dep = np.ones_like(result.dep[b]) if quiet else result.dep[b]
-    team_dep = np.ones(network.num_teams) if quiet or worlds.teams is None else worlds.teams.dep[b]
+    info = {} if quiet else worlds.info(b)
+    dep = info.get("dep", np.ones(network.monitored.shape))
+    team_dep = info.get("team_dep", np.ones(network.num_teams))
     violated, team_violated = (
         network.wardens.violated(dep),
         network.wardens.teams_violated(team_dep),
     )
     stretch = min(worlds.slots, _STRETCH_SLOTS)
-    first = max(state.slot - 1, 0) // stretch * stretch
-    last = min(first + stretch, max(worlds.slots, state.slot))
+    first = max(slot - 1, 0) // stretch * stretch
+    last = min(first + stretch, max(worlds.slots, slot))
     path = np.arange(first, last + 1, max(stretch // _PATH_POINTS, 1))
-    channels, schedule = state.channels, worlds.schedule
+    channels, schedule = worlds.channels.episodes[b], worlds.schedule
     # What was off is of the slot that was played, as the loads are.
-    now, played = np.array([[state.slot], [state.slot - (not quiet)]])
+    now, played = np.array([[slot], [slot - (not quiet)]])
     tables = (schedule.nodes, schedule.modalities, schedule.flows, schedule.willies)
     return Scene(
-        time_s=state.slot * network.slot_ms / 1000,
-        load=result.carried[b] * (not quiet),
-        backlog=state.backlog.sum(axis=1),
-        delivered_average=state.delivered_average,
+        time_s=slot * network.slot_ms / 1000,
+        load=queues.carried[b] * (not quiet),
+        backlog=queues.backlog[b].sum(axis=1),
+        delivered_average=queues.delivered_average[b].copy(),
         dep=dep,
         violated=violated,
         team_dep=team_dep,

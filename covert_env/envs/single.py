@@ -1,75 +1,24 @@
-"""The Gymnasium environments of one world: in physical units, and in flat vectors."""
+"""The shell of one world, and each id as its preset. A preset's docstring is its specification."""
 
-from collections.abc import Callable
 from typing import Any
 
 import gymnasium
 
-from covert_env._support.arrays import Frame
-from covert_env.envs.base import EnvBase, EnvState
-from covert_env.envs.hub import central_worlds
-from covert_env.envs.interfaces import FlatInterface, Interface, PhysicalInterface
-from covert_env.envs.renderer import RENDER_METADATA, Renderer, checked_mode
-from covert_env.envs.reward import RewardChoice, RewardFunction, make_reward
-from covert_env.errors import InputError, plain_scalar
-from covert_env.scenario import ScenarioLike
-from covert_env.world.worlds import Worlds
+from covert_env._support.pickling import OwnsArrays
+from covert_env.envs import presets
+from covert_env.envs.presets import AnySimulator, RewardChoice, Source
+from covert_env.envs.renderer import Renderer
+from covert_env.envs.spec import HasSpec
+from covert_env.envs.world import World, facts_of, started
+from covert_env.spaces.flat import Scaling
 
 
-class CovertEnv(EnvBase, gymnasium.Env[Any, Any]):
-    """What `PhysicalEnv` and `FlatEnv` have in common. Make one of those.
+class CovertEnv(HasSpec, World, OwnsArrays):
+    """A Gymnasium environment round a simulator of one world. Make one of its presets."""
 
-    Attributes:
-        scenario: The scenario, which cannot be changed.
-        network: What a controller may know in advance.
-        slots: The length of an episode.
-
-    Example:
-        >>> env = gymnasium.make("CovertNet-v0", slots=100).unwrapped
-        >>> isinstance(env, CovertEnv), env.scenario.name, env.slots
-        (True, 'paper-mobile', 100)
-    """
-
-    metadata = RENDER_METADATA
-
-    def __init__(
-        self,
-        worlds: Worlds,
-        interface: Interface,
-        reward: RewardChoice | None,
-        render_mode: str | None,
-    ) -> None:
-        self._worlds, self._interface = worlds, interface
-        self._reward = make_reward(worlds, reward)
-        self.observation_space = interface.observation_space
-        self.action_space = interface.action_space
-        self.render_mode = checked_mode(render_mode)
-        self._renderer = Renderer(worlds)
+    def __init__(self, simulator: AnySimulator, render_mode: str | None = None) -> None:
+        super().__init__(simulator, 0, Renderer(render_mode), facts_of(simulator))
         self._warned_of_overrun = False
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        """Start an episode, with empty queues.
-
-        Args:
-            seed: Decides the episode's channels and the Willies' paths, whatever the actions.
-                Without one, the next episode of the last seed begins.
-            options: Ignored.
-
-        Returns:
-            The first observation, and the info of a slot in which nothing was sent.
-
-        Example:
-            >>> observation, info = PhysicalEnv().reset(seed=0)
-            >>> float(observation["backlog"].sum()), info["cost"]
-            (0.0, 0.0)
-        """
-        super().reset(seed=plain_scalar(seed))
-        self._worlds.begin(0, self.np_random)
-        if self.render_mode == "human":
-            self.render()
-        return self._interface.observe(0), self._worlds.info(0)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Play one slot.
@@ -83,93 +32,14 @@ class CovertEnv(EnvBase, gymnasium.Env[Any, Any]):
         Raises:
             InputError: The action has the wrong keys or shape, or is not finite. No slot is played.
             ResetNeeded: No episode has begun.
-
-        Example:
-            >>> env = FlatEnv(slots=1)
-            >>> _ = env.reset(seed=0)
-            >>> observation, reward, terminated, truncated, info = env.step(env.action_space.low)
-            >>> terminated, truncated, info["cost"]
-            (False, True, 0.0)
         """
-        worlds = self._started()
-        self._interface.load(action, 0)
-        if self._reward is not None:
-            self._reward.prepare()
-        truncated = worlds.advance() and bool(worlds.progress.slot[0] >= worlds.slots)
-        if self._reward is not None:
-            self._reward.apply()
-        if truncated and worlds.progress.slot[0] > worlds.slots:
+        simulator = started(self._simulator)
+        truncated = simulator.play(action, 0) and simulator.slot.item() >= simulator.slots
+        if truncated and simulator.slot.item() > simulator.slots:
             self._warn_of_overrun()
-        reward = worlds.result.reward.item()
         if self.render_mode == "human":
             self.render()
-        return self._interface.observe(0), reward, False, truncated, worlds.info(0)
-
-    def render(self) -> Frame | None:
-        """Draw the last slot.
-
-        Returns:
-            An RGB image [height, width, 3] in `rgb_array` mode. In `human` mode it goes to a
-            window, and None is returned.
-
-        Example:
-            >>> env = FlatEnv(render_mode="rgb_array")
-            >>> _ = env.reset(seed=0)
-            >>> env.render().shape
-            (640, 960, 3)
-        """
-        self._started()
-        return self._renderer.render(self.render_mode)
-
-    def close(self) -> None:
-        """Close the window, if there is one, and free the figure.
-
-        Example:
-            >>> FlatEnv().close()
-        """
-        self._renderer.close()
-
-    def get_state(self) -> EnvState:
-        """Take a cheap snapshot, to look ahead from.
-
-        Returns:
-            A state to which `set_state` can return any number of times. It is for use in memory,
-            and is not a stored format.
-
-        Example:
-            >>> env = FlatEnv()
-            >>> _ = env.reset(seed=0)
-            >>> start = env.get_state()
-            >>> reward = env.step(env.action_space.high)[1]
-            >>> _ = env.set_state(start)
-            >>> env.step(env.action_space.high)[1] == reward
-            True
-        """
-        return EnvState(self._started().save(0), self.np_random.bit_generator.state)
-
-    def set_state(self, state: EnvState) -> Any:
-        """Return to a snapshot.
-
-        Args:
-            state: From `get_state` of any environment of this scenario, physical or flat.
-
-        Returns:
-            The observation at that moment.
-
-        Raises:
-            InputError: It is not a state, or is of another scenario.
-
-        Example:
-            >>> flat = FlatEnv()
-            >>> _ = flat.reset(seed=0)
-            >>> PhysicalEnv().set_state(flat.get_state())["backlog"].shape
-            (5, 2)
-        """
-        if not isinstance(state, EnvState):
-            raise InputError(f"Expected a state from get_state, not {type(state).__name__}.")
-        self._worlds.restore(0, state.world)
-        self.np_random.bit_generator.state = state.random
-        return self._interface.observe(0)
+        return simulator.observe(0), simulator.reward.item(), False, truncated, simulator.info(0)
 
     def _warn_of_overrun(self) -> None:
         if not self._warned_of_overrun:
@@ -245,7 +115,7 @@ class PhysicalEnv(CovertEnv):
     Truncation after `slots` slots, and never termination. A further step plays on, with a warning.
 
     Args:
-        scenario: A built-in name, a path or a `Scenario`.
+        scenario: A built-in name, a path or a `Scenario`. Or a family, such as `small`.
         slots: The length of an episode, in place of the scenario's.
         shield: Whether to scale powers down wherever the gains that were shown predict a violation.
         shield_target: A violation rate between 0 and 1, from which the shield sets a margin on
@@ -272,16 +142,16 @@ class PhysicalEnv(CovertEnv):
 
     def __init__(
         self,
-        scenario: ScenarioLike = "paper-mobile",
+        scenario: Source = "paper-mobile",
         *,
         slots: int | None = None,
         shield: bool = False,
         shield_target: float | None = None,
-        reward: RewardFunction | None = None,
+        reward: RewardChoice = None,
         render_mode: str | None = None,
     ) -> None:
-        worlds = central_worlds(1, scenario, slots, shield, shield_target)
-        super().__init__(worlds, PhysicalInterface(worlds), reward, render_mode)
+        options = {"slots": slots, "shield": shield, "shield_target": shield_target}
+        super().__init__(presets.physical(1, scenario, reward, **options), render_mode)
 
 
 class FlatEnv(CovertEnv):
@@ -322,7 +192,7 @@ class FlatEnv(CovertEnv):
         level: The action level.
 
     Args:
-        scenario: A built-in name, a path or a `Scenario`.
+        scenario: A built-in name, a path or a `Scenario`. Or a family, such as `small`.
         level: `physical`, `backpressure` or `budget`.
         slots: The length of an episode, in place of the scenario's.
         shield: Whether to scale powers down wherever the gains that were shown predict a violation.
@@ -345,22 +215,74 @@ class FlatEnv(CovertEnv):
         ((52,), 0.0)
     """
 
-    _make_worlds: Callable[..., Worlds] = staticmethod(central_worlds)
+    level: str
+    observation_names: list[str]
+    action_names: list[str]
 
     def __init__(
         self,
-        scenario: ScenarioLike = "paper-mobile",
+        scenario: Source = "paper-mobile",
         *,
         level: str = "physical",
         slots: int | None = None,
         shield: bool = False,
         shield_target: float | None = None,
-        reward: RewardFunction | None = None,
+        reward: RewardChoice = None,
         render_mode: str | None = None,
     ) -> None:
-        worlds = self._make_worlds(1, scenario, slots, shield, shield_target)
-        interface = FlatInterface(worlds, level)
-        super().__init__(worlds, interface, reward, render_mode)
-        self.level = level
-        self.observation_names = interface.observation_names
-        self.action_names = interface.action_names
+        options = {"slots": slots, "shield": shield, "shield_target": shield_target}
+        super().__init__(presets.flat(1, scenario, reward, level, **options), render_mode)
+
+
+class BudgetEnv(CovertEnv):
+    """`CovertNetBudget-v0`: the environment to learn on first. It needs no wrapper or tuning.
+
+    It is `FlatEnv` at the `budget` level, where no action violates if the Willies are known, with
+    three more things done for the learner:
+
+    - **Observations** are centred and scaled, by constants that `training.export` carries along.
+    - **The reward** is shaped: it pays at once for what an action does to the queues.
+    - **Episodes** are short and start anywhere on the Willies' laps, so each update sees many.
+
+    Attributes:
+        observation_names: What each entry of an observation is.
+        action_names: What each entry of an action is.
+        level: `budget`.
+        scaling: The `mean` that is taken from `FlatEnv`'s observation, and the `deviation` that
+            then divides it.
+
+    Args:
+        scenario: A built-in name, a path or a `Scenario`. Or a family, such as `small`.
+        slots: The length of an episode. The default is 256, or the scenario's if that is less.
+        queue_ms: The queue that the reward aims at. More buys throughput with delay.
+        shield: As for `FlatEnv`. It matters only with `shield_target`.
+        shield_target: As for `FlatEnv`.
+        reward: A function `reward(observation, info)` to replace the shaped one.
+        render_mode: `rgb_array`, `human` or None.
+
+    Raises:
+        InputError: An argument or the scenario is not valid.
+
+    Example:
+        >>> env = gymnasium.make("CovertNetBudget-v0")
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(env.action_space.sample())
+        >>> observation.shape, env.action_space.shape, info["cost"]
+        ((52,), (18,), 0.0)
+    """
+
+    scaling: Scaling
+
+    def __init__(
+        self,
+        scenario: Source = presets.BUDGET_SCENARIO,
+        *,
+        slots: int | None = None,
+        queue_ms: float = presets.BUDGET_QUEUE_MS,
+        shield: bool = False,
+        shield_target: float | None = None,
+        reward: RewardChoice = None,
+        render_mode: str | None = None,
+    ) -> None:
+        options = {"slots": slots, "shield": shield, "shield_target": shield_target}
+        super().__init__(presets.budget(1, scenario, reward, queue_ms, **options), render_mode)

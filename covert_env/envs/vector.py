@@ -1,77 +1,62 @@
-"""Many worlds in one compiled step, as a Gymnasium `VectorEnv`."""
+"""The shell of many worlds, as a Gymnasium `VectorEnv`, and each id as its preset."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
-from gymnasium.vector.utils import batch_space, iterate
+from gymnasium.vector.utils import batch_space
 
 from covert_env._support.arrays import BoolArray, FloatArray, Frame
-from covert_env.envs.base import EnvBase, EnvState
-from covert_env.envs.hub import central_worlds
-from covert_env.envs.interfaces import FlatInterface, Interface, PhysicalInterface
-from covert_env.envs.renderer import RENDER_METADATA, Renderer, checked_mode
-from covert_env.envs.reward import RewardChoice, make_reward
-from covert_env.envs.world_view import WorldView
+from covert_env._support.pickling import OwnsArrays
+from covert_env.envs import presets
+from covert_env.envs.presets import AnySimulator, RewardChoice, Source
+from covert_env.envs.renderer import RENDER_METADATA, Renderer
+from covert_env.envs.simulator import Simulator
+from covert_env.envs.spec import HasSpec
+from covert_env.envs.world import EnvState, World, facts_of, started
 from covert_env.errors import InputError, checked_seed, suggest
-from covert_env.world.worlds import Worlds
-
-_PER_WORLD = {
-    "observation_space": "single_observation_space",
-    "action_space": "single_action_space",
-}
+from covert_env.scenario import Scenario
+from covert_env.spaces.interface import EVERY_WORLD
+from covert_env.world.network import Network
 
 
-class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
-    """Many worlds of one scenario, played in one compiled step. Make one of its two subclasses.
+class CovertVectorEnv(HasSpec, VectorEnv[Any, Any, Any], OwnsArrays):
+    """Many worlds round one simulator. Make one of its presets.
 
     It gives what a `SyncVectorEnv` of single environments would, in each of the three autoreset
-    modes. Observations, actions, rewards and infos have a leading axis of worlds. `PhysicalEnv`
-    says what they mean.
+    modes. Observations, actions, rewards and infos have a leading axis of worlds. The worlds of one
+    scenario are played in one compiled call.
 
-    Args:
-        num_envs: The number of worlds.
-        autoreset_mode: When a world whose episode is over starts the next: `NextStep`, `SameStep`
-            or, with `Disabled`, only when you reset it.
-        reward: As in a single environment. It is called once for each world.
-        render_mode: `rgb_array`, `human` or None.
-        **options: `scenario`, `slots`, `shield` and `shield_target`, as in a single environment;
-            and `max_episode_steps`, which can only shorten episodes.
-
-    Example:
-        >>> import gymnasium
-        >>> isinstance(gymnasium.make_vec("CovertNet-v0", num_envs=4), CovertVectorEnv)
-        True
+    Attributes:
+        envs: Each world, with the attributes and methods of a single environment but for `step`.
+        slots: The length of an episode.
     """
 
     def __init__(
-        self,
-        num_envs: int = 1,
-        *,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        reward: RewardChoice | None = None,
-        render_mode: str | None = None,
-        **options: Any,
+        self, simulator: AnySimulator, autoreset_mode: AutoresetMode | str, render_mode: str | None
     ) -> None:
-        self.render_mode = checked_mode(render_mode)
-        self.autoreset_mode = checked_autoreset(autoreset_mode)
+        self._simulator, self._renderer = simulator, Renderer(render_mode)
+        self.render_mode, self.autoreset_mode = render_mode, _checked_autoreset(autoreset_mode)
         self.metadata = RENDER_METADATA | {"autoreset_mode": self.autoreset_mode}
-        self._worlds = worlds = central_worlds(num_envs, **options)
-        self._interface = self._make_interface(worlds)
-        self._reward = make_reward(worlds, reward)
-        self._renderer = Renderer(worlds)
-        self.num_envs = num_envs = worlds.count
-        self.single_observation_space = self._interface.observation_space
-        self.single_action_space = self._interface.action_space
-        self.observation_space = batch_space(self.single_observation_space, num_envs)
-        self.action_space = batch_space(self.single_action_space, num_envs)
-        parts = (worlds, self._interface, self._renderer, self.render_mode)
-        self._views = tuple(WorldView(b, *parts) for b in range(num_envs))
+        self.num_envs, self.slots, facts = simulator.count, simulator.slots, facts_of(simulator)
+        self.envs = tuple(World(simulator, b, self._renderer, facts) for b in range(self.num_envs))
+        vars(self).update(facts)
+        self.single_observation_space = facts["observation_space"]
+        self.single_action_space = facts["action_space"]
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
 
-    def _make_interface(self, worlds: Worlds) -> Interface:
-        raise NotImplementedError
+    @property
+    def scenario(self) -> Scenario:
+        """That of all the worlds, unless they play a family."""
+        return self._any_world().scenario
+
+    @property
+    def network(self) -> Network:
+        """That of all the worlds, unless they play a family."""
+        return self._any_world().network
 
     @property  # type: ignore[misc]
     def np_random(self) -> tuple[np.random.Generator, ...]:  # type: ignore[override]
@@ -95,14 +80,10 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
             seed: One for each world, or a single one, of which world b takes seed + b. A world
                 without a seed goes on to its next episode.
             options: With `reset_mask`, a boolean for each world, only those worlds start anew.
+                Any other option is handed to each world.
 
         Returns:
             Every world's observation, and the info of those that were reset.
-
-        Example:
-            >>> observations, info = FlatVectorEnv(3).reset(seed=0)
-            >>> observations.shape
-            (3, 52)
         """
         seeds = self._seeds(seed)
         mask = np.ones(self.num_envs, dtype=bool)
@@ -110,15 +91,13 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
             mask = np.asarray(options["reset_mask"])
             if mask.shape != (self.num_envs,) or mask.dtype != bool:
                 raise InputError(f"reset_mask must be {self.num_envs} booleans, not {mask!r}.")
-        if not (mask.all() or self._worlds.started):
+        if not (mask.all() or self._simulator.started):
             raise ResetNeeded("Reset every world before you reset only some.")
         for b in np.flatnonzero(mask).tolist():
-            if seeds[b] is not None:
-                self._views[b].reseed(seeds[b])
-        self._begin(mask)
+            self.envs[b].begin(seeds[b], options)
         if self.render_mode == "human":
             self.render()
-        return self._interface.observe(), self._info(mask)
+        return self._simulator.observe(EVERY_WORLD), self._info(mask)
 
     def step(self, actions: Any) -> tuple[Any, FloatArray, BoolArray, BoolArray, dict[str, Any]]:
         """Play one slot in every world.
@@ -132,28 +111,16 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
         Raises:
             InputError: The actions have the wrong keys or shape, or are not finite.
             ResetNeeded: No episode has begun, or one is over and autoreset is disabled.
-
-        Example:
-            >>> envs = FlatVectorEnv(2, slots=1)
-            >>> _ = envs.reset(seed=0)
-            >>> _, rewards, terminated, truncated, info = envs.step(envs.action_space.low)
-            >>> truncated.tolist(), info["cost"].tolist()
-            ([True, True], [0.0, 0.0])
         """
-        worlds = self._started()
-        waiting = worlds.progress.slot >= worlds.slots
+        simulator = started(self._simulator)
+        waiting = simulator.slot >= self.slots
         if self.autoreset_mode is AutoresetMode.DISABLED and waiting.any():
             raise ResetNeeded(f"The episodes of worlds {np.flatnonzero(waiting)} have ended.")
-        self._interface.load(actions, slice(None))
-        played = np.logical_not(waiting, out=worlds.playing)
-        if self._reward is not None:
-            self._reward.prepare()
-        worlds.advance()
-        if self._reward is not None:
-            self._reward.apply()
-        rewards = np.where(played, worlds.result.reward, 0.0)
+        played = np.logical_not(waiting, out=simulator.playing)
+        simulator.play(actions, EVERY_WORLD)
+        rewards = np.where(played, simulator.reward, 0.0)
         self._begin(waiting)
-        truncated = worlds.progress.slot >= worlds.slots
+        truncated = simulator.slot >= self.slots
         final = {}
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
             final = self._final(truncated)
@@ -161,7 +128,7 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
         info = self._info(np.ones_like(played)) | final
         if self.render_mode == "human":
             self.render()
-        return self._interface.observe(), rewards, np.zeros_like(truncated), truncated, info
+        return simulator.observe(EVERY_WORLD), rewards, np.zeros_like(truncated), truncated, info
 
     def render(self) -> tuple[Frame, ...] | None:
         """Draw the last slot.
@@ -169,18 +136,9 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
         Returns:
             An RGB image of each world in `rgb_array` mode. In `human` mode the first goes to a
             window, and None is returned.
-
-        Example:
-            >>> envs = FlatVectorEnv(2, render_mode="rgb_array")
-            >>> _ = envs.reset(seed=0)
-            >>> [frame.shape for frame in envs.render()]
-            [(640, 960, 3), (640, 960, 3)]
         """
-        self._started()
-        if self.render_mode == "rgb_array":
-            return tuple(self._renderer.frame(b) for b in range(self.num_envs))
-        self._renderer.render(self.render_mode)
-        return None
+        frames = tuple(world.render() for world in self.envs)
+        return cast(tuple[Frame, ...], frames) if self.render_mode == "rgb_array" else None
 
     def close_extras(self, **kwargs: Any) -> None:
         """Close the window, if there is one."""
@@ -193,14 +151,8 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
 
         Returns:
             A state for each world, which a single environment accepts too.
-
-        Example:
-            >>> envs = FlatVectorEnv(2)
-            >>> _ = envs.reset(seed=0)
-            >>> len(envs.get_state())
-            2
         """
-        return [view.get_state() for view in self._views]
+        return [world.get_state() for world in self.envs]
 
     def set_state(self, states: EnvState | Sequence[EnvState]) -> Any:
         """Return to snapshots.
@@ -213,23 +165,15 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
 
         Raises:
             InputError: The states are too few or too many, or of another scenario.
-
-        Example:
-            >>> envs = FlatVectorEnv(2)
-            >>> _ = envs.reset(seed=0)
-            >>> first, second = envs.set_state(envs.get_state()[0])
-            >>> bool((first == second).all())
-            True
         """
         each = [states] * self.num_envs if isinstance(states, EnvState) else states
         complete = isinstance(each, Sequence) and len(each) == self.num_envs
         if not (complete and all(isinstance(state, EnvState) for state in each)):
             raise InputError(f"Expected one state from get_state, or {self.num_envs} of them.")
-        for state in each:
-            self._worlds.check(state.world)
-        for view, state in zip(self._views, each, strict=True):
-            view.restore(state)
-        return self._interface.observe()
+        self._simulator.restore({b: state.world for b, state in enumerate(each)})
+        for world, state in zip(self.envs, each, strict=True):
+            world.np_random.bit_generator.state = state.random
+        return self._simulator.observe(EVERY_WORLD)
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """Call a single environment's method in each world, or read an attribute of each.
@@ -241,14 +185,10 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
 
         Returns:
             One result for each world.
-
-        Example:
-            >>> FlatVectorEnv(2, slots=50).call("slots")
-            (50, 50)
         """
         if name in ("reset", "step", "close"):
             raise InputError(f"The worlds {name} together: use {name}() itself, not call().")
-        found = [self.attribute_of_world(b, name) for b in range(self.num_envs)]
+        found = [getattr(world if hasattr(world, name) else self, name) for world in self.envs]
         return tuple(each(*args, **kwargs) if callable(each) else each for each in found)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
@@ -259,12 +199,6 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
 
         Returns:
             One value for each world.
-
-        Example:
-            >>> envs = FlatVectorEnv(2)
-            >>> _ = envs.reset(seed=0)
-            >>> envs.get_attr("np_random_seed")
-            (0, 1)
         """
         return self.call(name)
 
@@ -277,39 +211,20 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
 
         Raises:
             AttributeError: The worlds share the attribute, and it was fixed when they were made.
-
-        Example:
-            >>> envs = FlatVectorEnv(2)
-            >>> envs.set_attr("label", ["left", "right"])
-            >>> envs.get_attr("label")
-            ('left', 'right')
         """
         if not isinstance(values, list | tuple):
             values = [values] * self.num_envs
         if len(values) != self.num_envs:
             raise InputError(f"There are {self.num_envs} worlds, but {len(values)} values.")
-        if name != "np_random" and hasattr(self, name):
+        if name != "np_random" and (hasattr(self, name) or hasattr(World, name)):
             raise AttributeError(f"{name} is fixed when the environment is made.")
-        for view, value in zip(self._views, values, strict=True):
-            setattr(view, name, value)
+        for world, value in zip(self.envs, values, strict=True):
+            setattr(world, name, value)
 
-    def attribute_of_world(self, b: int, name: str) -> Any:
-        """What a single environment in the place of one world would have under a name.
-
-        Args:
-            b: The world's number.
-            name: The attribute. A method is returned, not called.
-
-        Returns:
-            The attribute.
-
-        Example:
-            >>> FlatVectorEnv(2).attribute_of_world(1, "observation_space").shape
-            (52,)
-        """
-        if hasattr(self._views[b], name):
-            return getattr(self._views[b], name)
-        return getattr(self, _PER_WORLD.get(name, name))
+    def _any_world(self) -> World:
+        if not isinstance(self._simulator, Simulator):
+            raise AttributeError("Each world of a family has its own. Ask for them with get_attr.")
+        return self.envs[0]
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
         if seed is None:
@@ -322,14 +237,14 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
 
     def _begin(self, mask: BoolArray) -> None:
         for b in mask.nonzero()[0].tolist():
-            self._worlds.begin(b, self._views[b].np_random)
+            self.envs[b].begin()
 
     def _info(self, mask: BoolArray) -> dict[str, Any]:
         """The last slot's info for some worlds, with Gymnasium's `_key` masks."""
         info: dict[str, Any] = {}
         absent = (~mask).nonzero()[0]
         if len(absent) < self.num_envs:
-            for key, array in self._worlds.info(slice(None)).items():
+            for key, array in self._simulator.info(EVERY_WORLD).items():
                 info[key], info[f"_{key}"] = array, mask.copy()
                 if len(absent):
                     info[key][absent] = 0
@@ -337,15 +252,13 @@ class CovertVectorEnv(EnvBase, VectorEnv[Any, Any, Any]):
 
     def _final(self, ended: BoolArray) -> dict[str, Any]:
         last = np.full(self.num_envs, None, dtype=object)
-        for b, observation in enumerate(iterate(self.observation_space, self._interface.observe())):
-            if ended[b]:
-                last[b] = observation
+        for b in ended.nonzero()[0].tolist():
+            last[b] = self._simulator.observe(b)
         final = {"final_obs": last, "final_info": self._info(ended)}
         return final | {f"_{key}": ended.copy() for key in final}
 
 
-def checked_autoreset(mode: AutoresetMode | str) -> AutoresetMode:
-    """The autoreset mode of this name."""
+def _checked_autoreset(mode: AutoresetMode | str) -> AutoresetMode:
     try:
         return AutoresetMode(mode)
     except ValueError:
@@ -354,9 +267,17 @@ def checked_autoreset(mode: AutoresetMode | str) -> AutoresetMode:
 
 
 class PhysicalVectorEnv(CovertVectorEnv):
-    """`CovertNetPhysical-v0`, many at once. See `PhysicalEnv` for what the arrays mean.
+    """`CovertNetPhysical-v0`, many at once. `PhysicalEnv` says what the arrays mean.
 
-    It takes the arguments of `CovertVectorEnv`.
+    Args:
+        num_envs: The number of worlds.
+        scenario: As in a single environment.
+        autoreset_mode: When a world whose episode is over starts the next: `NextStep`, `SameStep`
+            or, with `Disabled`, only when you reset it.
+        reward: As in a single environment. It is called once for each world.
+        render_mode: `rgb_array`, `human` or None.
+        **options: `slots`, `shield` and `shield_target`, as in a single environment; and
+            `max_episode_steps`, which can only shorten episodes.
 
     Example:
         >>> import gymnasium
@@ -366,36 +287,58 @@ class PhysicalVectorEnv(CovertVectorEnv):
         (3, 5, 2)
     """
 
-    def _make_interface(self, worlds: Worlds) -> Interface:
-        return PhysicalInterface(worlds)
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        scenario: Source = "paper-mobile",
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        reward: RewardChoice = None,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        simulator = presets.physical(num_envs, scenario, reward, **options)
+        super().__init__(simulator, autoreset_mode, render_mode)
 
 
 class FlatVectorEnv(CovertVectorEnv):
-    """`CovertNet-v0`, many at once. See `FlatEnv` for what the vectors mean.
+    """`CovertNet-v0`, many at once. It takes `level`, and the arguments of `PhysicalVectorEnv`.
 
-    Attributes:
-        observation_names: What each entry of one world's observation is.
-        action_names: What each entry of one world's action is.
-
-    Args:
-        num_envs: The number of worlds.
-        level: The action level: `physical`, `backpressure` or `budget`.
-        **options: As for `CovertVectorEnv`.
-
-    Example:
-        >>> import gymnasium
-        >>> envs = gymnasium.make_vec("CovertNet-v0", num_envs=64, level="budget")
-        >>> observations, info = envs.reset(seed=0)
-        >>> envs.step(envs.action_space.sample())[1].shape
-        (64,)
+    It has the attributes of `FlatEnv`, which says what the vectors mean.
     """
 
-    def __init__(self, num_envs: int = 1, *, level: str = "physical", **options: Any) -> None:
-        self.level = level
-        super().__init__(num_envs, **options)
+    observation_names: list[str]
+    action_names: list[str]
 
-    def _make_interface(self, worlds: Worlds) -> Interface:
-        interface = FlatInterface(worlds, self.level)
-        self.observation_names = interface.observation_names
-        self.action_names = interface.action_names
-        return interface
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        scenario: Source = "paper-mobile",
+        level: str = "physical",
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        reward: RewardChoice = None,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        simulator = presets.flat(num_envs, scenario, reward, level, **options)
+        super().__init__(simulator, autoreset_mode, render_mode)
+
+
+class BudgetVectorEnv(CovertVectorEnv):
+    """`CovertNetBudget-v0`, many at once, with the arguments of `BudgetEnv` and of the others."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        scenario: Source = presets.BUDGET_SCENARIO,
+        slots: int | None = None,
+        queue_ms: float = presets.BUDGET_QUEUE_MS,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        reward: RewardChoice = None,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        simulator = presets.budget(num_envs, scenario, reward, queue_ms, slots=slots, **options)
+        super().__init__(simulator, autoreset_mode, render_mode)

@@ -8,17 +8,17 @@ import numpy as np
 from gymnasium.utils import seeding
 
 from covert_env._support.arrays import FloatArray
-from covert_env.envs.interfaces import PhysicalInterface
 from covert_env.errors import InputError, checked_seed
-from covert_env.nodes.protocol import NodeController
 from covert_env.scenario import ScenarioLike
 from covert_env.scoring.controller import Controller
 from covert_env.scoring.formulas import Played
 from covert_env.scoring.identity import require_same_episode
 from covert_env.scoring.metrics import episode_metrics
-from covert_env.scoring.placement import as_controller, post_of, world_for
+from covert_env.scoring.node_controller import NodeController
+from covert_env.scoring.placement import as_controller, on_the_nodes, world_for
 from covert_env.scoring.recorder import Recorder
 from covert_env.scoring.series import OptimumTrack, Series
+from covert_env.spaces.physical import physical_interface
 from covert_env.world.network import message_kbps
 from covert_env.world.worlds import Worlds
 
@@ -103,7 +103,7 @@ def _play(controller: Controller, worlds: Worlds, seed: int) -> tuple[Series, Fl
     them into an `info` in every slot.
     """
     network, count, recorder = worlds.network, worlds.slots, Recorder(worlds)
-    interface, post = PhysicalInterface(worlds), post_of(controller)
+    interface, nodes = physical_interface(worlds), on_the_nodes(controller)
     seconds, numbers = np.zeros(count), np.zeros(count, np.int64)
 
     controller.reset(network, controller_seed(seed))
@@ -116,10 +116,10 @@ def _play(controller: Controller, worlds: Worlds, seed: int) -> tuple[Series, Fl
         interface.load(action, 0)
         worlds.advance()
         recorder.record(t)
-        if post is not None:
-            numbers[t] = post.numbers
+        if nodes is not None:
+            numbers[t] = nodes.messages.numbers
     series = recorder.finish()
-    if post is not None:
+    if nodes is not None:
         series.control_kbps = message_kbps(network, numbers)
     return series, seconds
 

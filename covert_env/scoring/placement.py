@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from covert_env.envs.hub import central_worlds
+from covert_env.envs.control import add_hub
 from covert_env.errors import InputError
-from covert_env.nodes.per_node import per_node
-from covert_env.nodes.post import Post
-from covert_env.nodes.protocol import is_for_a_node
+from covert_env.rewards.utility import UtilityReward
 from covert_env.scenario import ScenarioLike
 from covert_env.scoring.controller import Controller
+from covert_env.scoring.node_controller import is_for_a_node
+from covert_env.scoring.per_node import PerNode, per_node
 from covert_env.world.worlds import Worlds
 
 
@@ -25,10 +25,10 @@ def as_controller(given: Any) -> Controller:
     return given
 
 
-def post_of(controller: Controller) -> Post | None:
-    """What carries a controller's messages, if it runs on the nodes."""
-    post = getattr(controller, "post", None)
-    return post if isinstance(post, Post) else None
+def on_the_nodes(controller: Controller) -> PerNode | None:
+    """The controller, if it runs on the nodes. A wrapper of ours names its own as `unwrapped`."""
+    inner = getattr(controller, "unwrapped", controller)
+    return inner if isinstance(inner, PerNode) else None
 
 
 def world_for(controller: Controller, scenario: ScenarioLike, **options: Any) -> Worlds:
@@ -37,8 +37,10 @@ def world_for(controller: Controller, scenario: ScenarioLike, **options: Any) ->
     Under `control`, a central controller sits at the hub. One on the nodes is shown the truth, and
     meets the delay and the losses in its own messages.
     """
-    if (post := post_of(controller)) is None:
-        return central_worlds(1, scenario, **options)
     worlds = Worlds(1, scenario, **options)
-    post.connect(worlds)
+    if (nodes := on_the_nodes(controller)) is None:
+        add_hub(worlds)
+    elif worlds.network.hub is not None:
+        nodes.transport = worlds.transport()
+    UtilityReward().add_to(worlds)  # unused, but the slot is then one that is compiled anyway
     return worlds

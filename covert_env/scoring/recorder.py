@@ -6,12 +6,15 @@ import numpy as np
 
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env._support.jit import Compiled, kernel
-from covert_env.envs.hub import HubWorlds
 from covert_env.physics.layout import NetworkArrays
 from covert_env.scenario.limits import require_memory
 from covert_env.scoring.covert_data import CovertQueues, all_covert, mix_queues
 from covert_env.scoring.series import Series
+from covert_env.world.stages.detection import Detection
+from covert_env.world.stages.queues import Queues
 from covert_env.world.worlds import Worlds
+
+_COPIED = ("admitted", "delivered", "dropped", "dep", "snr", "cost", "team_dep", "control_kbps")
 
 
 class _Slot(NamedTuple):
@@ -39,39 +42,22 @@ class Recorder:
     """Fills `series` from a lone world's own arrays. Call `record` after each slot."""
 
     def __init__(self, worlds: Worlds) -> None:
-        network, slots, result = worlds.network, worlds.slots, worlds.result
+        network, slots, queues = worlds.network, worlds.slots, worlds.stage(Queues).arrays
         nodes, flows = network.num_nodes, network.num_flows
         row = 5 * flows + 2 * network.monitored.size + network.num_teams + 4
         require_memory(slots * row, f"{slots:,} slots")
-        rates = (slots, flows)
-        shapes = (rates, rates, rates, slots, (slots, *network.monitored.shape), slots)
-        self._series = series = Series(*(np.zeros(shape) for shape in shapes))
-        series.snr, series.team_dep = (
-            np.zeros_like(series.dep),
-            np.zeros((slots, network.num_teams)),
-        )
-        series.covert_delivered, series.flow_backlog = np.zeros(rates), np.zeros(rates)
-        self._copied = [
-            (series.admitted, worlds.actions.admit[0]),
-            (series.delivered, result.delivered[0]),
-            (series.dropped, result.dropped[0]),
-            (series.dep, result.dep[0]),
-            (series.snr, result.snr[0]),
-            (series.cost, result.cost.reshape(())),
-        ]
-        if worlds.teams is not None:
-            self._copied.append((series.team_dep, worlds.teams.dep[0]))
-        if isinstance(worlds, HubWorlds):
-            series.control_kbps = np.zeros(slots)
-            self._copied.append((series.control_kbps, worlds.control_kbps.reshape(())))
-        queues = (worlds.served, worlds.progress.backlog[0])
-        slot = _Slot(
-            worlds.actions.admit[0],
-            worlds.actions.route[0],
-            *queues,
-            result.delivered[0],
-            result.cost,
-        )
+        sources = {field.name: array for field, array in worlds.info_arrays.items()}
+        sources["snr"] = worlds.stage(Detection).arrays.snr
+        kept = {name: sources[name] for name in _COPIED if name in sources}
+        arrays = {name: np.zeros((slots, *array.shape[1:])) for name, array in kept.items()}
+        self._copied = [(arrays[name], array[0, ...]) for name, array in kept.items()]
+        arrays["backlog"] = np.zeros(slots)
+        self._series = series = Series(*(arrays[name] for name in Series._fields))
+        series.snr, series.control_kbps = arrays["snr"], arrays.get("control_kbps")
+        series.team_dep = arrays.get("team_dep", np.zeros((slots, 0)))
+        series.covert_delivered, series.flow_backlog = np.zeros((2, slots, flows))
+        actions, moved = worlds.actions, (queues.served, queues.backlog[0], queues.delivered[0])
+        slot = _Slot(actions.admit[0], actions.route[0], *moved, worlds.cost)
         self._flows = _Flows(
             series.covert_delivered,
             series.flow_backlog,
@@ -79,7 +65,7 @@ class Recorder:
             last_backlog=np.zeros((nodes, flows)),
             has_violated=np.zeros(1, bool),
         )
-        self._record_flows = _record_flows.bind(worlds.net, slot, self._flows, worlds.progress.slot)
+        self._record_flows = _record_flows.bind(worlds.net, slot, self._flows, worlds.slot)
 
     def record(self, t: int) -> None:
         """Take in slot t, which the world has just played."""

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from gymnasium.utils import seeding
-from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env.errors import checked_seed
+from covert_env.messages.hops import hops_up
+from covert_env.messages.transport import delivery_mask
 from covert_env.physics.fading import RayFading
 from covert_env.physics.markov_fading import MarkovFading
 from covert_env.physics.uncertainty import Wander
@@ -24,9 +25,8 @@ from covert_env.scenario.replay import replays
 from covert_env.scenario.schema import Scenario
 from covert_env.scenario.sections import FadingModel
 from covert_env.scenario.traces.gain_logs import LOGGED
-from covert_env.world.hops import DOWN, LOST, PASSES, Hops, hops_up
 from covert_env.world.laws import delay_slots, field_correlation, link_doppler, willie_doppler
-from covert_env.world.network import Network, propagation
+from covert_env.world.network import Network, message_hops, propagation
 from covert_env.world.places import Places
 from covert_env.world.schedule import Schedule
 
@@ -42,11 +42,14 @@ class Block(NamedTuple):
     link_gain: FloatArray  # [T, L, M]
     willie_gain: FloatArray  # the truth [T, W, N, M]
     willie_position: FloatArray  # the truth [T, W, 2]
-    shown_gain: FloatArray  # what the nodes are told [T, W, N, M]
-    shown_position: FloatArray  # what the nodes are told [T, W, 2]
+    estimated_gain: FloatArray  # what the nodes are told [T, W, N, M]
+    estimated_position: FloatArray  # what the nodes are told [T, W, 2]
+    cautious_gain: FloatArray  # the estimate, with the shield's margin [T, W, N, M]
     node_position: FloatArray  # [T, N, 2]
-    demand: FloatArray  # the most that each flow may admit [T, F]
     node_on: BoolArray  # [T, N]
+    demand: FloatArray  # the most that each flow may admit [T, F]
+    hop_up: BoolArray  # under `control`, as in `Transport`; otherwise there are no hops [T, hop]
+    hop_delivers: BoolArray  # [T, hop]
 
 
 def draw_key(rng: np.random.Generator) -> int:
@@ -124,26 +127,24 @@ class Channels:
             yield from zip(block.link_gain[rows], block.willie_gain[rows], strict=True)
             start += len(block.link_gain)
 
-    def block(self, start: int, length: int) -> Block:
+    def block(self, start: int, length: int, shield_target: float | None = None) -> Block:
         """`length` slots from slot `start`."""
-        slots = np.arange(start, start + length)
+        slots, network = np.arange(start, start + length), self._network
         nodes = self._nodes_at(slots)
-        gain, position = truth = self._willies(slots, nodes)
-        shown_gain, shown_position = self._shown(slots, nodes, *truth)
-        shown_position = shown_position[..., :2]
-        if "shown_gain" in self._recorded:
-            shown_gain = self._recorded["shown_gain"](slots)
-        if "shown_position" in self._recorded:
-            shown_position = self._recorded["shown_position"](slots)
+        link_gain, (gain, position) = self._links(slots, nodes), self._willies(slots, nodes)
+        estimates = self._estimates(slots, nodes, gain, position)
+        places = np.broadcast_to(nodes[..., :2], (length, network.num_nodes, 2))
+        moved = places if network.nodes_move else None
         return Block(
-            self._links(slots, nodes),
+            link_gain,
             gain,
             position[..., :2],
-            shown_gain,
-            shown_position,
-            np.broadcast_to(nodes[..., :2], (length, self._network.num_nodes, 2)),
-            self.demand(slots),
+            *estimates,
+            network.cautious_willie_gain(*estimates, shield_target, moved),
+            places,
             self.schedule.nodes.on(slots),
+            self.demand(slots),
+            *self._hops(start, link_gain),
         )
 
     def demand(self, slots: IntArray) -> FloatArray:
@@ -153,12 +154,6 @@ class Channels:
             return np.broadcast_to(network.max_rate, (len(slots), network.num_flows))
         on = schedule.flows.on(slots) & schedule.nodes.on(slots)[:, network.source]
         return network.max_rate * on
-
-    def message_fates(self, hops: Hops, start: int, link_gain: FloatArray) -> NDArray[np.int8]:
-        """What becomes of each hop's messages [T, hop], given a block's gains [T, L, M]."""
-        up = hops_up(hops, np.any(link_gain > 0, axis=2))
-        lost = self._uniform(_MESSAGE_LOSS, start, up.shape) < self._network.message_loss
-        return np.where(up, np.where(lost, LOST, PASSES), DOWN).astype(np.int8)
 
     def links_on(self, slots: IntArray) -> BoolArray:
         """Whether each link and both of its nodes are switched on [T, L]."""
@@ -225,7 +220,7 @@ class Channels:
             gain = self._overlay.laid_over("willie_gain", gain, slots)
         return self._if_listening(gain, slots), position
 
-    def _shown(
+    def _estimates(
         self, slots: IntArray, nodes: FloatArray, gain: FloatArray, position: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """What the nodes are told of these gains and positions."""
@@ -245,7 +240,24 @@ class Channels:
             gain = self._if_listening(self._propagation.willie_gain(nodes, position), reported)
         if knowledge.error_db:
             gain = gain * self._error(int(slots[0]), gain.shape)
-        return gain, position
+        if "shown_gain" in self._recorded:
+            gain = self._recorded["shown_gain"](slots)
+        if "shown_position" in self._recorded:
+            position = self._recorded["shown_position"](slots)
+        return gain, position[..., :2]
+
+    def _hops(self, start: int, link_gain: FloatArray) -> tuple[BoolArray, BoolArray]:
+        """Which hops are up in a block with these gains, and which deliver a message."""
+        network, length = self._network, len(link_gain)
+        if network.hub is None:
+            return np.zeros((length, 0), bool), np.zeros((length, 0), bool)
+        # What arrives in this block may have been sent before it.
+        first = max(start - network.message_delay_slots, 0)
+        if len(earlier := np.arange(first, start)):
+            link_gain = np.concatenate([self._links(earlier, self._nodes_at(earlier)), link_gain])
+        up = hops_up(message_hops(network), np.any(link_gain > 0, axis=2))
+        lost = self._uniform(_MESSAGE_LOSS, first, up.shape) < network.message_loss
+        return up[-length:], delivery_mask(up, lost, network.message_delay_slots)[-length:]
 
     def _if_listening(self, gain: FloatArray, slots: IntArray) -> FloatArray:
         listening = self.schedule.willies

@@ -76,10 +76,12 @@ def _record(scenario: Scenario, seed: int, bytes_each: int) -> dict[str, Quantit
         # Gains stay in the observation's unit, as a change of unit would round them.
         unit = "snr" if quantity.endswith("gain") else "m"
         series[quantity] = Quantity(np.empty((slots, *each.noise.shape)), unit, each.labels)
-    start = 0
+    start = 0  # The format says "shown" for what the nodes estimate.
     for block in Channels.for_seed(scenario, Network.from_scenario(scenario), seed).blocks(slots):
         end = start + len(block.link_gain)
         for quantity in layouts:
-            series[quantity].values[start:end] = getattr(block, quantity)
+            series[quantity].values[start:end] = getattr(
+                block, quantity.replace("shown", "estimated")
+            )
         start = end
     return series

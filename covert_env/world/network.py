@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray, copy_checked
 from covert_env.errors import InputError
+from covert_env.messages.hops import Hops, centre, hop_graph, hops_between
 from covert_env.physics.layout import NetworkArrays
 from covert_env.physics.propagation import Propagation
 from covert_env.physics.uncertainty import Uncertainty
@@ -17,7 +18,6 @@ from covert_env.scenario.schema import Scenario
 from covert_env.scenario.sections import Control, Switched
 from covert_env.wardens.budget import fill_link_budgets
 from covert_env.wardens.listening import Wardens
-from covert_env.world.hops import Hops, centre, hop_graph, hops_between
 from covert_env.world.laws import heights, nodes_move, propagation_of, uncertainty_of
 from covert_env.world.schedule import whole_slots
 from covert_env.world.utility import Utility

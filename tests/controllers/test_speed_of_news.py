@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import controllers
-from covert_env.envs.interfaces import PhysicalInterface
 from covert_env.scoring.placement import world_for
+from covert_env.spaces.physical import physical_interface
 from tests.messages import line
 
 CHANGE, SLOTS, NODES = 300, 340, 6
@@ -18,7 +18,7 @@ def actions(name, delay, factor):
     """
     controller, scenario = controllers.make(name), line(NODES, delay_ms=delay)
     worlds = world_for(controller, scenario, slots=SLOTS)
-    interface, network = PhysicalInterface(worlds), worlds.network
+    interface, network = physical_interface(worlds), worlds.network
     controller.reset(network, 0)
     worlds.begin(0, np.random.default_rng(0))
     worlds.channel_buffer.willie_gain[CHANGE:, 0, :, 0] *= factor

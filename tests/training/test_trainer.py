@@ -17,7 +17,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import controllers
 from controllers.learned import Learned, load_run
 from covert_env import InputError, SolverError, evaluate, load_scenario
-from covert_env.envs.fields import LEVELS
+from covert_env.spaces.fields import LEVELS
 from tests.learning import QUICK, SMALL, relay
 from training import train
 from training.curve import draw_curve

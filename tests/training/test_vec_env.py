@@ -10,7 +10,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from covert_env import InputError
-from covert_env.envs.fields import LEVELS
+from covert_env.spaces.fields import LEVELS
 from tests.learning import relay
 from training import make_vec_env
 

@@ -12,9 +12,9 @@ from controllers.learned.graph.bids import FEATURES, BidGraph
 from controllers.learned.graph.steering import Steering
 from covert_env import Network, Scenario
 from covert_env._support.arrays import FloatArray
-from covert_env.envs.padding import Room, corner
 from covert_env.envs.single import PhysicalEnv
 from covert_env.scenario.draws import TRAINING_SEEDS, Draws
+from covert_env.spaces.padding import MaxSizes, corner
 from training.graph.reward import Appraiser
 
 
@@ -28,9 +28,9 @@ class SteeringEnv(gymnasium.Env[dict[str, Any], Any]):
     def __init__(self, source: Scenario | Draws, slots: int, shield: bool) -> None:
         self._source, self._slots, self._shield = source, slots, shield
         self._room = room = (
-            Room.for_family(source)
+            MaxSizes.of_family(source)
             if isinstance(source, Draws)
-            else Room.of(Network.from_scenario(source))
+            else MaxSizes.of(Network.from_scenario(source))
         )
         self._bids = bids = room.links * room.flows
         radios = (bids, room.modalities)

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 import controllers
 from controllers.learned import Learned, load_run
 from covert_env import InputError, evaluate, load_scenario
-from covert_env.envs.fields import LEVELS
 from covert_env.envs.single import FlatEnv
+from covert_env.spaces.fields import LEVELS
 from tests.learning import random_policy, relay
 from tests.strategies import random_scenario, seeds
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from covert_env.envs.drift import Drift
 from covert_env.envs.vector import FlatVectorEnv
+from covert_env.rewards.drift import DriftPlusPenalty
 from tests.learning import relay
 
 SILENT, LOUD = np.full(9, -1.0), np.ones(9)
@@ -12,7 +12,7 @@ FLOOD = np.r_[1.0, SILENT[1:]]
 
 
 def drifting(**overrides):
-    reward = Drift(queue_ms=20.0, typical_kbps=0.5)
+    reward = DriftPlusPenalty(queue_ms=20.0, typical_kbps=0.5)
     env = FlatVectorEnv(1, scenario=relay(**overrides), level="backpressure", reward=reward)
     env.reset(seed=0)
     return env

@@ -7,9 +7,9 @@ from gymnasium.utils.env_checker import check_env
 from hypothesis import given, settings, strategies
 
 from covert_env import InputError, Network
-from covert_env.envs.padding import Room, corner
 from covert_env.scenario import draw
 from covert_env.scenario.draws import Draws
+from covert_env.spaces.padding import MaxSizes, corner
 
 IDS = ["CovertNetPhysical-v0", "CovertNet-v0", "CovertNetBudget-v0"]
 SHORT = {"extends": "small", "slots": 4}
@@ -75,9 +75,9 @@ def test_a_flat_entry_is_where_its_name_says():
 
 @pytest.mark.parametrize("family", ["small", "large"])
 def test_a_familys_room_holds_its_networks(family):
-    room = Room.for_family(Draws(family))
+    room = MaxSizes.of_family(Draws(family))
     for seed in range(30 if family == "small" else 4):
-        needed = Room.of(Network.from_scenario(draw(family, seed)))
+        needed = MaxSizes.of(Network.from_scenario(draw(family, seed)))
         assert all(count <= getattr(room, name) for name, count in needed)
 
 

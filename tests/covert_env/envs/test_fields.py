@@ -9,11 +9,11 @@ import pytest
 from controllers.learned import Learned
 from covert_env import InputError, evaluate, parallel_env
 from covert_env.envs import fields
-from covert_env.envs.field_types import Computed, Encoding, ObservationField, Owner
-from covert_env.envs.fields import FLOW, LEVELS, action_layout, observation_layout
 from covert_env.envs.multiagent import CovertParallelEnv
 from covert_env.envs.single import FlatEnv, PhysicalEnv
 from covert_env.envs.vector import FlatVectorEnv, PhysicalVectorEnv
+from covert_env.spaces.field_types import Computed, Encoding, ObservationField, Owner
+from covert_env.spaces.fields import FLOW, LEVELS, action_layout, observation_layout
 from covert_env.world.state import empty_action, empty_observation
 from tests.learning import random_policy, relay
 from tests.playing import loudest_action

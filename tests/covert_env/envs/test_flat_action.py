@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 
 from covert_env import InputError
-from covert_env.envs.fields import LEVELS, action_layout
-from covert_env.envs.flat_action import ActionDecoder, nearest_vector
 from covert_env.envs.single import FlatEnv, PhysicalEnv
+from covert_env.spaces.fields import LEVELS, action_layout
+from covert_env.spaces.flat_action import ActionDecoder, nearest_vector
 from covert_env.world.state import Observation, empty_action
 from tests.learning import relay
 from tests.strategies import random_scenario, seeds

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from covert_env import CovertEnvError, InputError, load_scenario, parallel_env
-from covert_env.envs.fields import LEVELS
+from covert_env.spaces.fields import LEVELS
 from tests.playing import FLAT, assert_identical, started, wild_action
 from tests.strategies import random_scenario, seeds
 

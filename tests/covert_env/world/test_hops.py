@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 
 from covert_env import InputError, Network, load_scenario
+from covert_env.messages.hops import centre, hop_graph, hops_between, parents
 from covert_env.scenario import to_toml
-from covert_env.world.hops import centre, hop_graph, hops_between, parents
 from tests.messages import line
 from tests.strategies import seeds
 

@@ -39,15 +39,15 @@ def test_gains_follow_from_the_wrong_position_only_where_the_fading_is_hidden():
         channels(silent, 50),
         channels(load_scenario(silent, {"knowledge.fading": True}), 50),
     )
-    mean = Network.from_scenario(silent).mean_willie_gain(hidden.shown_position)
-    np.testing.assert_allclose(hidden.shown_gain, mean)
-    np.testing.assert_array_equal(known.shown_gain, known.willie_gain)
-    np.testing.assert_array_equal(known.shown_position, hidden.shown_position)
+    mean = Network.from_scenario(silent).mean_willie_gain(hidden.estimated_position)
+    np.testing.assert_allclose(hidden.estimated_gain, mean)
+    np.testing.assert_array_equal(known.estimated_gain, known.willie_gain)
+    np.testing.assert_array_equal(known.estimated_position, hidden.estimated_position)
     np.testing.assert_array_equal(
         hidden.willie_gain, channels(load_scenario("paper-mobile"), 50).willie_gain
     )
     np.testing.assert_allclose(
-        channels(silent, 9, start=41).shown_position, hidden.shown_position[41:]
+        channels(silent, 9, start=41).estimated_position, hidden.estimated_position[41:]
     )
 
 
@@ -56,7 +56,7 @@ def test_the_position_error_is_gaussian_and_forgets_over_a_second():
         "silent-willies", {"knowledge.position_error_m": 4.0, "slot_ms": 250.0}
     )
     blocks = [channels(scenario, 40, seed) for seed in range(150)]
-    error = np.array([block.shown_position - block.willie_position for block in blocks]) / 4
+    error = np.array([block.estimated_position - block.willie_position for block in blocks]) / 4
     assert error.std() == pytest.approx(1, abs=0.03)
     assert np.mean(np.abs(error) > 1.96) == pytest.approx(0.05, abs=0.01)
     for lag in (1, 4, 8):
@@ -71,7 +71,7 @@ def test_exported_channels_replay_what_was_shown(tmp_path):
     export_channels(scenario, 3, tmp_path / "c.npz")
     replay = load_scenario(scenario, {"channels.file": str(tmp_path / "c.npz")})
     np.testing.assert_allclose(
-        channels(replay, 20, 9).shown_gain, channels(scenario, 20, 3).shown_gain
+        channels(replay, 20, 9).estimated_gain, channels(scenario, 20, 3).estimated_gain
     )
 
 

@@ -1,0 +1,1 @@
+"""The one transport of control messages, for a hub and for controllers on the nodes."""

@@ -1,1 +1,0 @@
-"""Running a controller on each node, with nothing between them but their messages."""

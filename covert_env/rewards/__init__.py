@@ -1,0 +1,1 @@
+"""Every reward. Each adds its own stages to the slot."""

@@ -1,0 +1,60 @@
+"""The default reward: what the flows' recent deliveries are worth."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from covert_env._support.arrays import FloatArray
+from covert_env._support.jit import kernel
+from covert_env.rewards.reward import Penalty, Reward
+from covert_env.world.stage import Slot, Stage
+from covert_env.world.stages.queues import Queues
+from covert_env.world.utility import UtilityArrays, alpha_fair
+from covert_env.world.worlds import Worlds
+
+
+class UtilityReward(Reward):
+    """Σ U(`delivered_average`, floored at the minimum rate) − penalty × cost.
+
+    The sum is over the flows with demand. Those are the ones that admit anything.
+    """
+
+    def add_to(self, worlds: Worlds) -> None:
+        """See `Reward`."""
+        kind = _AlphaFair if worlds.network.utility.custom is None else _OwnUtility
+        worlds.add(kind(worlds), Penalty(worlds))
+
+
+class _Arrays(NamedTuple):
+    utility: UtilityArrays
+    average: FloatArray  # [world, flow]
+    reward: FloatArray  # [world]
+
+
+class _AlphaFair(Stage):
+    def __init__(self, worlds: Worlds) -> None:
+        average = worlds.stage(Queues).arrays.delivered_average
+        self.arrays = _Arrays(worlds.network.utility.arrays(), average, worlds.reward)
+
+    @staticmethod
+    @kernel
+    def play(own: _Arrays, slot: Slot) -> None:
+        total = 0.0
+        for f in range(len(slot.action.admit)):
+            if slot.action.admit[f] > 0:
+                rate = max(own.average[slot.b, f], slot.net.min_rate[f])
+                total += alpha_fair(own.utility, f, rate)
+        own.reward[slot.b] = total
+
+
+class _OwnUtility(Stage):
+    """The same with a user's function, which compiled code cannot call."""
+
+    def __init__(self, worlds: Worlds) -> None:
+        self._worlds, self._average = worlds, worlds.stage(Queues).arrays.delivered_average
+
+    def run(self) -> None:
+        worlds, network = self._worlds, self._worlds.network
+        for b in np.flatnonzero(worlds.playing).tolist():
+            utility = network.utility(np.maximum(self._average[b], network.min_rate))
+            worlds.reward[b] = utility[worlds.actions.admit[b] > 0].sum()
