@@ -5,7 +5,8 @@ import numpy as np
 
 from covert_env import load_scenario
 
-PHYSICAL, FLAT = IDS = ("CovertNetPhysical-v0", "CovertNet-v0")
+PHYSICAL, FLAT = "CovertNetPhysical-v0", "CovertNet-v0"
+IDS = [name for name, spec in gym.registry.items() if "covert_env." in str(spec.entry_point)]
 
 
 def variant(name="paper-mobile", *, each_willie=None, **overrides):

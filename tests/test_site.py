@@ -8,7 +8,7 @@ from mkdocs.commands.build import build
 from mkdocs.config import load_config
 from mkdocs.exceptions import Abort
 
-from manual import ROOT, metrics_list
+from manual import ROOT, tables
 
 README = "# Home\n\n[A](docs/a.md#a-heading-with-code) [An example](examples/net.toml)\n"
 PAGE = "# A\n\n## A heading, with `code`\n\n[Home](../README.md#home)\n\n"
@@ -86,16 +86,17 @@ def test_the_reference_has_every_public_name_and_shows_examples_as_code(build_wi
     assert '<span class="gp">&gt;&gt;&gt; </span>' in page
 
 
-def test_the_committed_list_of_metrics_is_fresh():
-    page = metrics_list.PAGE.read_text("utf-8")
-    assert page == metrics_list.refreshed(page), "Run `make docs`, and commit docs/metrics.md."
+@pytest.mark.parametrize("path", tables.PAGES)
+def test_the_committed_tables_are_fresh(path):
+    page = path.read_text("utf-8")
+    assert page == tables.refreshed(page), f"Run `make docs`, and commit {path.name}."
 
 
 def test_only_what_lies_between_the_marks_is_rewritten():
-    page = metrics_list.refreshed("Above\n<!-- metrics -->\nstale\n<!-- /metrics -->\nBelow\n")
+    page = tables.refreshed("Above\n<!-- metrics -->\nstale\n<!-- /metrics -->\nBelow\n")
     assert page.startswith("Above\n<!-- metrics -->\n")
     assert page.endswith("<!-- /metrics -->\nBelow\n")
     assert "stale" not in page
     assert "| `delay_ms` | Delay (ms) | lower | " in page
     with pytest.raises(ValueError, match="must hold"):
-        metrics_list.refreshed("<!-- metrics -->\nAll of this would be lost.")
+        tables.refreshed("<!-- metrics -->\nAll of this would be lost.")

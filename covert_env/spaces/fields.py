@@ -132,7 +132,7 @@ OBSERVATION_FIELDS = (
     ),
     ObservationField(
         name="headroom",
-        meaning="The evidence that this slot may still give a team, by the gains that were shown",
+        meaning="With teams: the evidence that this slot may still give each, by the known gains",
         unit="as evidence",
         axes=(TEAM,),
         bounds=lambda net: (0, net.wardens.teams.limit),
@@ -144,7 +144,7 @@ OBSERVATION_FIELDS = (
     ),
     ObservationField(
         name="node_position",
-        meaning="Where a node is",
+        meaning="Where nodes move: where each is",
         unit="m",
         axes=(NODE, XY),
         bounds=lambda net: (-_HUGE, _HUGE),
@@ -156,7 +156,7 @@ OBSERVATION_FIELDS = (
     ),
     ObservationField(
         name="demand",
-        meaning="The most that a flow may admit in this slot",
+        meaning="Where flows or nodes can be off: the most that a flow may admit in this slot",
         unit="kbit/s",
         axes=(FLOW,),
         bounds=lambda net: (0, net.max_rate),

@@ -6,6 +6,7 @@ import pytest
 import controllers
 from covert_env.scoring.placement import world_for
 from covert_env.spaces.physical import physical_interface
+from covert_env.world.stages.queues import Queues
 from tests.messages import line
 
 CHANGE, SLOTS, NODES = 300, 340, 6
@@ -21,8 +22,8 @@ def actions(name, delay, factor):
     interface, network = physical_interface(worlds), worlds.network
     controller.reset(network, 0)
     worlds.begin(0, np.random.default_rng(0))
-    worlds.channel_buffer.willie_gain[CHANGE:, 0, :, 0] *= factor
-    worlds.channel_buffer.link_gain[CHANGE:, 0, network.transmitter == 0] *= factor**2
+    worlds.channels.block.willie_gain[CHANGE:, 0, :, 0] *= factor
+    worlds.channels.block.link_gain[CHANGE:, 0, network.transmitter == 0] *= factor**2
     played = []
     for _ in range(SLOTS):
         action = controller.act(interface.observe(0))
@@ -30,7 +31,7 @@ def actions(name, delay, factor):
         played.append([radios[network.transmitter == n].tobytes() for n in range(NODES)])
         interface.load(action, 0)
         worlds.advance()
-        worlds.progress.backlog[:] = 5.0 + 10 * network.hops()
+        worlds.stage(Queues).arrays.backlog[:] = 5.0 + 10 * network.hops()
     return np.array(played)
 
 

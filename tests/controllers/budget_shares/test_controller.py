@@ -8,7 +8,6 @@ import controllers
 from controllers.budget_shares.ledger import WHOLE
 from covert_env import evaluate, load_scenario
 from covert_env.scenario import draw
-from covert_env.scoring.placement import post_of
 from tests.messages import line
 from tests.strategies import random_scenario, seeds, with_random_changes, with_random_teams
 
@@ -21,7 +20,7 @@ class Audited:
 
     def __init__(self, **options):
         self.inner = controllers.make("budget-shares", **options)
-        self.post = post_of(self.inner)
+        self.unwrapped = self.inner
 
     def reset(self, network, seed):
         self.inner.reset(network, seed)

@@ -59,7 +59,7 @@ def test_every_field_comes_from_the_node_that_has_it():
     shown, true = [late.reset(seed=0)[0]], [truth.reset(seed=0)[0]]
     for _ in range(9):
         shown.append(late.step({key: box.high for key, box in late.action_space.items()})[0])
-        played = late._worlds.actions
+        played = late.worlds.actions
         true.append(truth.step({key: values[0] for key, values in played._asdict().items()})[0])
     now, nodes = len(true) - 1, np.arange(4)
     ages = {"link_gain": net.transmitter, "backlog": nodes, "node_position": nodes}
@@ -186,7 +186,7 @@ def test_gymnasium_accepts_it_and_a_reward_function_is_given_the_truth():
 
 
 def test_the_shield_and_a_hub_that_is_cut_off_are_refused():
-    for env_id in (*IDS, "CovertNetBudget-v0"):
+    for env_id in IDS:
         with pytest.raises(InputError, match="shield cannot be used with the scenario's control"):
             gym.make(env_id, scenario=line(delay_ms=0), shield=True)
     apart = line(4, hub="n0").to_dict() | {"flows": [{"source": "n2", "destination": "n3"}]}

@@ -127,3 +127,9 @@ def test_a_missing_extra_names_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "pettingzoo", None)
     with pytest.raises(CovertEnvError, match=r"pip install .*\[multiagent\]"):
         parallel_env()
+
+
+# A network has only some of the possible agents, which PettingZoo's test warns of.
+@pytest.mark.filterwarnings("ignore:No agents present")
+def test_agents_on_a_family_pass_pettingzoos_checks():
+    parallel_api_test(parallel_env("small", level="budget", slots=4), num_cycles=10)

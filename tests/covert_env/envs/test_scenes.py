@@ -22,7 +22,7 @@ def test_loads_account_for_the_change_in_every_queue(seed):
     (worlds, interface), oracle = begun(scenario), Oracle(scenario)
     for _ in range(10):
         before = scene_of(worlds, 0)
-        interface.load(wild_action(interface.action_space, rng), 0)
+        interface.load(wild_action(interface.spaces()[1], rng), 0)
         worlds.advance()
         scene, info = scene_of(worlds, 0), worlds.info(0)
         relayed = scene.load.sum(axis=1) @ (oracle.enters - oracle.leaves)
@@ -45,7 +45,7 @@ def test_willies_are_shown_where_they_really_are():
 def test_no_scene_shows_a_refused_action_or_a_slot_from_another_history():
     worlds, interface = begun("paper-mobile")
     start, first = worlds.save(0), scene_of(worlds, 0)
-    action = loudest_action(interface.action_space)
+    action = loudest_action(interface.spaces()[1])
     interface.load(action, 0)
     worlds.advance()
     loud = scene_of(worlds, 0)

@@ -29,7 +29,7 @@ from tests.playing import (
 )
 from tests.strategies import random_scenario
 
-both_ids = pytest.mark.parametrize("env_id", IDS)
+every_id = pytest.mark.parametrize("env_id", IDS)
 
 
 def test_every_registered_id_is_tested():
@@ -40,7 +40,7 @@ def test_every_registered_id_is_tested():
 
 
 @pytest.mark.parametrize("scenario", ["paper-mobile", random_scenario(3)], ids=["paper", "random"])
-def test_gymnasium_accepts_both_ids(scenario):
+def test_gymnasium_accepts_every_id(scenario):
     pyplot.switch_backend("agg")  # The checker tries `human` mode too.
     check_env(gym.make(FLAT, scenario=scenario).unwrapped)
     # Its only remark is the advice to normalise, which physical units decline on purpose.
@@ -48,7 +48,7 @@ def test_gymnasium_accepts_both_ids(scenario):
         check_env(gym.make(PHYSICAL, scenario=scenario).unwrapped)
 
 
-@both_ids
+@every_id
 @pytest.mark.parametrize("scenario", builtin_names())
 def test_every_builtin_scenario_plays_without_a_warning(env_id, scenario):
     env = gym.make(env_id, scenario=scenario, slots=3)
@@ -87,7 +87,7 @@ def test_one_seed_gives_one_world_under_any_actions():
     assert not any(map(np.allclose, world(seed=1, actions=0), first))
 
 
-def test_both_ids_are_the_same_world():
+def test_every_id_are_the_same_world():
     shown = {env_id: [] for env_id in IDS}
     for env_id, gains in shown.items():
 
@@ -99,7 +99,7 @@ def test_both_ids_are_the_same_world():
     np.testing.assert_array_equal(shown[FLAT], shown[PHYSICAL])
 
 
-@both_ids
+@every_id
 def test_reset_without_a_seed_goes_on_to_a_new_episode(env_id):
     (env, first), (twin, _) = started(env_id), started(env_id)
     play(env, 5)
@@ -108,7 +108,7 @@ def test_reset_without_a_seed_goes_on_to_a_new_episode(env_id):
     assert not all(map(np.array_equal, leaves(first).values(), leaves(second).values()))
 
 
-@both_ids
+@every_id
 def test_an_earlier_episode_leaves_no_trace(env_id):
     (used, _), fresh = started(env_id, seed=1), gym.make(env_id)
     play(used, 20)
@@ -116,7 +116,7 @@ def test_an_earlier_episode_leaves_no_trace(env_id):
     assert_identical(play(used, 20), play(fresh, 20))
 
 
-@both_ids
+@every_id
 @pytest.mark.parametrize("slots", [1, 7, 511, 512, 513])
 def test_only_the_last_slot_truncates(env_id, slots):
     results = play(started(env_id, slots=slots)[0], slots)
@@ -125,7 +125,7 @@ def test_only_the_last_slot_truncates(env_id, slots):
     assert {tuple(map(type, result[1:4])) for result in results} == {(float, bool, bool)}
 
 
-@both_ids
+@every_id
 def test_results_share_no_memory_and_the_action_is_left_alone(env_id):
     (env, first), (twin, _) = started(env_id, shield=True), started(env_id, shield=True)
     action = wild_action(env.action_space, np.random.default_rng(0))
@@ -206,7 +206,7 @@ def test_a_bad_flat_action_is_named_and_changes_nothing():
     assert_refused_without_effect(FLAT, {"admit": 1}, "real numbers")
 
 
-@both_ids
+@every_id
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -226,7 +226,7 @@ def test_a_bad_argument_is_named(env_id, arguments, message):
         gym.make(env_id, **arguments)
 
 
-@both_ids
+@every_id
 def test_step_needs_a_reset(env_id):
     env = gym.make(env_id).unwrapped
     with pytest.raises(ResetNeeded):

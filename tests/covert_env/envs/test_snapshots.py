@@ -23,7 +23,7 @@ BUSY = {
     "shield": True,
     "shield_target": 0.05,
 }
-both_ids = pytest.mark.parametrize("env_id", IDS)
+every_id = pytest.mark.parametrize("env_id", IDS)
 
 
 def pickled(value):
@@ -34,7 +34,7 @@ def future(env):
     return [play(env, 25, seed=1), env.reset(), play(env, 3)]
 
 
-@both_ids
+@every_id
 @pytest.mark.parametrize("clone", [copy.deepcopy, pickled])
 @pytest.mark.parametrize("make", [gym.make, lambda *a, **k: gym.make_vec(*a, num_envs=2, **k)])
 def test_a_copy_taken_in_mid_episode_continues_as_the_original_does(env_id, clone, make):
@@ -45,7 +45,7 @@ def test_a_copy_taken_in_mid_episode_continues_as_the_original_does(env_id, clon
     assert_identical(future(twin), future(env))
 
 
-@both_ids
+@every_id
 def test_a_state_can_be_returned_to_again_and_again(env_id):
     env, _ = started(env_id, **BUSY)
     seen = play(env, 500)[-1][0]
@@ -56,7 +56,7 @@ def test_a_state_can_be_returned_to_again_and_again(env_id):
         assert_identical(future(env), expected)
 
 
-@both_ids
+@every_id
 def test_a_pickled_state_starts_another_environment(env_id):
     env, _ = started(env_id, **BUSY)
     play(env, 500)
@@ -85,7 +85,7 @@ def test_states_can_be_visited_in_any_order(history, visits):
         assert_identical(play(env, 1), expected)
 
 
-@both_ids
+@every_id
 def test_a_vector_environment_looks_ahead_from_a_single_one(env_id):
     env, _ = started(env_id, **BUSY)
     play(env, 511)

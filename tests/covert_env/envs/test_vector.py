@@ -15,7 +15,7 @@ from tests.strategies import random_scenario, seeds
 
 FADING = {kind: {"model": "jakes", "doppler_hz": 30.0} for kind in ("links", "willies")}
 WORLDS = 3
-both_ids = pytest.mark.parametrize("env_id", IDS)
+every_id = pytest.mark.parametrize("env_id", IDS)
 each_mode = pytest.mark.parametrize("mode", AutoresetMode)
 
 
@@ -42,7 +42,7 @@ def assert_equals_sync(env_id, mode, seed, steps, reset_chance, **arguments):
     assert endings > 0
 
 
-@both_ids
+@every_id
 @each_mode
 @settings(max_examples=4)
 @given(seeds)
@@ -53,7 +53,7 @@ def test_it_equals_sync_vector_env_across_episode_ends_and_partial_resets(env_id
     assert_equals_sync(env_id, mode, seed, 25, 0.1, scenario=scenario, slots=1 + seed % 5, **shield)
 
 
-@both_ids
+@every_id
 def test_it_equals_sync_vector_env_over_long_staggered_episodes(env_id):
     assert_equals_sync(env_id, AutoresetMode.NEXT_STEP, 1, 800, 0.002, slots=520)
 
@@ -80,7 +80,7 @@ def test_a_registered_step_limit_can_only_shorten_episodes(limit, length):
     assert [result[3].all() for result in play(envs, length)] == [False] * (length - 1) + [True]
 
 
-@both_ids
+@every_id
 @each_mode
 def test_results_share_no_memory_and_the_actions_are_left_alone(env_id, mode):
     envs = gym.make_vec(env_id, 2, slots=2, autoreset_mode=mode, shield=True)
@@ -95,7 +95,7 @@ def test_results_share_no_memory_and_the_actions_are_left_alone(env_id, mode):
     assert not any(itertools.starmap(np.shares_memory, itertools.combinations(arrays, 2)))
 
 
-@both_ids
+@every_id
 def test_a_nan_in_one_world_is_named_and_changes_no_world(env_id):
     envs, twins = (gym.make_vec(env_id, WORLDS) for _ in range(2))
     envs.reset(seed=0), twins.reset(seed=0)

@@ -22,7 +22,7 @@ def test_attributes_and_methods_are_those_of_sync_vector_env(env_id):
         assert native.get_attr(name) == sync.get_attr(name)
     play(native, 3), play(sync, 3)
     state = sync.call("get_state")[1]
-    assert_identical(native.call("get_state")[1].world.backlog, state.world.backlog)
+    assert_identical(native.call("get_state")[1].world.stages, state.world.stages)
     assert_identical(*([e.call("set_state", state), play(e, 9)] for e in (native, sync)))
 
 

@@ -8,12 +8,13 @@ import pytest
 
 from controllers.learned import Learned
 from covert_env import InputError, evaluate, parallel_env
-from covert_env.envs import fields
 from covert_env.envs.multiagent import CovertParallelEnv
 from covert_env.envs.single import FlatEnv, PhysicalEnv
 from covert_env.envs.vector import FlatVectorEnv, PhysicalVectorEnv
-from covert_env.spaces.field_types import Computed, Encoding, ObservationField, Owner
+from covert_env.spaces import fields
+from covert_env.spaces.field_types import Encoding, ObservationField, Owner
 from covert_env.spaces.fields import FLOW, LEVELS, action_layout, observation_layout
+from covert_env.world.stages.queues import Queues
 from covert_env.world.state import empty_action, empty_observation
 from tests.learning import random_policy, relay
 from tests.playing import loudest_action
@@ -36,15 +37,14 @@ def test_the_docstrings_describe_the_fields_that_every_scenario_has():
     seen, network = everywhere(observation_layout(env.network)), env.network
     for heading, rows in (("Observation", seen), ("Action", everywhere(action_layout(network)))):
         assert documented(PhysicalEnv, heading) == [
-            [f"`{row.name}`", "×".join(axis.symbol for axis in row.axes), row.unit, row.meaning]
-            for row in rows
+            [f"`{row.name}`", "×".join(row.symbols), row.unit, row.meaning] for row in rows
         ]
     assert [row[0] for row in documented(FlatEnv, "Observation")] == [f"`{f.name}`" for f in seen]
     levels = {a.strip("`"): re.findall(r"\w+", b) for a, b, _ in documented(FlatEnv, "Action")}
     assert levels == {level: list(action_layout(network, level).shapes) for level in LEVELS}
     local = [f"`{row.name}`" for row in seen if np.any(row.of_node(network, 0))]
     assert [row[0] for row in documented(CovertParallelEnv, "Observation")] == local
-    assert [row[0].strip("`") for row in documented(PhysicalEnv, "Info")] == list(env.reset()[1])
+    assert {row[0].strip("`") for row in documented(PhysicalEnv, "Info")} == set(env.reset()[1])
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -83,48 +83,48 @@ def test_the_kernels_arrays_have_the_tables_shapes(seed):
 
 
 @pytest.fixture
-def with_queued(monkeypatch):
-    """One more row: each flow's bits under way, seen by its source, in networks of three nodes."""
+def with_a_new_row(monkeypatch):
+    """One more row: each flow's mean rate again, seen by its source, in networks of 3 nodes."""
     row = ObservationField(
-        name="queued",
-        meaning="A flow's data under way",
-        unit="bits",
+        name="rate",
+        meaning="A flow's mean rate",
+        unit="kbit/s",
         axes=(FLOW,),
         bounds=lambda net: (0, 1e9),
         encoding=lambda net: Encoding("linear", 0.01, 5.0),
         owner=Owner(FLOW, lambda net: net.source),
         applies=lambda net: net.num_nodes == 3,
-        source=Computed(lambda worlds: worlds.progress.backlog.sum(axis=1)),
+        source=lambda worlds: worlds.stage(Queues).arrays.delivered_average,
     )
     monkeypatch.setattr(fields, "OBSERVATION_FIELDS", (*fields.OBSERVATION_FIELDS, row))
 
 
-@pytest.mark.usefixtures("with_queued")
+@pytest.mark.usefixtures("with_a_new_row")
 def test_one_new_row_reaches_every_environment_and_a_learned_controller():
-    rewarded = PhysicalEnv(relay(), reward=lambda seen, info: seen["queued"][0])
+    rewarded = PhysicalEnv(relay(), reward=lambda seen, info: seen["rate"][0])
     rewarded.reset(seed=0)
     env = copy.deepcopy(rewarded)
-    seen, reward, *_ = env.step(loudest_action(env.action_space))
+    seen, reward, *_ = [env.step(loudest_action(env.action_space)) for _ in range(2)][-1]
     assert seen in env.observation_space
-    assert seen["queued"] == [reward] == [seen["backlog"].sum()]
+    assert seen["rate"] == [reward] == seen["delivered_average"]
     assert reward > 0
     state, entry = env.get_state(), pytest.approx((reward + 5) / 100, abs=1e-6)
     assert copy.deepcopy(FlatEnv(relay())).set_state(state)[-1] == entry
     assert FlatVectorEnv(2, scenario=relay()).set_state(state)[1, -1] == entry
-    assert PhysicalVectorEnv(2, scenario=relay()).set_state(state)["queued"][1] == [reward]
+    assert PhysicalVectorEnv(2, scenario=relay()).set_state(state)["rate"][1] == [reward]
     names = parallel_env(relay()).observation_names
-    assert [agent for agent in names if "queued[0]" in names[agent]] == ["a"]
+    assert [agent for agent in names if "rate[0]" in names[agent]] == ["a"]
 
     inputs = []
     controller = Learned(lambda vector: inputs.append(vector) or np.ones(5), "budget")
     controller.reset(env.network, 0)
     controller.act(seen)
     assert inputs[0][-1] == entry
-    assert "queued" not in PhysicalEnv("paper-mobile").reset()[0]
+    assert "rate" not in PhysicalEnv("paper-mobile").reset()[0]
 
 
 def test_a_policy_that_was_trained_without_a_field_is_refused(request):
     controller = Learned(random_policy(relay(), "budget"))
-    request.getfixturevalue("with_queued")
-    with pytest.raises(InputError, match=r"trained on observations of \d+ entries.*queued"):
+    request.getfixturevalue("with_a_new_row")
+    with pytest.raises(InputError, match=r"trained on observations of \d+ entries.*rate"):
         evaluate(controller, relay())

@@ -15,6 +15,7 @@ from covert_env.scoring.formulas import Played
 from covert_env.scoring.recovery import recovery_times_ms
 from covert_env.scoring.series import OptimumTrack, Series
 from covert_env.world.schedule import Schedule
+from covert_env.world.stages.queues import Queues
 from tests.playing import IDS, assert_identical, leaves, loudest_action, started, wild_action
 from tests.scenarios import line, refusal
 from tests.strategies import random_scenario, seeds, with_random_changes
@@ -48,7 +49,7 @@ def test_every_bit_is_accounted_for_and_nothing_crosses_what_is_off(seed):
         before = seen["backlog"]
         seen, reward, _, _, info = env.step(wild_action(env.action_space, rng))
         assert all(np.isfinite(value).all() for value in leaves((seen, reward, info)).values())
-        assert not env._worlds.result.carried[0][~up].any()
+        assert not env.worlds.stage(Queues).arrays.carried[0][~up].any()
         assert not info["power"][~node[net.transmitter]].any()
         assert (info["dep"][~willie] == 1).all()
         np.testing.assert_array_equal(info["admitted"] > 0, wanted)
@@ -168,7 +169,7 @@ def test_nothing_that_a_controller_is_shown_tells_two_futures_apart():
     assert future([50, 60], [0.0, 90.0]) == future([700, 9000], [300.0, -5.0])
 
 
-@pytest.mark.parametrize("env_id", [*IDS, "CovertNetBudget-v0"])
+@pytest.mark.parametrize("env_id", IDS)
 def test_vector_worlds_snapshots_and_copies_follow_the_changes(env_id):
     scenario = drawn(1)
     native, looped = (

@@ -156,7 +156,7 @@ def test_a_teams_violation_is_charged_once_and_shows_in_metrics_report_and_frame
     silent = loud | {"power": 0 * loud["power"]}
     charges = [alone.step(action)[1] - env.step(action)[1] for action in (loud, loud, loud, silent)]
     assert charges == pytest.approx([0, 0, 0, 10])
-    scene = scene_of(env._worlds, 0)
+    scene = scene_of(env.worlds, 0)
     assert not scene.violated.any()
     assert scene.alerted.all()
     assert env.render().shape == (640, 960, 3)
@@ -180,7 +180,7 @@ def test_a_state_holds_the_teams_memory(played, knowledge):
         assert_identical([twin.step(action) for action in actions], expected)
 
 
-@pytest.mark.parametrize("env_id", [*IDS, "CovertNetBudget-v0"])
+@pytest.mark.parametrize("env_id", IDS)
 def test_the_vector_environment_gives_what_single_ones_do(env_id):
     options = {"scenario": load_scenario("patient-willies", SHORT), "slots": 8, "shield": True}
     native, looped = (
