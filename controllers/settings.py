@@ -5,8 +5,8 @@ from typing import Annotated, TypeVar, dataclass_transform
 from pydantic import ConfigDict, Field, field_validator
 from pydantic.dataclasses import dataclass
 
+from covert_env._support.values import Real
 from covert_env.errors import plain_scalar
-from covert_env.scenario.values import Real
 
 Class = TypeVar("Class", bound=type)
 

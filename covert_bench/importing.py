@@ -7,31 +7,39 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from covert_env import InputError, Network, Scenario, load_scenario
+from covert_env import InputError, Scenario, load_scenario
 from covert_env._support.arrays import FloatArray
-from covert_env.scenario.traces.options import TrackKeys
-from covert_env.scenario.traces.trace import track_ids
-from covert_env.scenario.traces.tracks import find_id, listed
+from covert_env._support.validation import describe
+from covert_env._support.wording import listed
+from covert_env.io import TrackKeys, read_tracks
+from covert_env.scenario.paths import height_of, stated_path
 from covert_env.scenario.write import toml_value
-from covert_env.world.channels import Channels
 
 _SLOTS, _SAMPLES, _CONNECTED_SHARE = 10_000, 20, 0.9
 _MOST_NODES = 200
+_COMMENTS = {
+    "format": "Each CHECK marks a guess: the file says only where things are.",
+    "slots": "CHECK: the episode's length, in slots of 1 ms.",
+    "link_range_m": "CHECK: this range keeps the nodes connected nine tenths of the time.",
+    "reference_distance_m": "CHECK: the path loss is counted from here.",
+    "modalities": "CHECK: the paper's VHF band, and no fading.",
+    "flows": "CHECK: one flow, between the nodes that start furthest apart.",
+    "nodes": "The nodes.",
+    "willies": "CHECK: each Willie has the default detector, and a min_dep of 0.7.",
+}
 
 
 def scenario_text(
     file: Path, folder: Path, willies: Sequence[str], nodes: Sequence[str], keys: Mapping[str, Any]
 ) -> str:
     """The TOML of a scenario that runs from this folder. Without `nodes`, all others are nodes."""
-    reading = {key: value for key, value in keys.items() if key != "speed_mps"}
-    ids, origin = track_ids(str(file), TrackKeys.checked(reading))
-    try:
-        watchers = list(dict.fromkeys(find_id(ids, name) for name in willies))
-        radios = list(dict.fromkeys(find_id(ids, name) for name in nodes)) or ids
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
+    tracks = read_tracks(str(file), _track_keys(keys))
+    ids, origin = tracks.ids(), tracks.middle_deg()
+    watchers = list(dict.fromkeys(map(tracks.find_id, willies)))
+    radios = list(dict.fromkeys(map(tracks.find_id, nodes))) or ids
     radios = [name for name in radios if name not in watchers]
     if not 2 <= len(radios) <= _MOST_NODES:
         raise InputError(
@@ -45,56 +53,43 @@ def scenario_text(
 
     top: dict[str, Any] = {"origin_deg": origin} if origin else {}
     band = {"name": "vhf", "carrier_mhz": 150.0, "bandwidth_khz": 5.0, "path_loss_exponent": 2.5}
-    trial = {"nodes": movers(radios, str(file)), "willies": movers(watchers, str(file))}
-    trial |= {
-        "links": [{"between": radios[:2]}],
-        "flows": [{"source": radios[0], "destination": radios[1]}],
-    }
-    slots, apart = _survey(load_scenario(top | trial | {"modalities": [band], "slots": 1}))
+    placed = {"nodes": movers(radios, str(file)), "willies": movers(watchers, str(file))}
+    trial = {"modalities": [band], "slots": 1, "links": [{"between": radios[:2]}]}
+    trial["flows"] = [{"source": radios[0], "destination": radios[1]}]
+    slots, apart = _survey(load_scenario(top | placed | trial))
     reach = _range_m(apart)
     a, b = np.unravel_index(apart[0].argmax(), apart[0].shape) if apart[0].any() else (0, 1)
     path = _path_from(folder, file)
-    parts: list[tuple[str, dict[str, Any]]] = [
-        ("Each CHECK marks a guess: the file says only where things are.", {"format": 1} | top),
-        ("CHECK: the episode's length, in slots of 1 ms.", {"slots": slots}),
-        (
-            "CHECK: this range keeps the nodes connected nine tenths of the time.",
-            {"link_range_m": reach},
-        ),
-        ("CHECK: the path loss is counted from here.", {"reference_distance_m": reach}),
-        (
-            "CHECK: the paper's VHF band, and no fading.",
-            {"modalities": [band | {"noise_psd": 0.5}]},
-        ),
-        (
-            "CHECK: one flow, between the nodes that start furthest apart.",
-            {"flows": [{"source": radios[a], "destination": radios[b]}]},
-        ),
-        ("The nodes.", {"nodes": movers(radios, path)}),
-        (
-            "CHECK: each Willie has the default detector, and a min_dep of 0.7.",
-            {"willies": movers(watchers, path)},
-        ),
-    ]
-    text = "\n".join(
-        f"# {note}\n{''.join(_line(*pair) for pair in keys.items())}" for note, keys in parts
-    )
-    load_scenario(
-        {key: value for _, part in parts for key, value in part.items()}
-        | {k: trial[k] for k in ("nodes", "willies")}
-    )
-    return text
+    content = {"format": 1} | top
+    content |= {
+        "slots": slots,
+        "link_range_m": reach,
+        "reference_distance_m": reach,
+        "modalities": [band | {"noise_psd": 0.5}],
+        "flows": [{"source": radios[a], "destination": radios[b]}],
+        "nodes": movers(radios, path),
+        "willies": movers(watchers, path),
+    }
+    load_scenario(content | placed)
+    return "".join(_entry(key, value) for key, value in content.items()).lstrip()
+
+
+def _track_keys(keys: Mapping[str, Any]) -> TrackKeys:
+    """Those of `--with` that say how to read the file."""
+    try:
+        return TrackKeys(**{key: value for key, value in keys.items() if key != "speed_mps"})
+    except ValidationError as error:
+        lines = describe(error, lambda _: list(TrackKeys.model_fields))
+        raise InputError("\n".join(lines)) from None
 
 
 def _survey(scenario: Scenario) -> tuple[int, FloatArray]:
-    """How many slots the tracks cover, and the distances [sample, N, N] in them."""
-    movers = (*scenario.nodes, *scenario.willies)
-    slots = min(
-        _SLOTS, *(x.mobility.file.slots(0.001) for x in movers if x.mobility.model == "track")
-    )
-    channels = Channels.for_seed(scenario, network := Network.from_scenario(scenario), 0)
-    flat = channels.node_positions(np.arange(0, slots, math.ceil(slots / _SAMPLES)))
-    place = np.dstack([flat, np.broadcast_to(network.node_height, flat.shape[:2])])
+    """How many slots the tracks cover, and the distances [sample, N, N] at the first heights."""
+    motions = (mover.mobility for mover in (*scenario.nodes, *scenario.willies))
+    slots = min(_SLOTS, *(each.file.slots(0.001) for each in motions if each.model == "track"))
+    times_s = np.arange(0, slots, math.ceil(slots / _SAMPLES), dtype=np.float64) * 0.001
+    paths = [(stated_path(node)(times_s), height_of(node, 0 * times_s)) for node in scenario.nodes]
+    place = np.stack([np.column_stack(path) for path in paths], axis=1)
     return slots, np.linalg.norm(place[:, :, None] - place[:, None], axis=-1)
 
 
@@ -113,7 +108,10 @@ def _path_from(folder: Path, file: Path) -> str:
         return file.resolve().as_posix()
 
 
-def _line(key: str, value: Any) -> str:
+def _entry(key: str, value: Any) -> str:
+    """A key under its comment. A list of tables has a line for each."""
+    comment = f"\n# {_COMMENTS[key]}\n" if key in _COMMENTS else ""
     if isinstance(value, list) and isinstance(value[0], dict):
-        return f"{key} = [\n{''.join(f'  {toml_value(entry)},{chr(10)}' for entry in value)}]\n"
-    return f"{key} = {toml_value(value)}\n"
+        rows = "".join(f"  {toml_value(table)},\n" for table in value)
+        return f"{comment}{key} = [\n{rows}]\n"
+    return f"{comment}{key} = {toml_value(value)}\n"

@@ -8,14 +8,25 @@ import numpy as np
 from scipy.io import savemat
 
 from covert_env import Network, load_scenario
+from covert_env.io import GainKeys, TrackKeys, read_gains, read_tracks
 from covert_env.world.channels import Channels
 from tests.scenarios import line
 
-SAMPLES = Path(__file__).parent / "covert_env" / "scenario" / "traces" / "samples"
+SAMPLES = Path(__file__).parent / "covert_env" / "io" / "samples"
 ORIGIN = [47.0, 8.0]
 # On WGS 84 at 47° north, from its two radii of curvature.
 METRES_IN_DEGREE = np.array([111_170.9, 76_056.0])
 NOON = datetime(2026, 3, 14, 23, 59, 50, tzinfo=UTC)
+
+
+def track_in(file):
+    """The one track of a file that needs no keys."""
+    return read_tracks(str(file), TrackKeys()).track(TrackKeys())
+
+
+def gains_in(file):
+    """The recording of a file that needs no keys."""
+    return read_gains(str(file), GainKeys())
 
 
 def tracked(file, origin=ORIGIN, **keys):

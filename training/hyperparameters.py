@@ -9,11 +9,11 @@ from pydantic import Field, StrictBool, ValidationError
 from covert_env import Scenario
 from covert_env._support.shell import join_command
 from covert_env._support.validation import describe
+from covert_env._support.values import Name, NonNegative, Positive, Real, Section
 from covert_env.envs.field_types import Level
 from covert_env.errors import InputError, plain_scalar, suggest
 from covert_env.scenario import builtin_names, load_scenario
 from covert_env.scenario.draws import Draws
-from covert_env.scenario.values import Name, NonNegative, Positive, Real, Section
 
 Whole = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 Size = Annotated[int, Field(strict=True, ge=1, le=10**8)]

@@ -29,8 +29,8 @@ from controllers.settings import ViolationTarget, with_settings
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.jit import Compiled
 from covert_env._support.pickling import OwnsArrays
+from covert_env._support.values import Positive, SizeOrZero
 from covert_env.physics.layout import NetworkArrays
-from covert_env.scenario.values import Positive, SizeOrZero
 from covert_env.world.network import Network, network_arrays
 from covert_env.world.schedule import whole_slots
 from covert_env.world.state import Action, Observation

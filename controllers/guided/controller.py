@@ -17,7 +17,7 @@ from controllers.topology import typical_hops, usable_links
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import Bound
 from covert_env._support.pickling import OwnsArrays
-from covert_env.scenario.values import NonNegative, Positive
+from covert_env._support.values import NonNegative, Positive
 from covert_env.world.network import Network, network_arrays
 
 _GAP = 0.01

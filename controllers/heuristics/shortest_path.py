@@ -12,10 +12,10 @@ from controllers.settings import with_settings
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env._support.jit import Compiled, kernel
 from covert_env._support.pickling import OwnsArrays
+from covert_env._support.values import Positive
 from covert_env.physics.capacity import capacity
 from covert_env.physics.layout import NetworkArrays
 from covert_env.physics.radio import willie_snr
-from covert_env.scenario.values import Positive
 from covert_env.wardens.budget import power_alone, scale_to_budget
 from covert_env.world.network import Network, network_arrays
 from covert_env.world.state import Action, Observation

@@ -12,10 +12,10 @@ from controllers.learned.archive import read_policy, write_policy
 from controllers.learned.graph.policy import LEVEL as GRAPH_LEVEL
 from controllers.learned.shape import Shape
 from covert_env._support.arrays import FloatArray
+from covert_env._support.values import Section
 from covert_env.envs.field_types import Level
 from covert_env.envs.padding import Room
 from covert_env.errors import InputError
-from covert_env.scenario.values import Section
 
 
 class Description(Section):

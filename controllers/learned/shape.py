@@ -4,8 +4,8 @@ from typing import Self
 
 from pydantic import PositiveInt
 
+from covert_env._support.values import Section
 from covert_env.errors import InputError
-from covert_env.scenario.values import Section
 from covert_env.world.network import Network
 
 Ends = tuple[tuple[int, int], ...]

@@ -14,7 +14,7 @@ from controllers.topology import connected_flows, detours, typical_hops
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env._support.jit import Bound, Compiled, kernel
 from covert_env._support.pickling import OwnsArrays
-from covert_env.scenario.values import Positive
+from covert_env._support.values import Positive
 from covert_env.world.network import Network
 from covert_env.world.state import Action, Observation
 from covert_env.world.utility import UtilityArrays, best_rate, marginal_utility

@@ -27,8 +27,8 @@ from controllers.settings import Count, with_settings
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.jit import Compiled
 from covert_env._support.pickling import OwnsArrays
+from covert_env._support.values import Positive
 from covert_env.errors import SolverError, whole_number
-from covert_env.scenario.values import Positive
 from covert_env.world.network import Network
 from covert_env.world.state import Action, Observation
 

@@ -12,8 +12,8 @@ from controllers.ppadmm.iteration import AdmmParameters
 from controllers.ppadmm.problem import Problem, build_problem
 from controllers.ppadmm.units import natural_units
 from covert_env._support.arrays import FloatArray, IntArray, copy_checked, require_finite
+from covert_env._support.values import Positive
 from covert_env.errors import InputError
-from covert_env.scenario.values import Positive
 from covert_env.world.network import Network
 
 _MOST_ROUTING_VARIABLES = 20_000_000

@@ -26,8 +26,8 @@ from controllers.settings import ViolationTarget, with_settings
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import Compiled
 from covert_env._support.pickling import OwnsArrays
+from covert_env._support.values import NonNegative, Positive
 from covert_env.physics.layout import NetworkArrays
-from covert_env.scenario.values import NonNegative, Positive
 from covert_env.world.network import Network, network_arrays
 from covert_env.world.state import Action, Observation
 

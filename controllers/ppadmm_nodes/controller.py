@@ -22,8 +22,8 @@ from controllers.ppadmm_nodes.steps import PRICES, PRIMAL, SUMS, TOTALS, Mail, N
 from controllers.settings import with_settings
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.pickling import OwnsArrays
+from covert_env._support.values import Positive
 from covert_env.errors import InputError, SolverError
-from covert_env.scenario.values import Positive
 from covert_env.world.hops import centre, parents
 from covert_env.world.network import Network, message_graph
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from covert_bench.output.text import counted
 from covert_env import Scenario
-from covert_env.scenario.traces.gain_logs import LOGGED
-from covert_env.scenario.traces.trace import Recording, Trace, Track
+from covert_env.io import LOGGED, Recording, Trace, Track
 
 
 def describe_data_files(scenario: Scenario) -> Iterator[str]:

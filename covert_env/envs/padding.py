@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from pydantic import PositiveInt
 
 from covert_env._support.arrays import FloatArray
+from covert_env._support.values import Section
 from covert_env.envs.field_types import Field, Layout
 from covert_env.errors import InputError
 from covert_env.scenario.draws import Draws, example_of
 from covert_env.scenario.families import FAMILIES
-from covert_env.scenario.values import Section
 from covert_env.world.network import Network
 
 _ABSENT = -1.0

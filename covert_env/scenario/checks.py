@@ -5,12 +5,13 @@ is small and stands alone: one that needs a missing value is skipped, and the ot
 """
 
 import math
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from covert_env._support.values import SMALLEST, Section
+from covert_env._support.wording import warn_about
 from covert_env.errors import InputError, suggest
 from covert_env.scenario import limits
 from covert_env.scenario.overlay import overlay_of
@@ -27,7 +28,7 @@ from covert_env.scenario.sections import (
     Team,
     Willie,
 )
-from covert_env.scenario.values import DECIBEL_KEYS, REQUIRED_LISTS, SMALLEST, Section
+from covert_env.scenario.values import DECIBEL_KEYS, REQUIRED_LISTS
 
 Lines = Iterator[str]
 Names = Mapping[str, None] | None
@@ -200,7 +201,7 @@ def _log_mismatches(scenario: ScenarioKeys) -> Lines:
         return
     if overlay is not None and scenario.channels is not None:
         for remark in overlay.remarks():
-            warnings.warn(f"{scenario.channels.file.path}: {remark}", stacklevel=1)
+            warn_about(scenario.channels.file.path, remark)
 
 
 def _rates(scenario: ScenarioKeys, flow: Flow) -> Lines:

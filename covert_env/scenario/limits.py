@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from covert_env.errors import InputError
+from covert_env.io import Trace
 from covert_env.scenario.sections import MAX_SLOTS, ScenarioKeys
-from covert_env.scenario.traces.trace import Trace
 from covert_env.scenario.values import REQUIRED_LISTS
 
 MAX_ENTRIES = {

@@ -1,11 +1,11 @@
 """From a name or a path to a scenario."""
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
+from covert_env._support.wording import blaming
 from covert_env.errors import InputError, suggest
 from covert_env.scenario.changes import apply, as_change
 from covert_env.scenario.document import Document, plain, resolve_path
@@ -39,8 +39,8 @@ def builtin_names() -> list[str]:
         What `load_scenario` takes in place of a path, in alphabetical order.
 
     Example:
-        >>> "paper-mobile" in builtin_names()
-        True
+        >>> [name for name in builtin_names() if name.startswith("paper")]
+        ['paper-mobile', 'paper-patrol', 'paper-static']
     """
     return sorted(path.stem for path in _BUILTIN.glob("*.toml"))
 
@@ -76,7 +76,7 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
     is_named = isinstance(source, str | os.PathLike)
     found = _find(str(source), Path()) if is_named else source
     mistakes: list[str] = []
-    with _blaming(str(source) if is_named else "scenario"):
+    with blaming(str(source) if is_named else "scenario"):
         if isinstance(found, Path):
             content = {"name": found.stem} | _extended(read_document(found), [found], mistakes)
         else:
@@ -117,7 +117,7 @@ def _extended(content: Document, chain: list[Path], mistakes: list[str]) -> Docu
         )
     if (name := content.pop("extends", None)) is None:
         return content
-    with _blaming("extends"):
+    with blaming("extends"):
         if not isinstance(name, str):
             raise InputError(f"should be a built-in's name or a path, not {name!r:.60}.")
         found = _find(name, chain[-1].parent if chain else Path())
@@ -125,7 +125,7 @@ def _extended(content: Document, chain: list[Path], mistakes: list[str]) -> Docu
             raise InputError(f'"{name}" leads back to itself, in a cycle.')
         if len(chain) > MAX_EXTENDS:
             raise InputError(f"more than {MAX_EXTENDS} files extend each other.")
-    with _blaming(name):
+    with blaming(name):
         if isinstance(found, Path):
             base = _extended(read_document(found), [*chain, found], mistakes)
         else:
@@ -133,12 +133,3 @@ def _extended(content: Document, chain: list[Path], mistakes: list[str]) -> Docu
     # Results carry the name, and a changed scenario must not pass for the original.
     base = {key: value for key, value in base.items() if key not in ("name", "description")}
     return apply(base, content, mistakes)
-
-
-@contextmanager
-def _blaming(origin: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        lines = str(error).split("\n")
-        raise InputError("\n".join(f"{origin}: {line}" for line in lines)) from None

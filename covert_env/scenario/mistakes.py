@@ -9,10 +9,11 @@ from typing import Annotated, Any, TypeVar, get_args
 from pydantic import TypeAdapter, ValidationError
 
 from covert_env._support.validation import Location, describe
+from covert_env._support.values import Section
 from covert_env.errors import InputError
 from covert_env.scenario.checks import mistakes
 from covert_env.scenario.motion import MOTIONS
-from covert_env.scenario.values import LISTS, Section
+from covert_env.scenario.values import LISTS, Loading
 
 Part = TypeVar("Part", bound=Section)
 
@@ -28,13 +29,15 @@ def raise_mistakes(lines: Iterator[str]) -> None:
         raise InputError("\n".join(found)) from None
 
 
-def find_mistakes(kind: Any, content: Mapping[str, Any], error: ValidationError) -> Iterator[str]:
+def find_mistakes(
+    kind: Any, content: Mapping[str, Any], error: ValidationError, loading: Loading
+) -> Iterator[str]:
     """The values that are wrong in themselves, and then the disagreements between the others."""
     yield from describe(error, partial(_keys_at, kind))
-    yield from mistakes(_draft(kind, content), draft=True)
+    yield from mistakes(_draft(kind, content, loading), draft=True)
 
 
-def _draft(kind: type[Part], content: Any) -> Part:
+def _draft(kind: type[Part], content: Any, loading: Loading) -> Part:
     """A section with only the values that are valid. To read any other is an AttributeError."""
     draft = kind.model_construct()
     values = vars(draft)
@@ -45,12 +48,12 @@ def _draft(kind: type[Part], content: Any) -> Part:
         values.pop(key, None)
         value, inner = content[key], _section_in(kind.model_fields[key].annotation)
         if inner and key in LISTS and isinstance(value, list):
-            values[key] = tuple(_draft(inner, entry) for entry in value)
+            values[key] = tuple(_draft(inner, entry, loading) for entry in value)
         elif inner and key not in (*LISTS, "mobility") and isinstance(value, Mapping):
-            values[key] = _draft(inner, value)
+            values[key] = _draft(inner, value, loading)
         else:
             with suppress(ValidationError):
-                values[key] = _adapter(kind, key).validate_python(value)
+                values[key] = _adapter(kind, key).validate_python(value, context=loading)
     draft.model_fields_set.update(values.keys() & content.keys())
     return draft
 

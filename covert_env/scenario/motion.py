@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Tag, ValidationInfo, field_validator
 
-from covert_env.scenario.traces.options import TrackKeys
-from covert_env.scenario.traces.trace import Track
-from covert_env.scenario.values import Point, Section, SizeOrZero
+from covert_env._support.values import Point, Section, SizeOrZero
+from covert_env.io import Track, TrackKeys, read_tracks
+from covert_env.scenario.values import Loading
 
 
 class Standing(Section):
@@ -56,7 +56,13 @@ class Tracked(TrackKeys):
     @field_validator("file", mode="before")
     @classmethod
     def _read(cls, file: Any, others: ValidationInfo) -> Track:
-        return Track.read(file, TrackKeys.among(others.data), others.data.get("speed_mps"))
+        keys, speed_mps = TrackKeys.among(others.data), others.data.get("speed_mps")
+        origin_deg, parsed = others.context or Loading(None, {})
+        if isinstance(file, Track):
+            if file.was_read_with(keys, origin_deg, speed_mps):
+                return file
+            file = file.path
+        return read_tracks(file, keys, origin_deg, parsed).track(keys, speed_mps)
 
 
 MOTIONS: dict[str, type[Section]] = {

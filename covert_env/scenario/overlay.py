@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from covert_env._support.arrays import FloatArray, IntArray
+from covert_env._support.wording import listed
 from covert_env.errors import InputError, suggest
+from covert_env.io import LOGGED
 from covert_env.scenario.replay import layout
 from covert_env.scenario.sections import RecordedChannels, ScenarioKeys
-from covert_env.scenario.traces.gain_logs import LOGGED
-from covert_env.scenario.traces.tracks import listed
 
 # A time that was rounded up a little when it was written still counts for its slot.
 _SLACK_SLOTS = 0.01
@@ -53,10 +53,8 @@ class Overlay:
         """Modelled gains [T, ...] of `link_gain` or `willie_gain`, with the logged ones put in."""
         if not self.channels[quantity]:
             return gain
-        flat, times_s = (
-            np.array(gain).reshape(len(slots), -1),
-            (slots + _SLACK_SLOTS) * self._slot_s,
-        )
+        flat = np.array(gain).reshape(len(slots), -1)
+        times_s = (slots + _SLACK_SLOTS) * self._slot_s
         for entry, known_s, gains in self.channels[quantity]:
             flat[:, entry] = gains[np.maximum(known_s.searchsorted(times_s, side="right") - 1, 0)]
         return flat.reshape(gain.shape)

@@ -7,10 +7,8 @@ import numpy as np
 
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env.errors import InputError, suggest
+from covert_env.io import LOGGED, Quantity, Recording
 from covert_env.scenario.sections import Knowledge, ScenarioKeys
-from covert_env.scenario.traces.content import Quantity
-from covert_env.scenario.traces.gain_logs import LOGGED
-from covert_env.scenario.traces.trace import Recording
 
 
 class ColumnLayout(NamedTuple):

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from pydantic import PrivateAttr, TypeAdapter, ValidationError
 
+from covert_env._support.values import FrozenDict, Section
 from covert_env.errors import InputError, suggest
 from covert_env.scenario.checks import mistakes, needs_energy
 from covert_env.scenario.document import plain
@@ -14,8 +15,7 @@ from covert_env.scenario.limits import MAX_ENTRIES, too_many_entries
 from covert_env.scenario.mistakes import find_mistakes, raise_mistakes
 from covert_env.scenario.models import Models
 from covert_env.scenario.sections import Origin, ScenarioKeys
-from covert_env.scenario.traces.options import Loading, while_loading
-from covert_env.scenario.values import FrozenDict, Section
+from covert_env.scenario.values import Loading
 
 FORMAT = 1
 _ORIGIN: TypeAdapter[Any] = TypeAdapter(Origin | None)
@@ -74,11 +74,14 @@ class Scenario(ScenarioKeys):
         content = plain(content)
         if content.get("link_range_m") is not None and content.get("links") in (None, []):
             content["links"] = _every_pair(content.get("nodes"))
-        with while_loading(Loading(_origin_in(content))):
-            try:
-                super().__init__(**content)
-            except ValidationError as error:
-                raise_mistakes(find_mistakes(type(self), content, error))
+        loading = Loading(_origin_in(content), {})
+        try:
+            # As `BaseModel.__init__`, which takes no context.
+            self.__pydantic_validator__.validate_python(
+                content, self_instance=self, context=loading
+            )
+        except ValidationError as error:
+            raise_mistakes(find_mistakes(type(self), content, error, loading))
         raise_mistakes(mistakes(self))
 
     @classmethod

@@ -12,45 +12,32 @@ from pydantic import (
     ValidationInfo,
     ValidatorFunctionWrapHandler,
     WrapValidator,
-    field_validator,
     model_validator,
 )
 
 from covert_env._support.arrays import FloatArray
-from covert_env.scenario.motion import Mobility, RandomWaypoint, Standing
-from covert_env.scenario.traces.geodesy import MAX_DISTANCE_M, east_and_north, needs_origin
-from covert_env.scenario.traces.options import GainKeys, loading
-from covert_env.scenario.traces.trace import Recording
-from covert_env.scenario.values import (
+from covert_env._support.geodesy import MAX_DISTANCE_M, east_and_north, needs_origin
+from covert_env._support.values import (
     Coordinate,
     Decibels,
     Name,
     NonNegative,
-    Objective,
-    PerModality,
     Point,
     Positive,
     Power,
-    Radio,
     Real,
     Section,
     Size,
     SizeOrZero,
-    on_modality,
 )
+from covert_env.io import GainKeys, Recording, read_gains
+from covert_env.scenario.motion import Mobility, RandomWaypoint, Standing
+from covert_env.scenario.values import Objective, PerModality, Radio, on_modality
 
 MAX_SLOTS = 10**12
 Latitude = Annotated[Real, Field(ge=-90, le=90)]
 Longitude = Annotated[Real, Field(ge=-180, le=360)]
-
-
-def _on_the_globe(origin: tuple[float, ...]) -> tuple[float, ...]:
-    if not (len(origin) in (2, 3) and abs(origin[0]) <= 90 and -180 <= origin[1] <= 360):
-        raise ValueError("it is not on the globe.")
-    return origin
-
-
-Origin = Annotated[tuple[Coordinate, ...], AfterValidator(_on_the_globe)]
+Origin = tuple[Latitude, Longitude] | tuple[Latitude, Longitude, Coordinate]
 
 
 def _forwards(pair: tuple[float, float]) -> tuple[float, float]:
@@ -80,13 +67,13 @@ class Mover(Radio, Switched):
     mobility: Mobility = Standing()
 
     @model_validator(mode="after")
-    def _from_degrees(self) -> Self:
+    def _from_degrees(self, info: ValidationInfo) -> Self:
         if self.position_deg is None:
             return self
         if "position_m" in self.given():
             raise ValueError("give position_m or position_deg, not both.")
         degrees = np.array([self.position_deg])
-        if (origin := loading().origin_deg) is None:
+        if (origin := info.context and info.context.origin_deg) is None:
             raise ValueError(f"position_deg: {needs_origin(degrees[0])}")
         points, far = east_and_north(degrees, origin)
         if far.any():
@@ -266,16 +253,21 @@ class Fading(Section):
     willies: FadingModel = FadingModel()
 
 
+def _recording(file: Any, others: ValidationInfo) -> Recording:
+    """A recording stays as it is, unless its keys have changed. A draft's comes with no keys."""
+    keys = GainKeys.among(others.data or {})
+    if isinstance(file, Recording):
+        if others.data is None or file.reading.keys == keys:
+            return file
+        file = file.path
+    return read_gains(file, keys)
+
+
 class RecordedChannels(GainKeys):
     """Gains and positions from a file, in place of those that the models would give."""
 
-    file: Recording
+    file: Annotated[Recording, BeforeValidator(_recording)]
     """CSV, an EMANE event log, NPZ or MATLAB. It may be gzipped."""
-
-    @field_validator("file", mode="before")
-    @classmethod
-    def _read(cls, file: Any, others: ValidationInfo) -> Recording:
-        return Recording.read(file, GainKeys.among(others.data))
 
 
 class Knowledge(Section):

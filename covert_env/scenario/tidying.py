@@ -8,9 +8,9 @@ import unicodedata
 from collections.abc import Iterator
 from typing import Any, Literal, get_args, get_origin
 
+from covert_env._support.values import Section
 from covert_env.errors import InputError
 from covert_env.scenario.motion import MOTIONS
-from covert_env.scenario.values import Section
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 # 1,234 may be a thousand and more, and so is left to be refused.
@@ -83,15 +83,12 @@ def _scalar(types: list[Any], value: str) -> Any:
 
 def _leaves(annotation: Any) -> Iterator[Any]:
     """The types and the choices in an annotation. A table's keys do not count."""
-    arguments = get_args(annotation)
-    if get_origin(annotation) is Literal:
-        yield from arguments
-    elif not arguments:
-        yield annotation
-    for argument in (
-        () if get_origin(annotation) is Literal else arguments[get_origin(annotation) is dict :]
-    ):
-        yield from _leaves(argument)
+    arguments, origin = get_args(annotation), get_origin(annotation)
+    if origin is Literal or not arguments:
+        yield from arguments or [annotation]
+    else:
+        for argument in arguments[1:] if origin is dict else arguments:
+            yield from _leaves(argument)
 
 
 def _plain(text: Any) -> Any:

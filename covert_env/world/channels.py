@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env.errors import checked_seed
+from covert_env.io import LOGGED
 from covert_env.physics.fading import RayFading
 from covert_env.physics.markov_fading import MarkovFading
 from covert_env.physics.uncertainty import Wander
@@ -23,7 +24,6 @@ from covert_env.scenario.paths import path_of
 from covert_env.scenario.replay import replays
 from covert_env.scenario.schema import Scenario
 from covert_env.scenario.sections import FadingModel
-from covert_env.scenario.traces.gain_logs import LOGGED
 from covert_env.world.hops import DOWN, LOST, PASSES, Hops, hops_up
 from covert_env.world.laws import delay_slots, field_correlation, link_doppler, willie_doppler
 from covert_env.world.network import Network, propagation

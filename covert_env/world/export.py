@@ -7,12 +7,10 @@ import numpy as np
 
 from covert_env._support.atomic import atomic_writer
 from covert_env.errors import InputError
+from covert_env.io import MAX_FILE_BYTES, Quantity, write_trace_csv, write_trace_npz
 from covert_env.scenario import Scenario, ScenarioLike, load_scenario
 from covert_env.scenario.replay import layout
 from covert_env.scenario.sections import Knowledge
-from covert_env.scenario.traces.content import MAX_FILE_BYTES, Quantity
-from covert_env.scenario.traces.csv_format import write_trace_csv
-from covert_env.scenario.traces.npz_format import write_trace_npz
 from covert_env.world.channels import Channels
 from covert_env.world.laws import nodes_move
 from covert_env.world.network import Network

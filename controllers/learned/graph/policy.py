@@ -10,8 +10,8 @@ import numpy as np
 from controllers.learned.archive import write_policy
 from controllers.learned.graph.bids import FEATURES, STRENGTH, BidGraph
 from covert_env._support.arrays import FloatArray
+from covert_env._support.values import Section
 from covert_env.errors import InputError
-from covert_env.scenario.values import Section
 
 LEVEL = "steering"
 

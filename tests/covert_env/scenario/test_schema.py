@@ -5,8 +5,8 @@ import pytest
 from pydantic import ValidationError
 
 from covert_env import Network, Scenario, load_scenario
+from covert_env.io import GainKeys, TrackKeys
 from covert_env.scenario import json_schema
-from covert_env.scenario.traces.options import GainKeys, TrackKeys
 from tests.playing import leaves, play, started
 from tests.scenarios import line, saved
 
@@ -138,7 +138,7 @@ def test_no_key_is_missing_from_that_test():
     untested = {key.partition(".")[2] for key in keys - CHANGES.keys()}
     labels = {"name", "description", "format", "model", "extends", "$schema"}
     tables = {"modalities", "nodes", "links", "flows", "willies"}
-    # The tests of the files that they read, in traces/, show what these do.
+    # The tests of the files that they read, in io/, show what these do.
     reading = {*TrackKeys.model_fields, *GainKeys.model_fields, "origin_deg", "position_deg"}
     assert untested == labels | tables | reading | {"fading", "knowledge", "reward", "channels"}
 
