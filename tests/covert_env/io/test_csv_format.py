@@ -122,6 +122,7 @@ def test_reading_stops_at_the_limit(tmp_path, monkeypatch):
         track_in(saved(tmp_path / "a.csv", TRACK))
 
 
+@pytest.mark.slow
 @each_kind
 @settings(max_examples=300)
 @given(seed=seeds)

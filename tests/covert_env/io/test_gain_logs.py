@@ -8,7 +8,7 @@ from scipy.io import savemat
 
 from covert_env import InputError, load_scenario
 from tests.data_files import SAMPLES, gains_db
-from tests.scenarios import damaged, line, saved
+from tests.scenarios import damaged, line, refusal, saved
 from tests.strategies import seeds
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*which the scenario's models give")
@@ -88,6 +88,13 @@ def test_a_doubtful_log_is_refused_with_the_key_that_settles_it(name, keys, caus
     assert cause in str(caught.value)
 
 
+def test_a_recording_that_does_not_fit_is_reported_beside_the_other_mistakes(tmp_path):
+    file = saved(tmp_path / "a.csv", "time_s,link_gain_db:a:z:vhf\n0,-90")
+    first, second = refusal(line(channels={"file": file}, slots=-1)).splitlines()
+    assert "slots: should be greater" in first
+    assert "has a column for 'a:z:vhf', which the scenario lacks" in second
+
+
 def test_a_radio_that_the_scenario_lacks_is_named_and_the_other_band_is_left_alone():
     with pytest.warns(UserWarning, match="models give|rows are ignored") as caught:
         scenario = logged(
@@ -100,6 +107,7 @@ def test_a_radio_that_the_scenario_lacks_is_named_and_the_other_band_is_left_alo
     np.testing.assert_allclose(gains_db(scenario, 0)[0], 0, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     ("name", "keys"), [("losses.eel", {"names": NAMES}), ("rssi.csv", {"tx_power_dbm": 14})]

@@ -64,6 +64,7 @@ def test_the_fingerprint_follows_the_numbers_and_not_the_path(tmp_path):
     assert load_scenario(tomllib.loads(to_toml(a))) == a
 
 
+@pytest.mark.slow
 def test_a_scenario_carries_its_track_to_a_worker_that_has_no_file(tmp_path):
     scenario = load_scenario(_tracked(tmp_path))
     (tmp_path / "data/walk.csv").unlink()

@@ -68,6 +68,7 @@ def test_a_drawn_track_reads_back(tmp_path_factory, name, seed):
     np.testing.assert_allclose(places(scenario, times[1] / 2)[0], halfway, atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", [name for name in TRACK_WRITERS if name != "a.mat"])
 @settings(max_examples=60)
@@ -225,6 +226,25 @@ def test_a_scenario_carries_its_track_and_reads_it_again_only_for_other_keys(tmp
     assert places(load_scenario(pickle.loads(pickle.dumps(car)), {"slots": 9}), 12).tolist() == [
         [30, 100]
     ]
+
+
+def test_a_route_follows_a_new_speed_and_a_timed_track_needs_no_file_for_one(tmp_path):
+    route = '<gpx><rte><rtept lat="47" lon="8"/><rtept lat="47.001" lon="8"/></rte></gpx>'
+    faster = {"willies.w.mobility.speed_mps": 3}
+    walk = tracked(saved(tmp_path / "a.gpx", route), speed_mps=1)
+    np.testing.assert_allclose(places(load_scenario(walk, faster), 2), [[0, 6]], atol=0.01)
+    timed = tracked(file := saved(tmp_path / "a.csv", "t_s,x_m,y_m\n0,0,0\n2,0,9"))
+    file.unlink()
+    assert places(load_scenario(timed, faster), 2).tolist() == [[0, 9]]
+
+
+def test_movers_that_share_a_file_have_it_parsed_once(tmp_path):
+    file = saved(tmp_path / "a.csv", "t_s,id,x_m,y_m,x2_m\n0,u,0,70,1\n0,v,9,70,1")
+    track = {"model": "track", "file": file}
+    willies = [{"name": name, "mobility": track | {"id": name}} for name in "uv"]
+    with pytest.warns(UserWarning, match='"x2_m" is ignored') as caught:
+        load_scenario(line(willies=willies))
+    assert len(caught) == 1
 
 
 def test_a_file_that_unpacks_past_the_limit_is_refused_without_being_held(tmp_path, monkeypatch):

@@ -115,6 +115,7 @@ def test_a_huge_file_and_a_folder_are_refused_unread(tmp_path):
     assert "not a file" in refusal(tmp_path)
 
 
+@pytest.mark.slow
 @each_format
 @settings(max_examples=150)
 @given(seed=seeds)

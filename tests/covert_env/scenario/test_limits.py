@@ -54,6 +54,7 @@ EXTREMES = dict.fromkeys(SIZES, (1e-12, 1e12, 1e5)) | {
 MOTIONS = [{}, ROAMING, {"model": "waypoints", "points_m": [[0, 1e-320], [1e12, 0]]}]
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(seeds)
 def test_whatever_is_accepted_runs_without_overflow(seed):

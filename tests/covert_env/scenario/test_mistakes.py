@@ -119,6 +119,7 @@ JUNK = [None, True, 0, -1, 1e308, 1e-320, 10**400, "", "n0", "<x>", [], [[]], {}
 JUNK += [{"model": []}, {"model": "track"}, {"<x>": {"y": 1}}, {"*": None}, {"file": 1}, {"a"}]
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(seeds)
 def test_junk_in_any_place_gives_a_usable_scenario_or_a_clear_error(seed):

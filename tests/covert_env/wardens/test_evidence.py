@@ -28,6 +28,7 @@ def test_pooled_readings_match_the_reference(row):
     assert evidences(np.array(row["snr"], float)) @ row["samples"] == pytest.approx(row["evidence"])
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(strategies.floats(-5, 3), strategies.floats(0, 8), strategies.integers(1, 1200))
 def test_readings_at_one_snr_are_one_long_reading(log_snr, log_samples, parts):
