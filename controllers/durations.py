@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
-from covert_env.scenario.values import NonNegative, Positive
+from covert_env._support.values import NonNegative, Positive
 
 
 def _explain(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:

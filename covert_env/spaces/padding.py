@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from pydantic import PositiveInt
 
 from covert_env._support.arrays import FloatArray
+from covert_env._support.values import Section
 from covert_env.errors import InputError
 from covert_env.scenario.draws import Draws, example_of
 from covert_env.scenario.families import FAMILIES
-from covert_env.scenario.values import Section
 from covert_env.spaces.field_types import Bounds, Layout
 from covert_env.world.network import Network
 

@@ -130,6 +130,8 @@ def test_a_missing_extra_names_the_install_command(monkeypatch):
 
 
 # A network has only some of the possible agents, which PettingZoo's test warns of.
-@pytest.mark.filterwarnings("ignore:No agents present")
+@pytest.mark.filterwarnings("ignore:No agents present", "ignore:The old environment creation API")
 def test_agents_on_a_family_pass_pettingzoos_checks():
+    from pettingzoo.test import parallel_api_test
+
     parallel_api_test(parallel_env("small", level="budget", slots=4), num_cycles=10)
