@@ -15,15 +15,6 @@ import numpy as np
 from numba.extending import register_jitable
 
 from covert_env._support.kernel_cache import KernelCache
-from covert_env._support.kernel_digest import module_code
-
-try:
-    from covert_env._support import kernel_compiler, kernel_lowering
-except (ImportError, AttributeError):  # a numba whose private parts have moved
-    _PIPELINE, _COMPILER_CODE = {}, []
-else:
-    _PIPELINE = {"pipeline_class": kernel_compiler.QuickCompiler}
-    _COMPILER_CODE = [module_code(kernel_compiler), module_code(kernel_lowering)]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Arguments = ParamSpec("Arguments")
@@ -38,7 +29,6 @@ _OUTER_OPTIONS = _OPTIONS | {"nogil": True}
 
 def kernel(function: Function) -> Function:
     """Mark a function that compiled code may call. From Python it runs uncompiled."""
-    vars(function)["kernel_options"] = _INNER_OPTIONS  # by which `kernel_compiler` knows it
     return register_jitable(**_INNER_OPTIONS)(function)
 
 
@@ -70,8 +60,8 @@ class Compiled(Generic[Arguments, Result]):
         if numba.config.DISABLE_JIT:
             # Compiled code overflows and divides by zero in silence.
             return np.errstate(all="ignore")(self._function)
-        dispatcher = numba.njit(**_PIPELINE, **_OUTER_OPTIONS)(self._function)
-        method = (_OUTER_OPTIONS, _INNER_OPTIONS, _COMPILER_CODE)
+        dispatcher = numba.njit(**_OUTER_OPTIONS)(self._function)
+        method = (_OUTER_OPTIONS, _INNER_OPTIONS)
         dispatcher._cache = KernelCache(self._function, method)
         return dispatcher
 

@@ -9,7 +9,7 @@ import inspect
 import sys
 from collections.abc import Callable, Iterator
 from numbers import Number
-from types import CodeType, ModuleType
+from types import CodeType
 from typing import Any
 
 import llvmlite  # type: ignore[import-untyped]
@@ -27,13 +27,6 @@ def kernel_digest(function: Callable[..., Any], signature: tuple[Any, ...], targ
     switches = [getattr(numba.config, name, None) for name in _SWITCHES]
     parts = [versions, switches, *_ingredients((function, signature, target), set())]
     return hashlib.sha256(repr(parts).encode()).hexdigest()
-
-
-def module_code(module: ModuleType) -> CodeType:
-    """A module's bytecode. Ask as soon as it is imported, before its file can change."""
-    loader: Any = module.__loader__
-    code: CodeType = loader.get_code(module.__name__)
-    return code
 
 
 def _ingredients(value: Any, seen: set[Any]) -> Iterator[object]:

@@ -44,7 +44,7 @@ def test_minari_records_infos_and_rebuilds_the_environment(env_id, given_as, tmp
 def test_the_info_of_a_reset_is_that_of_a_silent_slot_whatever_came_before(env_id):
     env, _ = started(env_id)
     loud = env.step(loudest_action(env.action_space))[4]
-    assert loud["cost"] == 1
+    assert loud["dep"].min() < 1
     silent = {key: value * 0 + (key == "dep") for key, value in loud.items()}
     assert_identical(env.reset()[1], silent)
 

@@ -100,7 +100,7 @@ def test_a_nan_in_one_world_is_named_and_changes_no_world(env_id):
     envs, twins = (gym.make_vec(env_id, WORLDS) for _ in range(2))
     envs.reset(seed=0), twins.reset(seed=0)
     actions = envs.action_space.sample()
-    (actions if env_id == FLAT else actions["admit"])[2, 1] = np.nan
+    (actions["admit"] if env_id == PHYSICAL else actions)[2, 1] = np.nan
     with pytest.raises(InputError, match=r"admit.*\[2, 1\] is NaN"):
         envs.step(actions)
     with pytest.raises(InputError, match="must have shape"):

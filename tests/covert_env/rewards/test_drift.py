@@ -12,7 +12,7 @@ FLOOD = np.r_[1.0, SILENT[1:]]
 
 
 def drifting(**overrides):
-    reward = DriftPlusPenalty(queue_ms=20.0, typical_kbps=0.5)
+    reward = DriftPlusPenalty(queue_ms=20.0, nominal_kbps=0.5)
     env = FlatVectorEnv(1, scenario=relay(**overrides), level="backpressure", reward=reward)
     env.reset(seed=0)
     return env

@@ -98,13 +98,13 @@ def test_the_environment_shows_the_channels_of_its_seed():
     scenario = variant("full-fading", knowledge={"delay_ms": 3.0, "error_db": 1.0})
     seen, made = watch(scenario, 1100, seed=4), episode(scenario, 1100, seed=4)
     np.testing.assert_allclose(seen["link_gain"], made["link_gain"], rtol=1e-8)
-    np.testing.assert_allclose(seen["willie_gain"], made["shown_gain"], rtol=1e-8)
-    np.testing.assert_allclose(seen["willie_position"], made["shown_position"], rtol=1e-12)
+    np.testing.assert_allclose(seen["willie_gain"], made["estimated_gain"], rtol=1e-8)
+    np.testing.assert_allclose(seen["willie_position"], made["estimated_position"], rtol=1e-12)
 
 
 def test_a_delay_of_knowledge_is_in_milliseconds_whatever_the_slot():
     made = episode(variant(slot_ms=4.0, knowledge={"delay_ms": 12.0}), 20)
-    np.testing.assert_allclose(made["shown_gain"][3:], made["willie_gain"][:-3], rtol=1e-8)
+    np.testing.assert_allclose(made["estimated_gain"][3:], made["willie_gain"][:-3], rtol=1e-8)
 
 
 def test_willies_that_start_together_roam_apart():
