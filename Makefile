@@ -4,16 +4,20 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 TORCH := torch==2.13.0
 LOWEST := $(VENV)/lowest
+# One thread each, as threads that wait for a busy core slow both workers down.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal --durations 10
 
-.PHONY: bench test test-lowest lint docs tutorial speed
+.PHONY: bench test test-slow test-lowest lint docs tutorial speed
 
 bench: $(VENV)/.base
 	$(BIN)/covert-env bench paper-mobile --seeds 5 --out results/bench --fresh \
 		-c pp-admm -c pp-admm,shield=true -c shortest-path -c static -c random
 
-# One thread each, as threads that wait for a busy core slow both workers down.
 test: $(VENV)/.dev
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal --durations 10
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.dev
+	$(PYTEST) -m slow
 
 # Old libraries call what their own newest dependencies have deprecated, which is no fault of ours.
 test-lowest: $(LOWEST)/.dev

@@ -32,6 +32,14 @@ def kernel(function: Function) -> Function:
     return register_jitable(**_INNER_OPTIONS)(function)
 
 
+def glue(function: Function) -> Function:
+    """Mark a function that only calls kernels, so that it is pasted into its caller.
+
+    Numba optimises each function with all that it calls, so every level of nesting costs again.
+    """
+    return numba.njit(inline="always")(function)
+
+
 class Compiled(Generic[Arguments, Result]):
     """A kernel that Python calls. It is compiled on first use, and cached on disk."""
 

@@ -11,6 +11,7 @@ import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +32,6 @@ class KernelCache(NullCache):  # type: ignore[misc]
     `method` holds all that says how the function is compiled.
     """
 
-    _wait_explained = False
-
     def __init__(self, function: Callable[..., Any], method: object) -> None:
         self._function, self._method = function, method
 
@@ -45,9 +44,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
             checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
             if checksum == hashlib.sha256(payload).digest():
                 return CompileResult._rebuild(context, *pickle.loads(payload))
-        if not KernelCache._wait_explained:
-            KernelCache._wait_explained = True
-            print("covert-env: compiling kernels, which later runs will reuse…", file=sys.stderr)
+        _explain_wait(".".join(self._function.__module__.split(".")[:2]))
         return None
 
     def save_overload(self, signature: tuple[Any, ...], compiled: Any) -> None:
@@ -63,3 +60,9 @@ class KernelCache(NullCache):  # type: ignore[misc]
         digest = kernel_digest(self._function, signature, (self._method, codegen.magic_tuple()))
         root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("covert-env")
         return Path(root, f"{self._function.__name__.strip('_')}-{digest[:32]}.kernel")
+
+
+@cache
+def _explain_wait(package: str) -> None:
+    """Once in each process, for each part of the project."""
+    print(f"covert-env: compiling {package}, which later runs will reuse…", file=sys.stderr)

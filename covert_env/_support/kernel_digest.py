@@ -15,6 +15,7 @@ from typing import Any
 import llvmlite  # type: ignore[import-untyped]
 import numba
 import numpy as np
+from numba.extending import is_jitted
 
 _PACKAGES = ("covert_env.", "controllers.")
 # Numba's settings that change the code it makes. The CPU's name and features are in `target`.
@@ -50,6 +51,8 @@ def _ingredients(value: Any, seen: set[Any]) -> Iterator[object]:
         yield from _ingredients((getattr(value, "instance_class", None), *value.types), seen)
     elif isinstance(value, numba.types.Type):
         yield str(value)
+    elif is_jitted(value):
+        yield from _ingredients(value.py_func, seen)
     elif inspect.isfunction(value) or inspect.isclass(value):
         yield value.__module__, value.__qualname__, getattr(value, "_fields", None)
         if inspect.isfunction(value) and value.__module__.startswith(_PACKAGES):

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 from numpy.typing import NDArray
 
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
-from covert_env._support.jit import Compiled, kernel
+from covert_env._support.jit import Compiled, glue
 from covert_env._support.pickling import Part
 from covert_env.physics.layout import NetworkArrays
 from covert_env.world.buffer import channels_in_slot
@@ -130,7 +130,7 @@ def _in_turn(kernels: Kernels) -> Callable[[tuple[Any, ...], Slot], None]:
         return _play_nothing
     earlier, last, index = _in_turn(kernels[:-1]), kernels[-1], len(kernels) - 1
 
-    @kernel
+    @glue
     def play_stages(arrays: tuple[Any, ...], slot: Slot) -> None:
         earlier(arrays, slot)
         last(arrays[index], slot)
@@ -138,6 +138,6 @@ def _in_turn(kernels: Kernels) -> Callable[[tuple[Any, ...], Slot], None]:
     return play_stages
 
 
-@kernel
+@glue
 def _play_nothing(arrays: tuple[Any, ...], slot: Slot) -> None:
     pass

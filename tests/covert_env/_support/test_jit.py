@@ -21,13 +21,14 @@ from covert_env._support.kernel_digest import kernel_digest
 from covert_env.physics.logarithm import log1p
 from tests.playing import assert_identical, play, started
 
-NOTICE = "compiling kernels"
+NOTICE = "compiling controllers.outer,"
 SOURCES = {
     "__init__": "",
     "constants": "SCALE = 2.0\n",
     "more": "OFFSET = 100.0\n",
     "layout": "from typing import NamedTuple\nclass Pair(NamedTuple):\n a: float\n b: float\n",
-    "inner": "from covert_env._support.jit import kernel\n@kernel\ndef twice(x):\n return x + x\n",
+    "inner": "from covert_env._support.jit import glue, kernel\n"
+    "@kernel\ndef add(x):\n return x + x\n@glue\ndef twice(x):\n return add(x)\n",
     "outer": """
 from controllers import more
 from controllers.constants import SCALE
