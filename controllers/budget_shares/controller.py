@@ -24,13 +24,14 @@ from controllers.budget_shares.routes import (
     write_routes,
 )
 from controllers.budget_shares.tree import Tree, find_branches, seedling
+from controllers.durations import Duration
 from controllers.neighbourhood import Neighbourhood
 from controllers.settings import ViolationTarget, with_settings
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.jit import Compiled
 from covert_env._support.pickling import OwnsArrays
 from covert_env.physics.layout import NetworkArrays
-from covert_env.scenario.values import Positive, SizeOrZero
+from covert_env.scenario.values import SizeOrZero
 from covert_env.world.network import Network, network_arrays
 from covert_env.world.schedule import whole_slots
 from covert_env.world.state import Action, Observation
@@ -73,7 +74,7 @@ class BudgetShares(OwnsArrays):
         0.0
     """
 
-    queue_ms: Positive = 250.0
+    queue_ms: Duration = "auto"
     period_ms: SizeOrZero = 0.0
     violation_target: ViolationTarget = 0.01
     move_shares: bool = True

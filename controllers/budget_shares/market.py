@@ -30,7 +30,8 @@ _TYPICAL_SHARE = 0.5
 # In whole budgets. The least keeps a few shares at every node.
 _LEAST_WANTED, _MOST_WANTED = 1e-9, 2.0
 # Shares come late, so this part of what a node asks for is the mean of its recent wants.
-_USUAL_PART, _USUAL_MS = 0.2, 20.0
+# That mean spans so much of `queue_ms`.
+_USUAL_PART, _USUAL_SPAN = 0.2, 0.15
 # In each letter, a price's logarithm moves by so much of its excess demand, and so much of the way
 # to the neighbours'. Without the second the nodes' prices drift apart.
 _PRICE_STEP, _CONSENSUS = 0.05, 0.2
@@ -61,7 +62,7 @@ def want_shares(
     (willies, modalities), unit = net.max_snr.shape, 0.0
     for f in range(len(routes.value)):
         unit += routes.value[f] * routes.market.rate[f] / net.max_snr.size
-    newest = min(net.slot_ms / _USUAL_MS, 1.0)
+    newest = min(net.slot_ms / (_USUAL_SPAN * routes.market.queue_ms), 1.0)
     for m in range(modalities):
         cost = 0.0
         for w in range(willies):

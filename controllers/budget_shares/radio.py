@@ -50,28 +50,33 @@ def transmit(
     mailbox: Mailbox,
     action: Action,
 ) -> None:
-    """Give each modality's power to the one link that makes most of it. This uses up the bids."""
+    """Give each modality's power to the links that make most of it. This uses up the bids."""
     action.power[:] = 0.0
     action.bandwidth[:] = 0.0
     action.route[:] = 0.0
     for m in range(len(net.bandwidth_khz)):
-        most, arriving = covert_power(ledger, net, seen.willie_gain, m), 0.0
+        arriving = leaving = 0.0
         for k in range(len(mailbox.heard)):
             arriving += heard(mailbox, k).claim[m]
-        chosen, best, worth = -1, _Use(0.0, 0.0, 0.0, 0.0), 0.0
-        for l in range(len(routes.weight)):
-            rivals = max(arriving, heard(mailbox, net.receiver[l] - 1).claims[m])
-            use = _use(routes, net, seen.link_gain, l, m, most, rivals)
-            if routes.weight[l] * use.rate > worth:
-                chosen, best, worth = l, use, routes.weight[l] * use.rate
-        for k in range(len(mailbox.told)):
-            letter, is_receiver = told(mailbox, k), chosen >= 0 and net.receiver[chosen] == 1 + k
-            letter.claim[m] = best.claim if is_receiver else 0.0
-            letter.claims[m] = best.claim + max(arriving - heard(mailbox, k).claim[m], 0.0)
-        if chosen >= 0:
+            told(mailbox, k).claim[m] = 0.0
+        left = covert_power(ledger, net, seen.willie_gain, m)
+        # A link at its power limit leaves the rest of the budget to the next best.
+        while left > 0:
+            chosen, best, worth = -1, _Use(0.0, 0.0, 0.0, 0.0), 0.0
+            for l in range(len(routes.weight)):
+                rivals = max(arriving + leaving, heard(mailbox, net.receiver[l] - 1).claims[m])
+                use = _use(routes, net, seen.link_gain, l, m, left, rivals)
+                if action.power[l, m] == 0 and routes.weight[l] * use.rate > worth:
+                    chosen, best, worth = l, use, routes.weight[l] * use.rate
+            if chosen < 0 or best.power == 0:
+                break
             action.power[chosen, m], action.bandwidth[chosen, m] = best.power, best.share
             action.route[chosen, m, routes.bids.flow[chosen]] = best.rate
             routes.bids.wanted[chosen] -= best.rate
+            told(mailbox, net.receiver[chosen] - 1).claim[m] = best.claim
+            left, leaving = left - net.max_power[chosen, m], leaving + best.claim
+        for k in range(len(mailbox.told)):
+            told(mailbox, k).claims[m] = leaving + max(arriving - heard(mailbox, k).claim[m], 0.0)
 
 
 @kernel

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.budget_shares.letters import Mailbox, heard, told
+from controllers.durations import Duration
 from controllers.guided import GuidedBackpressure
 from controllers.guided.distances import Atlas, blank_atlas, measure_links
 from controllers.guided.prices import (
@@ -17,7 +18,7 @@ from controllers.guided.prices import (
     set_prices,
     top_up_sources,
 )
-from controllers.guided.service import Bids, empty_bids, leaving_source, weigh_links
+from controllers.guided.service import Bids, empty_bids, offered_by, weigh_links
 from controllers.neighbourhood import HERE, Neighbourhood
 from controllers.topology import typical_hops, usable_links
 from covert_env._support.arrays import BoolArray, FloatArray
@@ -39,7 +40,7 @@ class LocalRoutes(NamedTuple):
     value: FloatArray  # as that news has it [flow]
 
 
-def blank_routes(network: Network, near: Neighbourhood, queue_ms: float) -> LocalRoutes:
+def blank_routes(network: Network, near: Neighbourhood, queue_ms: Duration) -> LocalRoutes:
     """Routes of a node that has measured and heard nothing, with `guided`'s other settings."""
     (allowed, hops), guided = _survey(network), GuidedBackpressure()
     return LocalRoutes(
@@ -64,7 +65,7 @@ def update_routes(
 ) -> None:
     """Admit data, price it here and at the neighbours, and give each link a flow and a weight."""
     atlas, market = routes.atlas, routes.market
-    measure_links(atlas, net, seen, market.queue_unit, (slot + 1) * net.slot_ms)
+    measure_links(atlas, market, net, seen)
     _read_letters(routes, net, mailbox, seen.backlog)
     _shorten_paths(routes, net, seen.link_gain)
     for f in range(len(admit)):
@@ -83,10 +84,11 @@ def update_routes(
 def learn_rates(
     routes: LocalRoutes, net: NetworkArrays, backlog: FloatArray, route: FloatArray
 ) -> None:
-    """Follow the mean rates of the flows that start at the node."""
+    """Follow the mean rates of the flows that start at the node, by what leaves it."""
     for f in range(len(net.source)):
         if net.source[f] == HERE:
-            learn_rate(routes.market, f, leaving_source(net, backlog, route, f), net.slot_ms)
+            sent = min(offered_by(net, route, HERE, f), backlog[HERE, f] / net.slot_ms)
+            learn_rate(routes.market, f, sent, net.slot_ms)
 
 
 @kernel

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from controllers.buffers import Buffers
+from controllers.durations import Duration
 from controllers.guided.distances import blank_atlas
 from controllers.guided.prices import open_market
 from controllers.guided.service import empty_bids
@@ -17,7 +18,7 @@ from controllers.topology import typical_hops, usable_links
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import Bound
 from covert_env._support.pickling import OwnsArrays
-from covert_env.scenario.values import NonNegative, Positive
+from covert_env.scenario.values import NonNegative
 from covert_env.world.network import Network, network_arrays
 
 _GAP = 0.01
@@ -31,12 +32,13 @@ class GuidedBackpressure(OwnsArrays):
     serve networks of any size and rate; the last six settings are there to take its parts out.
 
     Args:
-        queue_ms: The scale of the relays' queues, in ms of their flow's data. On a path of h hops,
-            each has this over √h. More buys throughput with delay.
+        queue_ms: The scale of each relay's queue, in ms of its flow's data. More buys throughput
+            with delay. "auto" is 130 ms or 130 slots, whichever is longer.
         violation_target: The share of slots that may violate where the Willies are known late or
             with errors. With None, it trusts the gains that it sees.
-        source_ms: The queue that a source keeps, in ms of its flow's data.
-        memory_ms: The time over which the flows are to be treated fairly, in ms.
+        source_ms: A source's queue, in ms of its flow's data. "auto" is 30 ms or slots.
+        memory_ms: The time over which the flows are to be treated fairly, in ms. "auto" is
+            10,000 ms or slots.
         by_capacity: Whether a link's length is 1 / its covert capacity. Otherwise it is 1.
         congestion: How much longer each full queue that waits for a link makes it.
         toll: What a hop costs, as a part of an average hop's price. It keeps data from wandering.
@@ -50,13 +52,13 @@ class GuidedBackpressure(OwnsArrays):
         0.0
     """
 
-    queue_ms: Positive = 250.0
+    queue_ms: Duration = "auto"
     violation_target: ViolationTarget = 0.01
-    source_ms: Positive = 30.0
-    memory_ms: Positive = 10_000.0
+    source_ms: Duration = "auto"
+    memory_ms: Duration = "auto"
     by_capacity: bool = True
     congestion: NonNegative = 0.8
-    toll: NonNegative = 0.03
+    toll: NonNegative = 0.025
     mind_the_data: bool = True
     price_evidence: bool = True
 

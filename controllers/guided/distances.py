@@ -1,9 +1,11 @@
 """How far each node is from each flow's destination, in the time that it takes to send a bit."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from controllers.guided.prices import Market
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env._support.jit import kernel
 from covert_env.physics.capacity import capacity
@@ -12,9 +14,11 @@ from covert_env.wardens.budget import link_budget
 from covert_env.world.network import Network
 from covert_env.world.state import Observation
 
-# Capacity is averaged over many fades, and still follows a Willie who walks past.
-_CAPACITY_MS = 1500.0
-_CONGESTION_MS = 500.0
+# The spans of the two means, in `queue_ms`. Queues ride out what is quicker, and lengths the rest.
+_CAPACITY_SPAN, _CONGESTION_SPAN = 10.0, 6.0
+# A source holds back more data than it shows, so it counts as a queue of this many units. Otherwise
+# only the later links of a path would lengthen, and the first would bid too little.
+_SOURCE_UNITS = 2.0
 _LEAST_CAPACITY = 1e-100
 
 
@@ -53,27 +57,28 @@ def blank_atlas(
 
 
 @kernel
-def measure_links(
-    atlas: Atlas, net: NetworkArrays, seen: Observation, queue_unit: FloatArray, elapsed_ms: float
-) -> None:
-    """length = (1 + weight × congestion) / capacity. `elapsed_ms` includes this slot."""
-    settling = min(net.slot_ms / _CONGESTION_MS, 1.0)
-    # The first slot's distances also give the first guess of the flows' rates.
-    by_capacity = atlas.by_capacity or elapsed_ms == net.slot_ms
-    for l in range(len(atlas.length)):
+def measure_links(atlas: Atlas, market: Market, net: NetworkArrays, seen: Observation) -> None:
+    """length = (1 + weight × congestion) / capacity."""
+    settling = net.slot_ms / (_CONGESTION_SPAN * market.queue_ms)
+    for l, i in enumerate(net.transmitter):
         alone = waiting = 0.0
         for m in range(len(net.bandwidth_khz)):
             power = link_budget(net, seen.willie_gain, l, m)
             alone += capacity(net.bandwidth_khz[m], seen.link_gain[l, m], power, 1.0)
-        for f in range(len(queue_unit)):
-            if atlas.next_link[f, net.transmitter[l]] == l and net.transmitter[l] != net.source[f]:
-                waiting += seen.backlog[net.transmitter[l], f] / queue_unit[f]
+        for f, unit in enumerate(market.queue_unit):
+            if atlas.next_link[f, i] == l and i != net.source[f]:
+                waiting += seen.backlog[i, f] / unit
+            elif atlas.next_link[f, i] == l and market.demand[f] > 0:
+                waiting += _SOURCE_UNITS
         if alone > 0:  # an outage says nothing of what a link will carry when it is back
             atlas.up_ms[l] += net.slot_ms
-            newest = net.slot_ms / max(min(atlas.up_ms[l], _CAPACITY_MS), net.slot_ms)
+            newest = net.slot_ms / min(atlas.up_ms[l], _CAPACITY_SPAN * market.queue_ms)
             atlas.capacity[l] += newest * (alone - atlas.capacity[l])
         atlas.congestion[l] += settling * (waiting - atlas.congestion[l])
-        rate = max(atlas.capacity[l], _LEAST_CAPACITY) if by_capacity else 1.0
+    # Equal lengths are still times for a bit, since the flows' rates are guessed from them.
+    typical = 0.0 if atlas.by_capacity else _typical_capacity(atlas)
+    for l in range(len(atlas.length)):
+        rate = max(atlas.capacity[l] if atlas.by_capacity else typical, _LEAST_CAPACITY)
         atlas.length[l] = (1 + atlas.congestion_weight * atlas.congestion[l]) / rate
 
 
@@ -92,3 +97,13 @@ def find_paths(atlas: Atlas, net: NetworkArrays) -> None:
                 i, through = net.transmitter[l], atlas.length[l] + distance[net.receiver[l]]
                 if through < distance[i] and atlas.usable[l, f]:
                     distance[i], atlas.next_link[f, i], shortened = through, l, True
+
+
+@kernel
+def _typical_capacity(atlas: Atlas) -> float:
+    """The geometric mean over the links that have been up."""
+    total, count = 0.0, 0
+    for rate in atlas.capacity:
+        if rate > 0:
+            total, count = total + math.log(rate), count + 1
+    return math.exp(total / max(count, 1))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controllers.durations import Duration, in_ms
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import kernel
 from covert_env.physics.layout import NetworkArrays
@@ -19,15 +20,17 @@ from covert_env.world.network import Network
 from covert_env.world.utility import UtilityArrays, marginal_utility
 
 # The correction is _SLOPE × ln(1 + queue / (_KNEE × its unit)) − _SUCTION, in an average hop's
-# part of the value. It is 0 at about half a unit.
-_SLOPE, _KNEE, _SUCTION = 0.14, 0.2, 0.175
+# part of the value. It is 0 at about a fifth of a unit.
+_SLOPE, _KNEE, _SUCTION = 0.2, 0.24, 0.11
 # Beyond this many units it also rises in a straight line. A logarithm alone would let a strong
-# first hop flood a relay, and the flow would then starve for seconds, having seemed well served.
+# first hop flood a relay.
 _FULL_UNITS, _FULL_SLOPE = 3.0, 0.3
-# The first guess of a flow's rate, over what its path could carry alone, and how long it counts.
-_GUESS, _GUESS_MS = 2.0, 300.0
+# A flow's nominal rate over what its path could carry alone, and for how many `queue_ms` of
+# service that counts in its mean rate.
+_NOMINAL, _PRIOR_SPAN = 3.0, 4.0
 # A queue of fewer slots than this would itself limit the rate.
 _LEAST_SLOTS = 4.0
+_QUEUE, _SOURCE, _MEMORY = 130.0, 30.0, 10_000.0  # what "auto" stands for, in ms or in slots
 
 
 class Market(NamedTuple):
@@ -41,7 +44,9 @@ class Market(NamedTuple):
     demand: FloatArray  # [flow]
     wanted_ms: FloatArray  # for how long it has had demand so far [flow]
     length: FloatArray  # the last distance of its source, or 0 if it never had a path [flow]
-    rate: FloatArray  # the mean of what has left the source [flow]
+    prior: FloatArray  # the nominal rate's weight in `rate`, which falls from 1 [flow]
+    served: FloatArray  # the rest of `rate` [flow]
+    rate: FloatArray  # the mean of what has been served [flow]
     value: FloatArray  # [flow]
     queue_unit: FloatArray  # in bits [flow]
     price: FloatArray  # over the flow's value [flow, node]
@@ -52,21 +57,23 @@ def open_market(
     network: Network,
     hops: FloatArray,
     demand: FloatArray,
-    queue_ms: float,
-    source_ms: float,
-    memory_ms: float,
+    queue_ms: Duration,
+    source_ms: Duration,
+    memory_ms: Duration,
 ) -> Market:
     """A market whose rates are still to be guessed."""
-    flows, least_ms = network.num_flows, _LEAST_SLOTS * network.slot_ms
+    flows, slot_ms = network.num_flows, network.slot_ms
     return Market(
         network.utility.arrays(),
-        max(queue_ms, least_ms),
-        max(source_ms, least_ms),
-        memory_ms,
+        max(in_ms(queue_ms, _QUEUE, slot_ms), _LEAST_SLOTS * slot_ms),
+        max(in_ms(source_ms, _SOURCE, slot_ms), _LEAST_SLOTS * slot_ms),
+        in_ms(memory_ms, _MEMORY, slot_ms),
         hops=hops,
         demand=demand,
         wanted_ms=np.zeros(flows),
         length=np.zeros(flows),
+        prior=np.ones(flows),
+        served=np.zeros(flows),
         rate=network.min_rate.copy(),
         value=np.zeros(flows),
         queue_unit=np.ones(flows),
@@ -77,28 +84,29 @@ def open_market(
 
 @kernel
 def follow_path(market: Market, f: int, length: float) -> None:
-    """Take in the distance of a flow's source.
+    """Take in the distance of a flow's source, and renew its mean rate.
 
-    Until it has been served, its rate is guessed from what that path could carry among others.
+    The mean starts from the nominal rate as it is now known. One slot's can be far too high, and a
+    flow that was held to it would seem well served while it got nothing.
     """
     if length < math.inf:
         market.length[f] = length
-        if market.wanted_ms[f] == 0:
-            guess = _GUESS * (1 / length) / math.sqrt(len(market.rate))
-            market.rate[f] = _within_limits(market, f, guess)
+    rate = market.prior[f] * _nominal_rate(market, f) + market.served[f]
+    market.rate[f] = _within_limits(market, f, rate)
 
 
 @kernel
-def learn_rate(market: Market, f: int, sent: float, slot_ms: float) -> None:
+def learn_rate(market: Market, f: int, served: float, slot_ms: float) -> None:
     """Take one slot's rate into the mean, if the flow has demand, and has ever had a path.
 
     The mean is long, so a flow may pause while its channels are bad, and catch up later.
     """
     if market.demand[f] > 0 and market.length[f] > 0:
         market.wanted_ms[f] += slot_ms
-        newest = min(slot_ms / min(_GUESS_MS + market.wanted_ms[f], market.memory_ms), 1.0)
-        rate = market.rate[f] + newest * (sent - market.rate[f])
-        market.rate[f] = _within_limits(market, f, rate)
+        span_ms = min(_PRIOR_SPAN * market.queue_ms + market.wanted_ms[f], market.memory_ms)
+        newest = min(slot_ms / span_ms, 1.0)
+        market.prior[f] *= 1 - newest
+        market.served[f] += newest * (served - market.served[f])
 
 
 @kernel
@@ -106,14 +114,10 @@ def top_up_sources(
     market: Market, net: NetworkArrays, backlog: FloatArray, admit: FloatArray
 ) -> None:
     """Keep a short queue at each source, and value its flow. `backlog` gains what is admitted."""
-    log_rate = 0.0
-    for rate in market.rate:
-        log_rate += math.log(rate) / len(admit)
     for f in range(len(admit)):
         source, rate = net.source[f], market.rate[f]
-        # A slow flow's data is worth more, so it may wait longer than a fast one's. A long path
-        # has many queues, so each must be shorter.
-        unit = market.queue_ms * math.sqrt(rate * math.exp(log_rate) / market.hops[f])
+        # Queues shrink as soon as the path worsens, long before the mean rate shows it.
+        unit = market.queue_ms * math.sqrt(rate * _nominal_rate(market, f))
         market.queue_unit[f] = min(unit, net.buffer_bits / 2)
         level = min(market.source_ms * rate, net.buffer_bits)
         missing = _within_limits(market, f, (level - backlog[source, f]) / net.slot_ms)
@@ -144,6 +148,13 @@ def set_prices(
                     price += full_slope * (backlog[n, f] - full)
                     stiffness += full_slope
             market.price[f, n], market.stiffness[f, n] = price, stiffness
+
+
+@kernel
+def _nominal_rate(market: Market, f: int) -> float:
+    """What the flow's path could carry among the other flows."""
+    alone = 1 / market.length[f] if market.length[f] > 0 else 0.0
+    return _within_limits(market, f, _NOMINAL * alone / math.sqrt(len(market.rate)))
 
 
 @kernel

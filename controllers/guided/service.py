@@ -13,10 +13,10 @@ from covert_env.physics.layout import NetworkArrays
 from covert_env.world.network import Network
 from covert_env.world.state import Action
 
-# A queue that holds this long of its flow's data bids half of its price.
-_HALF_BID_MS = 12.0
+# A queue that is this part of a source's bids half of its price.
+_HALF_BID = 0.2
 # A link's power is capped at what would carry this part of its data, on this share of one band.
-_CAPPED_PART, _CAPPED_SHARE = 0.7, 0.5
+_CAPPED_PART, _CAPPED_SHARE = 0.56, 0.5
 _MOST_NATS = 60.0
 
 
@@ -52,7 +52,7 @@ def weigh_links(
                 continue
             weight, data, wanted = offer(bids, market, net, backlog, l, f)
             if bids.mind_the_data:
-                weight *= data / (data + _HALF_BID_MS * market.rate[f])
+                weight *= data / (data + _HALF_BID * market.source_ms * market.rate[f])
             if weight > weights[l]:
                 weights[l], bids.flow[l], bids.wanted[l] = weight, f, wanted
 
@@ -99,11 +99,23 @@ def write_service(bids: Bids, allocator: Allocator, action: Action) -> None:
 
 
 @kernel
-def leaving_source(net: NetworkArrays, backlog: FloatArray, route: FloatArray, f: int) -> float:
-    """The rate at which a flow's data leaves its source in this slot."""
+def arriving(net: NetworkArrays, backlog: FloatArray, route: FloatArray, f: int) -> float:
+    """The rate at which a flow's data reaches its destination in this slot."""
+    total = 0.0
+    for l, i in enumerate(net.transmitter):
+        if net.receiver[l] == net.destination[f] and backlog[i, f] > 0:
+            part = backlog[i, f] / max(offered_by(net, route, i, f) * net.slot_ms, backlog[i, f])
+            for m in range(route.shape[1]):
+                total += route[l, m, f] * part
+    return total
+
+
+@kernel
+def offered_by(net: NetworkArrays, route: FloatArray, n: int, f: int) -> float:
+    """The rate that a node's links offer to a flow, which may be more than its queue holds."""
     offered = 0.0
     for l in range(len(route)):
-        if net.transmitter[l] == net.source[f]:
+        if net.transmitter[l] == n:
             for m in range(route.shape[1]):
                 offered += route[l, m, f]
-    return min(offered, backlog[net.source[f], f] / net.slot_ms)
+    return offered

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from controllers.guided.distances import Atlas, find_paths, measure_links
 from controllers.guided.prices import Market, follow_path, learn_rate, set_prices, top_up_sources
-from controllers.guided.service import Bids, cap_powers, leaving_source, weigh_links, write_service
+from controllers.guided.service import Bids, arriving, cap_powers, weigh_links, write_service
 from controllers.maxweight.allocation import Allocator
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.jit import Compiled
@@ -29,7 +29,7 @@ class Guidance(NamedTuple):
 def bid(guidance: Guidance, seen: Observation, allocator: Allocator, admit: FloatArray) -> None:
     """From the channels and the queues to the admitted rates, and the links' weights and caps."""
     net, slots, atlas, market, bids = guidance
-    measure_links(atlas, net, seen, market.queue_unit, (slots[0] + 1) * net.slot_ms)
+    measure_links(atlas, market, net, seen)
     if slots[0] % _PATH_SLOTS == 0 or atlas.stale[0]:
         find_paths(atlas, net)
     for f in range(len(admit)):
@@ -48,5 +48,5 @@ def send(guidance: Guidance, backlog: FloatArray, allocator: Allocator, action: 
     write_service(bids, allocator, action)
     slots[0] += 1
     for f in range(len(action.admit)):
-        sent = leaving_source(net, backlog, action.route, f)
-        learn_rate(market, f, sent, net.slot_ms)
+        # Only deliveries count, or a weak flow would seem served once it had filled a relay.
+        learn_rate(market, f, arriving(net, backlog, action.route, f), net.slot_ms)

@@ -85,6 +85,15 @@ def test_moving_shares_is_what_brings_it_near_a_central_controller_with_free_mes
     assert moving > 0.8 * central > still
 
 
+@pytest.mark.parametrize("name", ["paper-patrol", "small@1006"])
+def test_it_loses_nothing_where_covertness_does_not_bind(name):
+    unwatched = load_scenario(name, {"willies.*.off_ms": [[0, 2000]], "slots": 2000})
+    bound = controllers.hindsight_bound(unwatched, 1000).fair_throughput_kbps
+    metrics = evaluate(controllers.make("budget-shares"), unwatched, 1000).metrics
+    assert metrics["fair_throughput_kbps"] > 0.95 * bound
+    assert metrics["flow_delay_ms"] < 250
+
+
 def test_the_tree_and_the_routes_go_round_a_link_that_fails():
     controller = controllers.make("budget-shares")
     scenario = line(5, True, {"links.4.off_ms": [[100, 1000]]}, delay_ms=2, loss=0.1)

@@ -1,5 +1,7 @@
 """Guided backpressure, against the optimum, the bound and NetworkX. Seeds are from 1000."""
 
+from pathlib import Path
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from controllers.topology import usable_links
 from covert_env import Network, evaluate, load_scenario
 from covert_env.world.network import network_arrays
 from tests import convex
+from tests.rescaling import rescaled
 from tests.strategies import random_scenario, seeds
 
 
@@ -66,16 +69,34 @@ def test_it_drops_nothing_from_small_buffers():
     assert metrics["fair_throughput_kbps"] > 0.5
 
 
-def test_its_settings_do_not_depend_on_how_fast_the_network_is():
-    """Bands 100 times as wide, with the same SNRs and detectors, carry 100 times as much."""
-    scenario, wide = load_scenario("small@1002"), {"willies.*.window_ms": 0.1}
-    for m, band in enumerate(scenario.modalities):
-        wide[f"modalities.{m}.bandwidth_khz"] = band.bandwidth_khz * 100
-        wide[f"modalities.{m}.noise_psd"] = band.noise_psd / 100
-    wide |= {"flows.*.max_rate_kbps": 300, "flows.*.min_rate_kbps": 0.1}
-    slow, fast = (play(s, 1002, 1500).metrics for s in (scenario, load_scenario(scenario, wide)))
-    assert fast["throughput_kbps"] == pytest.approx(100 * slow["throughput_kbps"], rel=0.01)
-    assert fast["delay_ms"] == pytest.approx(slow["delay_ms"], rel=0.01)
+@pytest.mark.parametrize("name", ["guided", "budget-shares"])
+@pytest.mark.parametrize(("rates", "slot"), [(1e4, 1), (1e-4, 100)])
+def test_its_defaults_suit_any_rates_and_any_slot(name, rates, slot):
+    scenario = load_scenario("small@1002", {"slots": 600})
+    usual, other = (
+        evaluate(controllers.make(name), each, 1002).metrics
+        for each in (scenario, rescaled(scenario, rates, slot))
+    )
+    assert other["throughput_kbps"] == pytest.approx(rates * usual["throughput_kbps"], rel=0.01)
+    assert other["flow_delay_ms"] == pytest.approx(slot * usual["flow_delay_ms"], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "share"), [("one-link", 0.85), ("slow-line", 0.85), ("ten-radios", 0.75)]
+)
+def test_it_comes_near_the_bound_on_real_radios(name, share):
+    scenario = load_scenario(Path(__file__).parents[2] / "real_radios" / f"{name}.toml")
+    bound = controllers.hindsight_bound(scenario, slots=3000).fair_throughput_kbps
+    assert play(scenario, slots=3000).metrics["fair_throughput_kbps"] > share * bound
+
+
+def test_a_weak_flow_is_served_early():
+    assert play("small@7003", 7003, slots=200).series.delivered.any(axis=0).all()
+
+
+def test_a_weak_flow_does_not_queue_by_the_rates_of_the_strong():
+    """The last flow is far slower than the other two, and has only one relay."""
+    assert play("small@1003", 1003).metrics["worst_flow_delay_ms"] < 500
 
 
 def test_it_gets_most_of_the_bound_on_drawn_networks_because_it_minds_the_data():
