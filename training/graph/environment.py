@@ -53,7 +53,8 @@ class SteeringEnv(gymnasium.Env[dict[str, Any], Any]):
             scenario, slots=min(self._slots, scenario.slots), shield=self._shield
         )
         self._room.require(self._env.network)
-        self._steering = Steering(self._env.network, GuidedBackpressure())
+        # The reward counts no evidence, so it is fair only within the steady ceilings.
+        self._steering = Steering(self._env.network, GuidedBackpressure(price_evidence=False))
         self._appraiser = Appraiser(self._steering)
         self._shown["exposure"][...] = 0  # the last network may have had more Willies
         observation = self._see(self._env.reset(seed=number)[0])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from controllers.buffers import Buffers
 from controllers.guided.controller import GuidedBackpressure, begin, follow_topology
 from controllers.guided.stages import Guidance, bid, send
 from controllers.learned.graph.bids import BidBook, BidGraph, collect, empty_book
-from controllers.maxweight.allocation import Allocator, allocate
+from controllers.maxweight.allocation import Allocator
+from controllers.maxweight.spending import allocation_stages
 from covert_env._support.arrays import FloatArray, IntArray
-from covert_env._support.jit import Compiled
+from covert_env._support.jit import Bound, Compiled
 from covert_env._support.pickling import Part
 from covert_env.world.network import Network
 
@@ -32,9 +34,10 @@ class Steering(Part):
         self._outputs = np.zeros((len(book.link), 1 + network.num_modalities))
         self._price = bid.bind(guidance, seen, allocator, action.admit)
         self._collect = collect.bind(guidance, seen, book, self._graph)
-        self._stages = (
+        wanted, priced = guidance.bids.wanted, settings.price_evidence
+        self._stages: tuple[Bound[Any], ...] = (
             _steer.bind(guidance, book, self._count, self._outputs, seen.link_gain, allocator),
-            allocate.bind(allocator, seen.link_gain, seen.willie_gain),
+            *allocation_stages(network, buffers, allocator, wanted, priced),
             send.bind(guidance, seen.backlog, allocator, action),
         )
 

@@ -72,6 +72,17 @@ def test_an_output_caps_a_link_at_that_part_of_its_capacity():
     np.testing.assert_allclose(part.max(axis=0), [1 / 50, 1 / 50**0.5], rtol=0.03)
 
 
+def test_it_pays_guideds_price_for_evidence_and_so_carries_more():
+    scenario = load_scenario("patient-willies", {"teams.both.memory_ms": 300.0, "slots": 2000})
+    policy = controllers.make("graph-ppo").policy
+    priced, steady = (
+        evaluate(Steered(policy, GuidedBackpressure(price_evidence=on)), scenario, 1000).metrics
+        for on in (True, False)
+    )
+    assert priced["violation_rate"] == 0
+    assert priced["fair_throughput_kbps"] > 1.08 * steady["fair_throughput_kbps"]
+
+
 def test_a_saved_policy_plays_as_it_did(tmp_path):
     policy = random_graph_policy(0)
     policy.save(tmp_path)
