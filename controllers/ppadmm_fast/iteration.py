@@ -16,7 +16,7 @@ from covert_env._support.jit import kernel
 from covert_env.world.utility import marginal_utility
 
 # In units of Σ x U′(x). A price that high unwinds within some hundred slots.
-_MOST_PAID = 10.0
+_MOST_PAID = 30.0
 
 
 @kernel

@@ -72,18 +72,20 @@ def build_preconditioner(network: Network, problem: Problem) -> Preconditioner:
 @kernel
 def set_units(problem: Problem, scaling: Preconditioner, nominal_kbps: FloatArray) -> None:
     """Suit the steps to each flow's nominal rate, or where that is 0 to the iteration's unit."""
-    utility, least, flows = problem.utility, scaling.least_flow_scale, len(nominal_kbps)
-    least.fill(math.inf)
-    log_unit = price_unit = 0.0
-    for f in range(flows):
-        unit = 1.0
-        if nominal_kbps[f] > 0:
-            unit = min(_UNIT_IN_NOMINAL * nominal_kbps[f] / problem.rate_unit, utility.max_rate[f])
-        least[problem.column[f]] = min(least[problem.column[f]], 1 / unit)
-        log_unit += math.log(unit) / flows
-        rate = min(max(unit, utility.min_rate[f]), utility.max_rate[f])
-        price_unit += rate * marginal_utility(utility, f, rate)[0] / flows
-    scaling.least_rate_scale[0] = math.exp(-log_unit)
+    utility, flows = problem.utility, len(nominal_kbps)
+    log_units = price_unit = 0.0
+    for d in range(len(problem.destinations)):
+        log_sum = count = 0.0  # flows to one destination share their r, and so a unit
+        for f in range(flows):
+            if problem.column[f] == d:
+                unit = _UNIT_IN_NOMINAL * nominal_kbps[f] / problem.rate_unit
+                unit = min(unit, utility.max_rate[f]) if unit > 0 else 1.0
+                log_sum, count = log_sum + math.log(unit), count + 1
+                rate = min(max(unit, utility.min_rate[f]), utility.max_rate[f])
+                price_unit += rate * marginal_utility(utility, f, rate)[0] / flows
+        scaling.least_flow_scale[d] = math.exp(-log_sum / count)
+        log_units += log_sum
+    scaling.least_rate_scale[0] = math.exp(-log_units / flows)
     if price_unit > 0:  # a user's utility may be flat there
         scaling.price_unit[0] = price_unit
     scaling.penalty.consensus.fill(scaling.price_unit[0] * _SHARE_PRICE / (2 * _SHARE_SIZE))
