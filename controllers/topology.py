@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covert_env._support.arrays import BoolArray, FloatArray
+from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env.world.network import Network, in_range_at_first
 
 
@@ -15,6 +15,13 @@ def typical_hops(network: Network) -> FloatArray:
 def connected_flows(network: Network, up: BoolArray) -> BoolArray:
     """[F]: whether the links that are up [L] lead from its source to its destination."""
     return np.isfinite(network.hops(up)[network.source, np.arange(network.num_flows)])
+
+
+def reverse_links(network: Network) -> IntArray:
+    """[L]: the link that joins the same two nodes the other way, or −1."""
+    ends = list(zip(network.transmitter.tolist(), network.receiver.tolist(), strict=True))
+    index = {pair: l for l, pair in enumerate(ends)}
+    return np.array([index.get((j, i), -1) for i, j in ends])
 
 
 def detours(network: Network, up: BoolArray | None = None) -> FloatArray:

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -5,10 +7,14 @@ from hypothesis import given, settings
 
 import controllers
 from controllers.maxweight.allocation import allocate, build_allocator
-from covert_env import evaluate
+from covert_env import evaluate, load_scenario
 from covert_env.scenario.generators import random_network
 from tests import convex
+from tests.outages import END, OUTAGES
+from tests.rescaling import rescaled
 from tests.strategies import random_scenario, seeds
+
+REAL_RADIOS = Path(__file__).parents[2] / "real_radios"
 
 
 def check_allocations(scenario, rng):
@@ -91,3 +97,46 @@ def test_more_delay_buys_more_throughput_than_any_one_slot_allows():
     )
     assert hasty["delay_ms"] < patient["delay_ms"] / 2 < 100
     assert patient["optimum_ratio"] > max(hasty["optimum_ratio"], 1.05)
+
+
+def share(scenario, seed=1003, **options):
+    bound = controllers.hindsight_bound(scenario, seed).fair_throughput_kbps
+    episode = evaluate(controllers.make("max-weight", **options), scenario, seed, bound_kbps=bound)
+    return episode.metrics["bound_share"]
+
+
+def test_long_slots_change_nothing_unless_hop_ms_is_given():
+    scenario = load_scenario("small@1003", {"slots": 2000})
+    slow, usual = rescaled(scenario, slot=100), share(scenario)
+    assert share(slow) == pytest.approx(usual, abs=0.01)
+    assert share(slow, hop_ms=100.0) < usual - 0.1
+
+
+def test_light_load_is_carried_as_no_budget_goes_to_nearly_empty_queues():
+    light = load_scenario("small@1005", {"slots": 4000, "flows.*.max_rate_kbps": 0.05})
+    assert share(light, 1005) > 0.85 > 0.5 > share(light, 1005, cap_power=False)
+
+
+def test_a_strong_first_hop_does_not_flood_a_slow_line():
+    scenario = REAL_RADIOS / "slow-line.toml"
+    episode = evaluate(controllers.make("max-weight"), scenario, slots=4000)
+    (best,) = controllers.solve(scenario).admit
+    assert episode.metrics["throughput_kbps"] == pytest.approx(best, rel=0.02)
+    assert episode.metrics["delay_ms"] < 500
+
+
+def test_a_minimum_rate_that_does_not_bind_does_not_slow_the_start():
+    usual, tiny = (
+        share(load_scenario("small@1003", {"slots": 300, "flows.*.min_rate_kbps": rate}))
+        for rate in (1e-3, 1e-12)
+    )
+    assert tiny == pytest.approx(usual, abs=0.01)
+
+
+@pytest.mark.parametrize("outage", ["every band", "every band, from the start"])
+def test_a_flow_without_a_path_admits_only_its_minimum(outage):
+    series = evaluate(controllers.make("max-weight"), OUTAGES[outage], slots=END + 2000).series
+    assert series.admitted[1000:END] == pytest.approx(0.001)
+    undisturbed = evaluate(controllers.make("max-weight"), "diamond", slots=2000).series
+    after, usual = (each.delivered[-1000:].mean(axis=0) for each in (series, undisturbed))
+    assert after == pytest.approx(usual, rel=0.1)
