@@ -61,6 +61,7 @@ class BudgetShares(OwnsArrays):
 
     Args:
         queue_ms: The scale of the relays' queues, as for `guided`. More buys throughput with delay.
+            "auto" is 130 ms or 130 slots, whichever is longer.
         period_ms: The time from one letter to each neighbour to the next, rounded up to whole
             slots. More makes for less control traffic, and slower shares.
         violation_target: The share of slots that may violate where the Willies are known late or

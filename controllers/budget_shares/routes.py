@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.budget_shares.letters import Mailbox, heard, told
-from controllers.durations import Duration
+from controllers.durations import Duration, in_ms
 from controllers.guided import GuidedBackpressure
 from controllers.guided.distances import Atlas, blank_atlas, measure_links
 from controllers.guided.prices import (
@@ -27,6 +27,9 @@ from covert_env.physics.layout import NetworkArrays
 from covert_env.world.network import Network
 from covert_env.world.state import Observation
 
+# In ms or in slots. They are less than `guided`'s, since with the same its flows would wait longer.
+_QUEUE, _SOURCE = 130.0, 30.0
+
 
 class LocalRoutes(NamedTuple):
     """A node's routing, over its neighbourhood."""
@@ -43,9 +46,11 @@ class LocalRoutes(NamedTuple):
 def blank_routes(network: Network, near: Neighbourhood, queue_ms: Duration) -> LocalRoutes:
     """Routes of a node that has measured and heard nothing, with `guided`'s other settings."""
     (allowed, hops), guided = _survey(network), GuidedBackpressure()
+    queue_ms = in_ms(queue_ms, _QUEUE, network.slot_ms)
+    source_ms = in_ms("auto", _SOURCE, network.slot_ms)
     return LocalRoutes(
         blank_atlas(near.network, allowed[near.links], guided.by_capacity, guided.congestion),
-        open_market(near.network, hops, near.demand, queue_ms, guided.source_ms, guided.memory_ms),
+        open_market(near.network, hops, near.demand, queue_ms, source_ms, guided.memory_ms),
         empty_bids(near.network, guided.mind_the_data, guided.toll),
         weight=np.zeros(near.outgoing),
         allowed=allowed[near.links],

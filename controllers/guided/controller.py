@@ -33,10 +33,10 @@ class GuidedBackpressure(OwnsArrays):
 
     Args:
         queue_ms: The scale of each relay's queue, in ms of its flow's data. More buys throughput
-            with delay. "auto" is 130 ms or 130 slots, whichever is longer.
+            with delay. "auto" is 160 ms or 160 slots, whichever is longer.
         violation_target: The share of slots that may violate where the Willies are known late or
             with errors. With None, it trusts the gains that it sees.
-        source_ms: A source's queue, in ms of its flow's data. "auto" is 30 ms or slots.
+        source_ms: A source's queue, in ms of its flow's data. "auto" is 45 ms or slots.
         memory_ms: The time over which the flows are to be treated fairly, in ms. "auto" is
             10,000 ms or slots.
         by_capacity: Whether a link's length is 1 / its covert capacity. Otherwise it is 1.

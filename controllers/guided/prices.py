@@ -30,7 +30,7 @@ _FULL_UNITS, _FULL_SLOPE = 3.0, 0.3
 _NOMINAL, _PRIOR_SPAN = 3.0, 4.0
 # A queue of fewer slots than this would itself limit the rate.
 _LEAST_SLOTS = 4.0
-_QUEUE, _SOURCE, _MEMORY = 130.0, 30.0, 10_000.0  # what "auto" stands for, in ms or in slots
+_QUEUE, _SOURCE, _MEMORY = 160.0, 45.0, 10_000.0  # what "auto" stands for, in ms or in slots
 
 
 class Market(NamedTuple):

@@ -64,7 +64,8 @@ def test_actions_stay_finite_as_a_willie_passes_over_a_node(name, nearest_m):
 @given(seeds)
 def test_covert_controllers_never_violate_and_deliver_every_flow(name, seed):
     scenario = random_scenario(seed, fading=FADING)
-    for slots in (500, 30_000):  # on a few networks, a weak flow's queues take long to fill
+    # On a few networks a weak flow's queues take long to fill, unless distances show the way.
+    for slots in (500, 2000 if name in ("guided", "graph-ppo") else 30_000):
         found = metrics(controllers.make(name), scenario, slots=slots)
         assert found["violation_rate"] == 0
         if found["fair_throughput_kbps"] > 0:
