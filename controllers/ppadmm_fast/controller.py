@@ -52,16 +52,16 @@ class FastPPADMM(OwnsArrays):
         queue_ms: The queue that a node may keep to make use of a good slot, as the time that it
             takes to send. "auto" is 30 ms or 30 slots, whichever is longer.
         drain_ms: The time in which longer queues are to be drained. Less than 50 slots counts
-            as 50. "auto" is 150 ms or slots. None keeps backlogs out of the prices.
+            as 50. "auto" is 150 ms or 150 slots. None keeps backlogs out of the prices.
         budget_units: Whether power is measured in each node's covert budget.
         fill: Whether spare capacity is filled from the queues.
         rate_unit_kbps: The iteration's unit of rate, best at a few times a typical flow's rate. By
-            default each flow has its own, which follows what its best path can carry covertly.
+            default each destination has its own, from what its flows' paths can carry covertly.
         violation_target: The share of slots that may violate where the Willies' gains are
             uncertain. None takes the observed gains as true.
         room_ms: How far beyond `queue_ms` a node's queue may grow before it takes no more data,
             in ms of its usual traffic. Less than 50 slots counts as 50. "auto" is 120 ms or
-            slots. None sets no limit.
+            120 slots. None sets no limit.
         cap_power: Whether a link leaves to the others the power that its data does not need.
 
     Example:

@@ -107,10 +107,8 @@ def fit_preconditioner(
     multipliers, rate = state.multipliers, state.primal.radios.rate
     for n in range(len(sending)):
         for d in range(sending.shape[1]):
-            price, least = (
-                -multipliers.flow[n, d] / scaling.price_unit[0],
-                scaling.least_flow_scale[d],
-            )
+            price = -multipliers.flow[n, d] / scaling.price_unit[0]
+            least = scaling.least_flow_scale[d]
             _adapt_scale(scaling.flow_scale[n], d, least, price, sending[n, d])
         for m in range(rate.shape[1]):
             cost, sent = 0.0, 1e-100

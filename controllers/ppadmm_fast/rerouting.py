@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from controllers.ppadmm.problem import Problem
 from controllers.ppadmm.variables import AdmmState
 from controllers.ppadmm_fast.local_data import LocalData
@@ -23,7 +25,7 @@ class Rerouting(NamedTuple):
     def follow(self, up: BoolArray) -> None:
         """Plan no data, and no power, for the radios that are not `up` [link, modality]."""
         self.scaling.routed[:] = routing_variables(self.network, self.problem, up)
-        self.local.connected[:] = connected_flows(self.network, up.any(axis=1))
+        self.local.connected[:] = connected_flows(self.network, np.any(up, axis=1))
         primal = self.state.primal
         primal.route[~self.scaling.routed] = 0.0
         for variable in primal.radios:
