@@ -35,7 +35,7 @@ _FLOW_PRICE, _RATE_PRICE, _SHARE_PRICE, _SNR_PRICE = 0.7, 1.0, 0.5, 1.0
 _HIGH_PRICE, _SMALL_RATE, _SCALE_STEP = 2.0, 0.3, 0.05
 _MOST_SCALE = 1e3  # times the least
 # A flow's unit, in its nominal rate. A smaller one settles sooner on fixed channels, and a larger
-# one follows fading better.
+# one follows fading better. Many flows hardly take turns, so it is never below the path's own rate.
 _UNIT_IN_NOMINAL = 6.0
 # Keeps the weight positive at a node that no Willie hears.
 _LEAST_EXPOSURE = 0.02
@@ -78,7 +78,7 @@ def set_units(problem: Problem, scaling: Preconditioner, nominal_kbps: FloatArra
         log_sum = count = 0.0  # flows to one destination share their r, and so a unit
         for f in range(flows):
             if problem.column[f] == d:
-                unit = _UNIT_IN_NOMINAL * nominal_kbps[f] / problem.rate_unit
+                unit = max(_UNIT_IN_NOMINAL, flows) * nominal_kbps[f] / problem.rate_unit
                 unit = min(unit, utility.max_rate[f]) if unit > 0 else 1.0
                 log_sum, count = log_sum + math.log(unit), count + 1
                 rate = min(max(unit, utility.min_rate[f]), utility.max_rate[f])
