@@ -24,12 +24,13 @@ from controllers.budget_shares.routes import (
     write_routes,
 )
 from controllers.budget_shares.tree import Tree, find_branches, seedling
+from controllers.durations import Duration
 from controllers.neighbourhood import Neighbourhood
 from controllers.settings import ViolationTarget, with_settings
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.jit import Compiled
 from covert_env._support.pickling import OwnsArrays
-from covert_env._support.values import Positive, SizeOrZero
+from covert_env._support.values import SizeOrZero
 from covert_env.physics.layout import NetworkArrays
 from covert_env.world.network import Network, network_arrays
 from covert_env.world.schedule import whole_slots
@@ -60,6 +61,7 @@ class BudgetShares(OwnsArrays):
 
     Args:
         queue_ms: The scale of the relays' queues, as for `guided`. More buys throughput with delay.
+            "auto" is 130 ms or 130 slots, whichever is longer.
         period_ms: The time from one letter to each neighbour to the next, rounded up to whole
             slots. More makes for less control traffic, and slower shares.
         violation_target: The share of slots that may violate where the Willies are known late or
@@ -73,7 +75,7 @@ class BudgetShares(OwnsArrays):
         0.0
     """
 
-    queue_ms: Positive = 250.0
+    queue_ms: Duration = "auto"
     period_ms: SizeOrZero = 0.0
     violation_target: ViolationTarget = 0.01
     move_shares: bool = True

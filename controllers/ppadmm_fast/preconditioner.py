@@ -35,7 +35,7 @@ _FLOW_PRICE, _RATE_PRICE, _SHARE_PRICE, _SNR_PRICE = 0.7, 1.0, 0.5, 1.0
 _HIGH_PRICE, _SMALL_RATE, _SCALE_STEP = 2.0, 0.3, 0.05
 _MOST_SCALE = 1e3  # times the least
 # A flow's unit, in its nominal rate. A smaller one settles sooner on fixed channels, and a larger
-# one follows fading better.
+# one follows fading better. Many flows hardly take turns, so it is never below the path's own rate.
 _UNIT_IN_NOMINAL = 6.0
 # Keeps the weight positive at a node that no Willie hears.
 _LEAST_EXPOSURE = 0.02
@@ -72,18 +72,20 @@ def build_preconditioner(network: Network, problem: Problem) -> Preconditioner:
 @kernel
 def set_units(problem: Problem, scaling: Preconditioner, nominal_kbps: FloatArray) -> None:
     """Suit the steps to each flow's nominal rate, or where that is 0 to the iteration's unit."""
-    utility, least, flows = problem.utility, scaling.least_flow_scale, len(nominal_kbps)
-    least.fill(math.inf)
-    log_unit = price_unit = 0.0
-    for f in range(flows):
-        unit = 1.0
-        if nominal_kbps[f] > 0:
-            unit = min(_UNIT_IN_NOMINAL * nominal_kbps[f] / problem.rate_unit, utility.max_rate[f])
-        least[problem.column[f]] = min(least[problem.column[f]], 1 / unit)
-        log_unit += math.log(unit) / flows
-        rate = min(max(unit, utility.min_rate[f]), utility.max_rate[f])
-        price_unit += rate * marginal_utility(utility, f, rate)[0] / flows
-    scaling.least_rate_scale[0] = math.exp(-log_unit)
+    utility, flows = problem.utility, len(nominal_kbps)
+    log_units = price_unit = 0.0
+    for d in range(len(problem.destinations)):
+        log_sum = count = 0.0  # flows to one destination share their r, and so a unit
+        for f in range(flows):
+            if problem.column[f] == d:
+                unit = max(_UNIT_IN_NOMINAL, flows) * nominal_kbps[f] / problem.rate_unit
+                unit = min(unit, utility.max_rate[f]) if unit > 0 else 1.0
+                log_sum, count = log_sum + math.log(unit), count + 1
+                rate = min(max(unit, utility.min_rate[f]), utility.max_rate[f])
+                price_unit += rate * marginal_utility(utility, f, rate)[0] / flows
+        scaling.least_flow_scale[d] = math.exp(-log_sum / count)
+        log_units += log_sum
+    scaling.least_rate_scale[0] = math.exp(-log_units / flows)
     if price_unit > 0:  # a user's utility may be flat there
         scaling.price_unit[0] = price_unit
     scaling.penalty.consensus.fill(scaling.price_unit[0] * _SHARE_PRICE / (2 * _SHARE_SIZE))
@@ -105,10 +107,8 @@ def fit_preconditioner(
     multipliers, rate = state.multipliers, state.primal.radios.rate
     for n in range(len(sending)):
         for d in range(sending.shape[1]):
-            price, least = (
-                -multipliers.flow[n, d] / scaling.price_unit[0],
-                scaling.least_flow_scale[d],
-            )
+            price = -multipliers.flow[n, d] / scaling.price_unit[0]
+            least = scaling.least_flow_scale[d]
             _adapt_scale(scaling.flow_scale[n], d, least, price, sending[n, d])
         for m in range(rate.shape[1]):
             cost, sent = 0.0, 1e-100
