@@ -5,11 +5,12 @@ for as long again. Both controllers play in the environment, so the queues are r
 """
 
 import numpy as np
-from joblib import Parallel, delayed
 from rich.console import Console
 from rich.table import Table
 
 import controllers
+from covert_bench.cli.terminal import progress_bar
+from covert_bench.isolation import parallel_map
 from covert_env.envs.single import PhysicalEnv
 from covert_env.scenario.generators import random_network
 
@@ -44,7 +45,8 @@ def settle(seed: int) -> list[float]:
 
 def main() -> None:
     """Print the iterations of both, and their ratio."""
-    runs = Parallel(n_jobs=-1, verbose=1)(delayed(settle)(seed) for seed in range(NETWORKS))
+    with progress_bar("Networks") as progress:
+        runs = parallel_map(settle, range(NETWORKS), progress=progress)
     paper, paper_error, fast, fast_error = np.transpose(runs)
     table = Table("", "median", "quartiles", "unsettled", "worst final error")
     for name, values, error in (

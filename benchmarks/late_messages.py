@@ -7,10 +7,10 @@ and draws it into `results/late-messages/`.
 from pathlib import Path
 
 import numpy as np
-from joblib import Parallel, delayed
 
 import controllers
 from benchmarks.cautious import Cautious
+from covert_bench.isolation import parallel_map
 from covert_bench.report.plotting import legend_below, look, new_figure, plot_style, save_figure
 from covert_bench.study.stats import estimate
 from covert_bench.suite.rules import VERSION, rules_of
@@ -83,6 +83,6 @@ def _controller(name: str, delay: int) -> Controller:
 
 if __name__ == "__main__":
     FOLDER.mkdir(parents=True, exist_ok=True)
-    results = np.array(Parallel(n_jobs=-1)(delayed(play)(k) for k in NETWORKS))
+    results = np.array(parallel_map(play, NETWORKS))
     tabulate(results)
     draw(results)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -16,7 +17,7 @@ from covert_env.errors import InputError
 from covert_env.scenario import ScenarioLike, fingerprint, to_toml
 from covert_env.scenario.document import plain
 from covert_env.scenario.draws import Draws, example_of, load_source
-from covert_env.scenario.write import has_fingerprint
+from covert_env.scenario.write import digest_without_models, has_fingerprint
 from training.hyperparameters import Settings, make_settings
 
 FORMAT = 1
@@ -51,7 +52,7 @@ class Folder:
         if algorithm != record["algorithm"]:
             raise self._differs(f"{record['algorithm']}, not {algorithm}")
         same_kind = isinstance(chosen, Draws) == (family is not None)
-        if not (same_kind and has_fingerprint(example_of(chosen), record["scenario_fingerprint"])):
+        if not (same_kind and self._was_on(example_of(chosen), record["scenario_fingerprint"])):
             raise self._differs("another scenario")
         before = make_settings(algorithm, record["settings"])
         settings = make_settings(algorithm, {**record["settings"], **changes})
@@ -117,6 +118,26 @@ class Folder:
         if missing := {"algorithm", "settings", "scenario_fingerprint"} - record.keys():
             raise InputError(f"{self._file} is damaged: it lacks {', '.join(sorted(missing))}.")
         return record
+
+    def _was_on(self, scenario: Scenario, stored: str) -> bool:
+        """Whether the stored work is on a scenario, as far as anyone can tell."""
+        if has_fingerprint(scenario, stored):
+            return True
+        file = self.path / "scenario.toml"
+        if not (scenario.models.functions() and file.is_file()):
+            return False
+        # The same model may have another fingerprint in another process or release. So only the
+        # keys are held to the stored file, and the comment in its first line that names the models.
+        same_names = file.read_text("utf-8").split("\n")[0] == to_toml(scenario).split("\n")[0]
+        same_keys = fingerprint(example_of(self.source())) == digest_without_models(scenario)
+        if not (same_names and same_keys):
+            return False
+        print(
+            f"The Python models may differ from those of the {self._kind} in {self.path}. "
+            "It goes on with the ones that you gave now.",
+            file=sys.stderr,
+        )
+        return True
 
     def _require_empty(self) -> None:
         if self._file.exists():

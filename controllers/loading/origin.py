@@ -13,23 +13,20 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from controllers.loading.user_code import digest, forget_bytecode, load_file
+from controllers.loading.installed import OUR_PACKAGES, is_installed_file
+from controllers.loading.user_code import forget_bytecode, load_file
 from controllers.loading.workspace import Workspace
-from covert_env._support.installed import OUR_PACKAGES, is_installed, is_installed_file, version_of
 from covert_env.errors import CovertEnvError, InputError, suggest
 
 GROUP = "covert_env.controllers"
-
-_first_digests: dict[tuple[Path, ...], str] = {}
 
 
 class Origin(NamedTuple):
     """What builds a controller, and what its behaviour depends on."""
 
     factory: Callable[..., Any]
-    digest: str  # changes whenever its code or its weights do; empty for a built-in
     files: tuple[Path, ...] = ()  # those that are not part of a package
-    package: tuple[Path, ...] = ()  # those of a package that is not installed
+    package: str = ""  # the outermost package, unless it is one of ours
     workspace: Workspace | None = None  # None if all of its code is ours
 
 
@@ -69,6 +66,16 @@ def locate(source: str, folder: Path = Path()) -> Origin:
     )
 
 
+def package_files(top: str) -> list[Path]:
+    """The code and data of a package, found without importing it."""
+    if (spec := find_spec(top)) is None:
+        return []
+    folders = [Path(folder) for folder in spec.submodule_search_locations or []]
+    files = [file for folder in folders for file in sorted(folder.rglob("*"))]
+    files = files or [Path(spec.origin or sys.executable)]
+    return [file for file in files if file.suffix != ".pyc" and file.is_file()]
+
+
 def _from(folder: Path, name: str) -> Path:
     return Path(os.path.normpath(folder / name))
 
@@ -79,7 +86,7 @@ def _in_run(source: str, path: Path) -> Origin:
         raise InputError(f"{source}: this folder is not a training run, as it has no policy.npz.")
     from controllers.learned import load_run
 
-    return Origin(lambda: load_run(path), digest([policy]), (policy,))
+    return Origin(lambda: load_run(path), (policy,))
 
 
 def _in_file(source: str, path: Path, attribute: str, folder: Path) -> Origin:
@@ -87,7 +94,7 @@ def _in_file(source: str, path: Path, attribute: str, folder: Path) -> Origin:
         raise InputError(f"{source}: there is no file {path}.")
     with _loading(source):
         module, files, workspace = load_file(path, folder)
-    return Origin(_member(source, module, attribute), digest(files), files, workspace=workspace)
+    return Origin(_member(source, module, attribute), files, workspace=workspace)
 
 
 def _in_module(source: str, name: str, attribute: str, folder: Path) -> Origin:
@@ -106,39 +113,13 @@ def _in_package(
     top = name.partition(".")[0]
     if top in ("controllers", "covert_env"):
         with _loading(source):
-            return Origin(pick(importlib.import_module(name)), "")
+            return Origin(pick(importlib.import_module(name)))
     workspace = Workspace.of(top, (folder,))
     with _loading(source), workspace.entered():
         if top not in sys.modules:
-            forget_bytecode(_files_of(top, installed_too=False))
-        factory = pick(importlib.import_module(name))
-        if is_installed(top):
-            return Origin(factory, _installed_digest(top), workspace=workspace)
-    files = _files_of(top, installed_too=False)
-    # A package with compiled parts is never imported again, so what runs is what was first seen.
-    fixed = any(file.suffix != ".py" for file in files)
-    version = _first_digests.setdefault(files, digest(files)) if fixed else digest(files)
-    return Origin(factory, version, package=files, workspace=workspace)
-
-
-@cache
-def _installed_digest(top: str) -> str:
-    """It is cached, as the code that runs is. A version alone would miss a reinstall."""
-    return digest(_files_of(top, installed_too=True)) + version_of(top)
-
-
-def _files_of(top: str, installed_too: bool) -> tuple[Path, ...]:
-    """A package's code. An installed one's data counts too, as nothing watches it being read."""
-    spec = find_spec(top)
-    if spec is None:
-        return ()
-    folders = [Path(folder) for folder in spec.submodule_search_locations or []]
-    files = [file for folder in folders for file in sorted(folder.rglob("*"))]
-    files = files or [Path(spec.origin or sys.executable)]
-    if installed_too:
-        return tuple(file for file in files if file.suffix != ".pyc" and file.is_file())
-    code = (file for file in files if file.suffix in (".py", ".so", ".pyd") and file.is_file())
-    return tuple(file for file in code if not is_installed_file(file))
+            code = (file for file in package_files(top) if file.suffix == ".py")
+            forget_bytecode(file for file in code if not is_installed_file(file))
+        return Origin(pick(importlib.import_module(name)), package=top, workspace=workspace)
 
 
 def _member(source: str, module: ModuleType, name: str) -> Callable[..., Any]:

@@ -11,24 +11,14 @@ from importlib.util import cache_from_source
 from pathlib import Path
 from types import ModuleType
 
-from controllers.loading.reads import state_of
+from controllers.loading.installed import OUR_PACKAGES
 from controllers.loading.workspace import Workspace
-from covert_env._support.installed import OUR_PACKAGES, version_of
 
 _loading = threading.RLock()
 
 
-def digest(files: Iterable[Path]) -> str:
-    """A hash of the files, and of the libraries that they import. It is the same anywhere."""
-    files = list(files)
-    code = [file for file in files if file.suffix.lower() == ".py"]
-    imported = {name.partition(".")[0] for file in code for name in _imported_names("", file)}
-    versions = filter(None, map(version_of, sorted(imported - {""})))
-    return hashlib.sha256(" ".join([*map(state_of, files), *versions]).encode()).hexdigest()
-
-
 def load_file(path: Path, folder: Path) -> tuple[ModuleType, tuple[Path, ...], Workspace]:
-    """Run a file, unless this very code has run, and all that it read is unchanged.
+    """Run a file, unless this very code has run.
 
     It may import what lies beside it or in `folder`, and relative imports work. Returns the module,
     all local files that it needs, and its workspace.
@@ -38,7 +28,7 @@ def load_file(path: Path, folder: Path) -> tuple[ModuleType, tuple[Path, ...], W
     modules = {name: path}
     _follow_imports(name.partition(".")[0], path, roots, modules)
     files = tuple(dict.fromkeys(modules.values()))
-    workspace = Workspace.of(name, roots, digest(files))
+    workspace = Workspace.of(name, roots, files)
     with _loading, workspace.entered(expected=modules):
         if name not in sys.modules:
             forget_bytecode(files)
@@ -51,13 +41,6 @@ def forget_bytecode(files: Iterable[Path]) -> None:
     for file in files:
         with suppress(OSError):
             Path(cache_from_source(str(file))).unlink()
-
-
-def strings_in(files: Iterable[Path]) -> frozenset[str]:
-    """The string constants of those files that are Python."""
-    nodes = (node for file in files if file.suffix.lower() == ".py" for node in _nodes(file))
-    values = (node.value for node in nodes if isinstance(node, ast.Constant))
-    return frozenset(value for value in values if isinstance(value, str))
 
 
 def _execute(name: str, path: Path) -> None:
@@ -78,7 +61,7 @@ def _follow_imports(
     package: str, path: Path, roots: tuple[Path, ...], found: dict[str, Path]
 ) -> None:
     """Add the local modules that a file imports, directly or not, by name."""
-    for name in _imported_names(package, path):
+    for name in imported_names(package, path):
         top, *rest = name.split(".")
         if name in found or top in OUR_PACKAGES or top in sys.stdlib_module_names:
             continue
@@ -93,9 +76,9 @@ def _follow_imports(
                     _follow_imports(parent, file, roots, found)
 
 
-def _imported_names(package: str, path: Path) -> Iterator[str]:
+def imported_names(package: str, path: Path) -> Iterator[str]:
     """Every name that may be a module which the file imports, with the packages above it."""
-    for node in _nodes(path):
+    for node in syntax_nodes(path.read_bytes()):
         if isinstance(node, ast.Import | ast.ImportFrom):
             base = []
             if isinstance(node, ast.ImportFrom):
@@ -106,12 +89,9 @@ def _imported_names(package: str, path: Path) -> Iterator[str]:
                 yield from (".".join(parts[:end]) for end in range(1, len(parts) + 1))
 
 
-def _nodes(path: Path) -> list[ast.AST]:
-    return _imports_and_constants(path.read_bytes())
-
-
 @lru_cache(maxsize=1024)
-def _imports_and_constants(source: bytes) -> list[ast.AST]:
+def syntax_nodes(source: bytes) -> list[ast.AST]:
+    """The imports and constants of some Python."""
     try:
         nodes = ast.walk(ast.parse(source))
     except (SyntaxError, ValueError):

@@ -8,31 +8,45 @@ import importlib
 import sys
 import threading
 from collections.abc import Hashable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from types import ModuleType
 from typing import ClassVar
 
-from controllers.loading.reads import Reads
-from covert_env._support.installed import is_installed
+from controllers.loading.installed import is_installed
 
 _lock = threading.RLock()
 
 
+class Watcher:
+    """What a workspace's code runs under. This one sees nothing: a study's workers have another."""
+
+    def watch(self) -> AbstractContextManager[None]:
+        """Look on while the code runs."""
+        return nullcontext()
+
+    def changed(self) -> bool:
+        """Whether the code must be loaded afresh, since something that it read has changed."""
+        return False
+
+
 class Workspace:
-    """The modules that some code has imported, and all that it has read in this process.
+    """The modules that some code has imported, and the watcher of what it has read.
 
     The two last equally long, since a module may keep what it read for later episodes.
     """
+
+    new_watcher: ClassVar[type[Watcher]] = Watcher
 
     _known: ClassVar[dict[Hashable, "Workspace"]] = {}
     _entered: ClassVar[list["Workspace"]] = []  # several, if one controller builds another
     _current: ClassVar["Workspace | None"] = None
     _claimed: ClassVar[dict[str, ModuleType]] = {}  # the latest of each name, from any workspace
 
-    def __init__(self, roots: Iterable[Path], version: str) -> None:
-        self.reads = Reads()
-        self._version = version
+    def __init__(self, roots: Iterable[Path], files: tuple[Path, ...]) -> None:
+        self.watcher = self.new_watcher()
+        self._files = files
+        self._sources = {file: _content(file) for file in files}
         self._roots = list(dict.fromkeys(map(str, roots)))
         self._modules: dict[str, ModuleType] = {}
         self._own_paths: list[str] = []  # what the code itself put on `sys.path`
@@ -41,12 +55,12 @@ class Workspace:
         self._before: tuple[set[str], set[str]] = (set(), set())  # the modules and paths
 
     @classmethod
-    def of(cls, name: str, roots: tuple[Path, ...], version: str = "") -> "Workspace":
-        """The workspace of some code. It is new if the code, or what it read, has changed."""
+    def of(cls, name: str, roots: tuple[Path, ...], files: tuple[Path, ...] = ()) -> "Workspace":
+        """The workspace of some code, which needs `files`. It is new if the code has changed."""
         with _lock:
             known = cls._known.get((name, roots))
-            if known is None or known._version != version or known.reads.changed():
-                known = cls._known[name, roots] = cls(roots, version)
+            if known is None or known._files != files or known._is_outdated():
+                known = cls._known[name, roots] = cls(roots, files)
             return known
 
     @classmethod
@@ -75,13 +89,17 @@ class Workspace:
         # Python's bytecode cache would miss an edit made within a second of the one before.
         no_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
         try:
-            with self.reads.watch():
+            with self.watcher.watch():
                 yield
         finally:
             sys.dont_write_bytecode = no_bytecode
             with _lock:
                 self._catch_up()
                 self._leave(hidden)
+
+    def _is_outdated(self) -> bool:
+        edited = any(_content(file) != source for file, source in self._sources.items())
+        return edited or self.watcher.changed()
 
     def _catch_up(self) -> None:
         """Claim the modules and paths that have been added since the code began to run."""
@@ -129,6 +147,12 @@ class Workspace:
             whole = _top(name) in own or _top(name) in self._modules
             if on_disk and whole and _top(name) not in fixed:
                 self._modules[name] = self._claimed[name] = module
+                if (file := Path(files[name])).suffix.lower() == ".py":
+                    self._sources.setdefault(file, _content(file))
+
+
+def _content(file: Path) -> bytes | None:
+    return file.read_bytes() if file.is_file() else None
 
 
 def _top(name: str) -> str:

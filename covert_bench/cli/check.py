@@ -103,9 +103,9 @@ def _error_hides_nothing(scenario: "Scenario") -> bool:
 
 
 def _check_controller(text: str, scenario: "Scenario", slots: int, timeout: float | None) -> None:
-    from covert_bench.checking.tryout import try_out
+    from covert_bench.checking.controller_check import check_controller
 
-    findings = try_out(text, scenario, min(slots, scenario.slots), timeout)
+    findings = check_controller(text, scenario, min(slots, scenario.slots), timeout)
     for failure in findings.faults:
         complain(f"{text}: {failure.message}")
         say(failure.traceback or "")

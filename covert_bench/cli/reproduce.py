@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from covert_bench.cli.options import JobsOption, typed_command
 from covert_bench.cli.terminal import print_table, progress_bar, say
-from covert_env._support.shell import join_command
 
 
 def reproduce(
@@ -19,7 +19,7 @@ def reproduce(
         Path | None,
         Option(metavar="DIR", help="The default is results/paper, or results/paper-quick."),
     ] = None,
-    jobs: Annotated[int, Option(metavar="N", help="Processes, or -1 for every core.")] = -1,
+    jobs: JobsOption = -1,
     overwrite: Annotated[
         bool, Option("--overwrite", help="Replace other results that are in the folder.")
     ] = False,
@@ -36,7 +36,7 @@ def reproduce(
         effort.QUICK if quick else effort.FULL,
         jobs=jobs,
         overwrite=overwrite,
-        command=join_command(["covert-env", *(context.obj or ())]),
+        command=typed_command(context),
         stage=progress_bar,
     )
     for table in reproduction.tables:

@@ -9,23 +9,29 @@ import signal
 import site
 import sys
 import time
+import traceback
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import cloudpickle
-from loky import process_executor
 
+from controllers.loading.installed import OUR_PACKAGES
+from covert_bench.isolation.clock import time_limit
 from covert_bench.output.streams import STDERR, STDOUT, flush_output
+from covert_bench.reuse.provenance import code_digest
+from covert_bench.reuse.reads import start_watching
 
 OUTPUT, STACKS = "output", "stacks"
 """The files in a child's folder: all that it prints, and where it crashed or ran out of time."""
+REPLY = b"covert-env replies\n"
+"""The line before each reply. It sets them apart from what was printed as Python started."""
 
-_OUR_PACKAGES = ("controllers", "covert_bench", "covert_env", "training")
+_STDIN = 0
 _STARTED = time.time() - 0.05  # The clock that dates files may lag.
 
-_stacks = -1
+_is_spent = False
 
 
 class Unsendable(Exception):
@@ -37,21 +43,32 @@ class Surroundings(NamedTuple):
 
     folder: Path
     path: list[str]
+    arguments: list[str]
     environment: dict[str, str]
 
     @classmethod
     def here(cls, defaults: dict[str, str]) -> Self:
         """Those of this process, with defaults for variables that are not set."""
-        return cls(Path.cwd(), list(sys.path), defaults | dict(os.environ))
+        return cls(
+            Path.cwd(), list(map(str, sys.path)), list(sys.argv), defaults | dict(os.environ)
+        )
 
     def enter(self) -> None:
         """Make them this process's."""
         os.chdir(self.folder)
-        sys.path[:] = self.path
+        sys.path[:], sys.argv[:] = self.path, self.arguments
         importlib.invalidate_caches()
         for name in os.environ.keys() - self.environment.keys():
             del os.environ[name]
         os.environ.update(self.environment)
+
+
+class Request(NamedTuple):
+    """A packed call, where to make it, and the seconds that it may take."""
+
+    packed: bytes
+    surroundings: Surroundings
+    timeout: float | None = None
 
 
 def pack(call: Callable[[], Any]) -> bytes:
@@ -62,35 +79,40 @@ def pack(call: Callable[[], Any]) -> bytes:
         raise Unsendable(f"{type(error).__name__}: {error}") from None
 
 
-def settle_in(folder: Path) -> None:
-    """Prepare a new child."""
-    global _stacks
-    # Ctrl-C is for the parent, which ends its children. A session also marks their descendants.
-    if sys.platform == "win32":
+def result_of(reply: bytes) -> Any:
+    """Return or raise, in the parent, what a call did in the child."""
+    result, error = pickle.loads(reply)
+    if error is not None:
+        raise error
+    return result
+
+
+def serve() -> None:
+    """A child's whole life: answer the requests on standard input, until there are no more."""
+    if sys.platform == "win32":  # It has no sessions to keep Ctrl-C away.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-    else:
-        os.setsid()
-    output, _stacks = (
-        os.open(folder / name, os.O_WRONLY | os.O_APPEND) for name in (OUTPUT, STACKS)
+    # The pipes move aside, where nothing that a call reads or prints can reach them.
+    requests, replies = os.fdopen(os.dup(_STDIN), "rb"), os.fdopen(os.dup(STDOUT), "wb")
+    output, stacks = (
+        os.open(Path(sys.argv[1], name), os.O_WRONLY | os.O_APPEND) for name in (OUTPUT, STACKS)
     )
+    os.dup2(os.open(os.devnull, os.O_RDONLY), _STDIN)
     for descriptor, stream in ((STDOUT, sys.stdout), (STDERR, sys.stderr)):
         os.dup2(output, descriptor)
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace", line_buffering=True)
-    faulthandler.enable(_stacks)
-    # Loky replaces a worker that has grown by 300 MB, as importing torch does. The parent would
-    # take that for a crash.
-    process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
+    faulthandler.enable(stacks)
+    start_watching()
+    with requests, replies, suppress(EOFError):
+        while request := pickle.load(requests):
+            replies.write(REPLY + pickle.dumps(_answer(request, stacks)))
+            replies.flush()
 
 
-def run(packed: bytes, surroundings: Surroundings, timeout: float | None) -> Any:
-    """Make a packed call."""
-    surroundings.enter()
-    try:
-        with _limited(timeout):
-            return _unpack(packed)()
-    finally:
-        flush_output()
+def end_with_this_batch() -> None:
+    """Say that this child holds something that must not reach the calls of another batch."""
+    global _is_spent
+    _is_spent = True
 
 
 def is_outdated(moved: bool) -> bool:
@@ -100,10 +122,10 @@ def is_outdated(moved: bool) -> bool:
     """
     installed = (sys.prefix, sys.base_prefix, site.getusersitepackages())
     specs = (getattr(module, "__dict__", {}).get("__spec__") for module in [*sys.modules.values()])
-    return any(
+    return _is_spent or any(
         spec.has_location
         and not spec.origin.startswith(tuple(place + os.sep for place in installed))
-        and spec.name.partition(".")[0] not in _OUR_PACKAGES
+        and spec.name.partition(".")[0] not in OUR_PACKAGES
         and (moved or _touched(Path(spec.origin)))
         for spec in filter(None, specs)
     )
@@ -117,14 +139,25 @@ def _touched(file: Path) -> bool:
     return max(status.st_mtime, status.st_ctime) >= _STARTED
 
 
-def _limited(timeout: float | None) -> AbstractContextManager[None]:
+def _answer(request: Request, stacks: int) -> bytes:
+    try:
+        request.surroundings.enter()
+        with _limited(request.timeout, stacks):
+            return cloudpickle.dumps((_unpack(request.packed)(), None))
+    except BaseException as error:
+        error.add_note(f"In the worker:\n{traceback.format_exc()}")  # A pickle has no traceback.
+        return cloudpickle.dumps((None, error))
+    finally:
+        flush_output()
+
+
+def _limited(timeout: float | None, stacks: int) -> AbstractContextManager[None]:
     if timeout is None:
         return nullcontext()
-    # Loading the simulator is part of starting up, and is not timed.
+    # Loading the simulator and hashing it are part of starting up, and are not timed.
     importlib.import_module("covert_bench.study.jobs")
-    from covert_bench.isolation.clock import time_limit
-
-    return time_limit(timeout, _stacks)
+    code_digest()
+    return time_limit(timeout, stacks)
 
 
 def _unpack(packed: bytes) -> Callable[[], Any]:

@@ -1,18 +1,23 @@
 """Children are kept between calls, since starting one takes a second or more."""
 
+import atexit
 import os
 import threading
 import uuid
-from collections.abc import Callable
-from concurrent.futures import BrokenExecutor
-from contextlib import suppress
-from functools import cache
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import closing, suppress
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from covert_bench.isolation.child import Cancelled, Child, Lost
-from covert_bench.isolation.inside import Surroundings, pack
+from loky import cpu_count  # Unlike Python's, it heeds a container's quota.
 
+from covert_bench.isolation.child import Cancelled, Child, Lost
+from covert_bench.isolation.inside import Request, Surroundings, is_outdated, pack
+
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _IDLE_S = 300.0
@@ -60,7 +65,7 @@ class Batch:
         """Make a packed call in a child, and return or raise what it does. See `Child.call`."""
         child = self._borrow()
         try:
-            result = child.call(packed, self._surroundings, timeout, wait_on)
+            result = child.call(Request(packed, self._surroundings, timeout), wait_on)
         except BaseException as error:
             if isinstance(error, Exception) and not isinstance(error, Lost | Cancelled):
                 self._give_back(child)
@@ -75,24 +80,82 @@ class Batch:
             # Of the threads that want a child, just one can pop it.
             if idle := _idle.pop(child, None):
                 idle.expiry.cancel()
-                with suppress(BrokenExecutor):
+                with suppress(Lost):
                     if self._suits(child, idle):
                         return child
                 child.retire()
-        child = Child(self._surroundings.environment)
-        _retire_all_at_exit()
-        return child
+        return Child(self._surroundings)
 
     def _suits(self, child: Child, idle: _Idle) -> bool:
         if not child.alive or idle.settings != self._settings:
             return False
-        return idle.batch == self._name or not child.is_outdated(idle.places != self._places)
+        ask = pack(partial(is_outdated, idle.places != self._places))
+        return idle.batch == self._name or not child.call(Request(ask, self._surroundings))
 
     def _give_back(self, child: Child) -> None:
         expiry = threading.Timer(_IDLE_S, _retire, [child])
         expiry.daemon = True
         _idle[child] = _Idle(self._name, self._settings, self._places, expiry)
         expiry.start()
+
+
+class Pool:
+    """A batch whose calls run side by side, each with a thread that waits on its child.
+
+    Args:
+        jobs: How many run at a time, or -1 for one on every core.
+    """
+
+    def __init__(self, jobs: int) -> None:
+        cores = cpu_count()
+        self.size = cores if jobs == -1 else int(jobs)
+        self._batch = Batch(threads=max(cores // self.size, 1) if self.size > 1 else None)
+        self._threads = ThreadPoolExecutor(self.size)
+        self._closed = threading.Event()
+
+    def call(self, call: Callable[[], Result], timeout: float | None = None) -> Result:
+        """Make a call in a child, unless the pool is closed meanwhile. See `call_alone`."""
+        return self._batch.call(pack(call), timeout, lambda: not self._closed.is_set())
+
+    def as_completed(
+        self, function: Callable[[Item], Result], items: Iterator[Item]
+    ) -> Iterator[Result]:
+        """Apply a function that uses `call` to each item. Items are taken only as they are due."""
+        running: set[Future[Result]] = set()
+        while True:
+            room = self.size - len(running)
+            running |= {self._threads.submit(function, item) for item in islice(items, room)}
+            if not running:
+                return
+            # On Windows, Ctrl-C does not interrupt a wait that has no end.
+            done, running = wait(running, timeout=1, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in done)
+
+    def close(self) -> None:
+        """Give up the calls that are under way."""
+        self._closed.set()
+        self._threads.shutdown(cancel_futures=True)
+
+
+def parallel_map(
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    jobs: int = -1,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> list[Result]:
+    """`function` of each item, in their order, with `jobs` children at a time."""
+    numbered = list(enumerate(items))
+    results: dict[int, Result] = {}
+
+    def apply(pair: tuple[int, Item]) -> tuple[int, Result]:
+        number, item = pair
+        return number, pool.call(partial(function, item))
+
+    with closing(Pool(jobs)) as pool:
+        for number, result in pool.as_completed(apply, iter(numbered)):
+            results[number] = result
+            progress(len(results), len(numbered))
+    return [results[number] for number in sorted(results)]
 
 
 def call_alone(
@@ -125,13 +188,7 @@ def _retire(*children: Child) -> None:
             child.retire()
 
 
-@cache
-def _retire_all_at_exit() -> None:
-    # At exit loky waits for its workers, and so for any thread that a controller left running.
-    # This hook is the one that it uses, and the last to register goes first.
-    threading._register_atexit(lambda: _retire(*_idle))  # type: ignore[attr-defined]
-
-
+atexit.register(lambda: _retire(*_idle))
 if hasattr(os, "register_at_fork"):
-    # A forked copy of this process has none of the threads that talk to the children.
+    # A forked copy of this process must not talk to the children, or end them.
     os.register_at_fork(after_in_child=_idle.clear)

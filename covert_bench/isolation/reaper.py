@@ -1,7 +1,7 @@
-"""A program that ends a child and its descendants, once its own standard input closes.
+"""A program that ends a child and its descendants, once its own standard input stirs.
 
-The parent holds that pipe, so it closes even if the parent is killed. A thread in the child would
-not do: it cannot run while compiled code holds the GIL.
+The parent writes to that pipe, or closes it by being killed. A thread in the child would not do: it
+cannot run while compiled code holds the GIL.
 """
 
 import os
@@ -14,11 +14,11 @@ import psutil
 
 
 def reap(pid: int, folder: str) -> None:
-    """Wait for the end of standard input, and then remove all that is left of a child."""
+    """Wait for a byte or the end of standard input, and then remove all that is left of a child."""
     child = None
     with suppress(psutil.Error):
         child = psutil.Process(pid)
-    sys.stdin.buffer.read()
+    sys.stdin.buffer.read(1)
     if child is not None and child.is_running():
         _kill_tree(child)
         _kill_group(pid)

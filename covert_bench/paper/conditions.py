@@ -8,7 +8,7 @@ from covert_bench.output.table import Table
 from covert_bench.paper import convergence, tracking
 from covert_bench.paper.effort import Effort
 from covert_bench.report.page import Listing
-from covert_bench.study.provenance import code_digest, versions
+from covert_bench.reuse.provenance import code_digest, versions
 from covert_env import InputError, load_scenario
 from covert_env._support.atomic import write_text
 from covert_env.scenario import to_toml

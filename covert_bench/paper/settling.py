@@ -1,12 +1,12 @@
 """How long PP-ADMM takes to converge on random networks: the measurements behind Table I."""
 
 from collections.abc import Callable
-from itertools import product
+from itertools import chain, product
 from typing import NamedTuple
 
-import joblib
 import numpy as np
 
+from covert_bench.isolation import parallel_map
 from covert_bench.paper.effort import Effort
 from covert_bench.paper.static_run import StaticRun, optimal_rates
 from covert_env.scenario.generators import random_network
@@ -31,13 +31,9 @@ class Settling(NamedTuple):
 
 def settle_all(effort: Effort, jobs: int, progress: Callable[[int, int], None]) -> list[Settling]:
     """Every network of every size."""
-    networks = list(product(SIZES, range(effort.networks)))
-    work = (joblib.delayed(settle)(nodes, seed, effort) for nodes, seed in networks)
-    found = []
-    for done, results in enumerate(joblib.Parallel(jobs, return_as="generator")(work), 1):
-        found += results
-        progress(done, len(networks))
-    return found
+    networks = product(SIZES, range(effort.networks))
+    found = parallel_map(lambda network: settle(*network, effort), networks, jobs, progress)
+    return list(chain(*found))
 
 
 def settle(nodes: int, seed: int, effort: Effort) -> list[Settling]:

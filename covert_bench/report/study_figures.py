@@ -84,8 +84,8 @@ def trade_off(results: Results, case: Case, metric: str) -> Figure | None:
             axes.errorbar(x.mean, y.mean, y.half_width, x.half_width, **style)
     for path in paths.values():
         axes.plot(*zip(*path, strict=True), color=GREY, lw=0.8, zorder=1)
-    yardsticks = [results.optimum(case), *(r for r in results.rows(case) if r.entry == BOUND)]
-    for row, dashes in zip(yardsticks, ("--", ":"), strict=False):
+    oracles = [results.optimum(case), *(r for r in results.rows(case) if r.entry == BOUND)]
+    for row, dashes in zip(oracles, ("--", ":"), strict=False):
         if level := row.estimate(_FAIR):
             axes.axhline(level.mean, color=GREY, ls=dashes, label=row.entry.label)
     means = [x for path in paths.values() for x, _ in path]

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 import controllers
-from controllers.loading.reads import Reads
 from controllers.loading.workspace import Workspace
-from covert_bench.study.inputs import Clues, suspects
-from covert_bench.study.manifest import BOUND, OPTIMUM, Failure, Inputs, Record, Run
-from covert_bench.study.provenance import code_digest, code_is_unchanged
+from covert_bench.reuse.inputs import Clues, Inputs, suspects
+from covert_bench.reuse.provenance import code_digest, code_is_unchanged
+from covert_bench.reuse.reads import Reads
+from covert_bench.study.manifest import BOUND, OPTIMUM, Failure, Record, Run
 from covert_bench.study.recipe import Recipe, original_of
 from covert_bench.study.snapshot import Snapshot
 from covert_bench.study.timeline import episode_timeline, optimum_timeline
@@ -34,7 +34,7 @@ class Job(NamedTuple):
     run: Run
     code: str
     scenario: Snapshot[Scenario]
-    recipe: Recipe | None  # None for a yardstick
+    recipe: Recipe | None  # None for an oracle baseline
     optimum: OptimumTrack | None
     optimum_stride: int | None
     folder: Path = Path()  # where relative paths start
@@ -88,11 +88,15 @@ def _watched(
     """Do the work, and find what the user's code in it took from outside the run's key."""
     suspected = suspects(job.clues, job.folder)
     workspace = job.recipe.workspace() if job.recipe else None
-    if workspace is None and job.scenario.clues != Clues():
-        workspace = Workspace.of(job.run.case.key, (*sorted(job.clues.homes), job.folder))
+    homes = job.scenario.homes | (job.recipe.frozen.homes if job.recipe else set())
+    if workspace is None and homes:
+        # A live object may import what lies beside its file.
+        workspace = Workspace.of("", (*sorted(homes), job.folder))
     with workspace.entered() if workspace else nullcontext():
         record, arrays = work(job, job.scenario.open())
-    reads = workspace.reads if workspace else Reads()
+    reads = workspace.watcher if workspace else Reads()
+    if not isinstance(reads, Reads):  # This is the user's own process, where nothing watches.
+        return record, arrays, Inputs(complete=False)
     states = {original_of(path): state for path, state in reads.files.items()}
     complete = reads.complete and suspected is not None and code_is_unchanged()
     states = (suspected or {}) | states
@@ -130,13 +134,11 @@ def _optimum(job: Job, scenario: Scenario) -> tuple[Record, Arrays]:
 def _bound(job: Job, scenario: Scenario) -> tuple[Record, Arrays]:
     bound = controllers.hindsight_bound(scenario, job.run.seed)
     fair = float(bound.fair_throughput_kbps)
-    yardstick = (
-        geometric_mean(optimum_rates(job.optimum, Schedule(scenario))) if job.optimum else 0.0
-    )
+    optimum = geometric_mean(optimum_rates(job.optimum, Schedule(scenario))) if job.optimum else 0.0
     metrics = {
         "fair_throughput_kbps": fair,
         "fair_covert_throughput_kbps": fair,
-        "optimum_ratio": fair / yardstick if yardstick > 0 else None,
+        "optimum_ratio": fair / optimum if optimum > 0 else None,
         "feasible_kbps": float(bound.feasible_kbps),
         "gap": float(bound.gap),
     }

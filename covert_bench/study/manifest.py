@@ -3,14 +3,14 @@
 Later releases must read these. Add fields with defaults; never rename or remove one.
 """
 
-import hashlib
-import json
 from collections.abc import Iterator
 from itertools import product
 from typing import Any, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict
 
+from covert_bench.reuse.digests import short_hash
+from covert_bench.reuse.inputs import Inputs
 from covert_env.errors import InputError, suggest
 
 FORMAT = 1
@@ -24,7 +24,7 @@ class Case(_Stored):
     """A scenario at one point of the sweeps.
 
     Attributes:
-        key: A hash of the whole scenario.
+        key: A hash of the whole scenario. If it has Python models, its label stands for those.
         label: The name and the swept values, as tables show them.
         name: The scenario's name.
         sweep: The swept values, by key.
@@ -56,7 +56,7 @@ class Entry(_Stored):
     """A controller at one point of the sweeps.
 
     Attributes:
-        key: A hash of its code and settings.
+        key: A hash of its code and settings, or of its label if it is or has a live object.
         label: The name and the swept values, as tables show them.
         name: The controller as it was typed.
         sweep: The swept values, by key.
@@ -78,25 +78,25 @@ class Entry(_Stored):
     shield: bool
 
 
-def _yardstick(key: str, label: str) -> Entry:
+def _oracle(key: str, label: str) -> Entry:
     return Entry(key=key, label=label, name=label, sweep={}, settings={}, shield=False)
 
 
-OPTIMUM = _yardstick("optimum", "per-slot optimum")
-BOUND = _yardstick("bound", "hindsight bound")
+OPTIMUM = _oracle("optimum", "per-slot optimum")
+BOUND = _oracle("bound", "hindsight bound")
 
 
 def plays(entry: Entry, case: Case) -> bool:
-    """Whether a controller, or a yardstick, is run on a case."""
+    """Whether a controller, or an oracle baseline, is run on a case."""
     return case.entries is None or entry.label in case.entries or entry in (OPTIMUM, BOUND)
 
 
 class Run(NamedTuple):
-    """One unit of work: a controller's episode, or a yardstick for one.
+    """One unit of work: a controller's episode, or an oracle baseline for one.
 
     Attributes:
         case: The scenario.
-        entry: The controller, or the yardstick.
+        entry: The controller, or the oracle baseline.
         seed: The episode's seed.
 
     Example:
@@ -152,13 +152,13 @@ class Manifest(_Stored):
         return [*self.entries, *[BOUND] * self.bound]
 
     @property
-    def yardsticks(self) -> list[Entry]:
+    def prerequisites(self) -> list[Entry]:
         """What must be computed before the rows can be."""
         return [OPTIMUM] * (self.optimum_stride is not None)
 
     def runs(self, entries: list[Entry] | None = None) -> Iterator[Run]:
         """The runs of some entries, or all. Seeds come last, so an unfinished study is balanced."""
-        chosen = self.yardsticks + self.compared if entries is None else entries
+        chosen = self.prerequisites + self.compared if entries is None else entries
         for seed, case in product(self.seeds, self.cases):
             if case.seeds is None or seed in case.seeds:
                 yield from (Run(case, entry, seed) for entry in chosen if plays(entry, case))
@@ -201,14 +201,6 @@ class Failure(_Stored):
     traceback: str | None = None  # None for an error of ours, whose message says it all
 
 
-class Inputs(_Stored):
-    """What a run took from outside its key."""
-
-    complete: bool = True  # False if that cannot be told, so the run is never reused
-    folder: str | None = None  # where relative paths started, if anything was read
-    states: dict[str, str] = {}  # a digest of each file, folder and `$VARIABLE`
-
-
 class Record(_Stored):
     """What one run gave."""
 
@@ -218,9 +210,3 @@ class Record(_Stored):
     failure: Failure | None = None
     lacks_optimum: bool = False  # whether the optimum that it should be compared with failed
     inputs: Inputs = Inputs()
-
-
-def short_hash(*values: Any) -> str:
-    """A name for some values that JSON can hold. `identify` names any other."""
-    text = json.dumps(values, sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()[:16]

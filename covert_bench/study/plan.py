@@ -12,26 +12,26 @@ import numpy as np
 from pydantic_core import to_jsonable_python
 
 from controllers.registry import ControllerLike
-from covert_bench.study.inputs import Clues
-from covert_bench.study.manifest import Case, Entry, Manifest, Run, short_hash
-from covert_bench.study.provenance import code_digest, versions
+from covert_bench.reuse.digests import data_digest, short_hash
+from covert_bench.reuse.inputs import Clues
+from covert_bench.reuse.provenance import code_digest, versions
+from covert_bench.study.manifest import Case, Entry, Manifest, Run
+from covert_bench.study.preflight import Preflight
 from covert_bench.study.recipe import SHIELD_OPTIONS, Recipe
-from covert_bench.study.rehearsal import stand_in_for, try_building
 from covert_bench.study.snapshot import Snapshot
 from covert_bench.study.workers import checked_timeout
 from covert_bench.syntax import format_label
 from covert_env import InputError, Scenario
-from covert_env._support.value_digest import identify
 from covert_env.envs.single import PhysicalEnv
 from covert_env.errors import checked_seed, suggest, whole_number
-from covert_env.scenario import ScenarioLike, fingerprint, load_scenario
+from covert_env.scenario import ScenarioLike, load_scenario
+from covert_env.scenario.write import digest_without_models
 
 Sweeps = Mapping[str, Sequence[Any]]
 
 Controllers = Sequence[ControllerLike] | Mapping[str, ControllerLike]
 
 _FOR_CONTROLLERS = "controller."
-_UNKNOWN = "cannot be fingerprinted"
 
 
 class DefaultControllers(NamedTuple):
@@ -71,9 +71,11 @@ class Study:
             run: One of the manifest's runs.
 
         Returns:
-            True if its scenario and its controller could both be fingerprinted.
+            False if it has a live object: a Python model, a controller that was given as a class,
+            a function or an instance, or a setting that is not plain data.
         """
-        return not any(part.key == _unknown_key(part.label) for part in (run.case, run.entry))
+        has_models = bool(self.scenarios[run.case.key].models.functions())
+        return not has_models and run.entry.key != _live_key(run.entry.label)
 
     def clues(self, case: str, entry: str) -> Clues:
         """What tells which files some runs may read.
@@ -83,10 +85,9 @@ class Study:
             entry: The key of their entry.
 
         Returns:
-            The clues of the scenario's Python models and of the controller, together.
+            The clues of the controller. A scenario has none, as its models are always run again.
         """
-        of_models = self.snapshots[case].clues
-        return of_models.merged(self.recipes[entry].clues) if entry in self.recipes else of_models
+        return self.recipes[entry].clues if entry in self.recipes else Clues()
 
 
 def plan_study(
@@ -110,6 +111,7 @@ def plan_study(
         controllers: Each is typed as on the command line, or is a class, a function that builds a
             controller, or an instance, of which each episode gets a copy. A dictionary's keys name
             the rows. All are taken as they are now: a later change does not reach the study.
+            Only those that are typed can have their stored episodes reused.
         seeds: One for each episode.
         overrides: Dotted scenario keys, such as `slots`, with their values.
         sweeps: The values to try of each key. A key is a scenario's, or else a setting of each
@@ -143,7 +145,7 @@ def plan_study(
     if not chosen:
         raise InputError("A study needs at least one seed.")
 
-    timeout = checked_timeout(timeout)
+    preflight = Preflight(checked_timeout(timeout))
     overrides = dict(overrides or {})
     of_scenarios, of_controllers = _divide(sweeps or {})
     cases = list(_cases(scenarios, overrides, of_scenarios))
@@ -151,14 +153,15 @@ def plan_study(
     strictest = max((snapshot.peek() for _, snapshot in cases), key=lambda s: s.control is not None)
     if isinstance(controllers, DefaultControllers):
         controllers = controllers.free if strictest.control is None else controllers.under_control
-    entries = list(_entries(_recipes(controllers, timeout), of_controllers, shield))
+    entries = list(_entries(_recipes(controllers, preflight), of_controllers, shield))
     folder = Path.cwd()
     for _, snapshot in cases:
         with chdir(folder):
             PhysicalEnv(snapshot.peek())
     for _, recipe in entries:
         with chdir(folder):
-            _try_out(recipe, strictest, timeout)
+            _check_shield(recipe, strictest)
+            preflight.build(recipe)
     manifest = Manifest(
         cases=[case for case, _ in cases],
         entries=[entry for entry, _ in entries],
@@ -181,8 +184,8 @@ def plan_study(
 
 
 def case_key(scenario: Scenario) -> str:
-    """The key of a scenario's case, if its models can be fingerprinted."""
-    return fingerprint(scenario)[:16]
+    """The key of a scenario's case. One with Python models has its label in its key too."""
+    return digest_without_models(scenario)[:16]
 
 
 def _divide(sweeps: Sweeps) -> tuple[Sweeps, Sweeps]:
@@ -192,7 +195,7 @@ def _divide(sweeps: Sweeps) -> tuple[Sweeps, Sweeps]:
         if isinstance(values, str) or len(values) == 0:
             raise InputError(f"The sweep of {key} needs a list of values, not {values!r}.")
         native = (v.tolist() if isinstance(v, np.generic | np.ndarray) else v for v in values)
-        distinct = list({identify(value).digest or id(value): value for value in native}.values())
+        distinct = list({data_digest(value) or id(value): value for value in native}.values())
         if key.startswith(_FOR_CONTROLLERS):
             of_controllers[key.removeprefix(_FOR_CONTROLLERS)] = distinct
         elif key in Scenario.model_fields or "." in key or "[" in key:
@@ -218,18 +221,17 @@ def _cases(
     labels: set[str] = set()
     for name, variants in zip(names, loaded, strict=True):
         for point, scenario in zip(points, variants, strict=True):
-            snapshot = Snapshot(scenario, code=list(scenario.models.functions().values()))
+            is_live = bool(scenario.models.functions())
             label = _unused(format_label(name, point), labels)
-            known = snapshot.digest is not None
             case = Case(
-                key=case_key(scenario) if known else _unknown_key(label),
+                key=_live_key(label, case_key(scenario)) if is_live else case_key(scenario),
                 label=label,
                 name=name,
                 sweep=_plain(point),
                 slots=scenario.slots,
                 slot_ms=scenario.slot_ms,
             )
-            yield case, snapshot
+            yield case, Snapshot(scenario, with_code=is_live)
 
 
 def _repeats(source: ScenarioLike, earlier: Sequence[ScenarioLike]) -> bool:
@@ -248,26 +250,25 @@ def _names(sources: Sequence[ScenarioLike], stated: list[str]) -> Iterator[str]:
             yield str(source) if isinstance(source, str | os.PathLike) else f"{name} ({number})"
 
 
-def _recipes(controllers: Controllers, timeout: float | None) -> dict[str, Recipe]:
+def _recipes(controllers: Controllers, preflight: Preflight) -> dict[str, Recipe]:
     """Each controller, by the name of its row."""
     if isinstance(controllers, Mapping):
         for label in controllers:
             if not (isinstance(label, str) and label.strip()):
                 raise InputError(f"A controller's label must be text, not {label!r}.")
-        return {label: _recipe(controller, timeout) for label, controller in controllers.items()}
+        return {label: _recipe(controller, preflight) for label, controller in controllers.items()}
     recipes, names = {}, set[str]()
     for given in {
         each if isinstance(each, str) else id(each): each for each in controllers
     }.values():
-        recipe = _recipe(given, timeout)
+        recipe = _recipe(given, preflight)
         recipes[_unused(given if isinstance(given, str) else recipe.source, names)] = recipe
     return recipes
 
 
-def _recipe(controller: ControllerLike, timeout: float | None) -> Recipe:
+def _recipe(controller: ControllerLike, preflight: Preflight) -> Recipe:
     if isinstance(controller, str):
-        stand_in = stand_in_for(controller, timeout)
-        return Recipe.holding(stand_in) if stand_in else Recipe.parse(controller)
+        return preflight.load(controller)
     if isinstance(controller, os.PathLike):
         return Recipe.named(os.fspath(controller), {})
     return Recipe.holding(controller)
@@ -290,7 +291,7 @@ def _entries(
             planned.add((known, typed))
             label = _unused(typed, labels)
             entry = Entry(
-                key=known or _unknown_key(label),
+                key=known or _live_key(label),
                 label=label,
                 name=name,
                 sweep=_plain(point),
@@ -308,9 +309,9 @@ def _unused(label: str, taken: set[str]) -> str:
     return free
 
 
-def _unknown_key(label: str) -> str:
-    """A key that no other row has, and that lets the next run take this one's place."""
-    return short_hash(_UNKNOWN, label)
+def _live_key(label: str, *known: str) -> str:
+    """For a live object: a key that no other row has, and that its next run takes over."""
+    return short_hash("live", label, *known)
 
 
 def _nothing_to_sweep(key: str, recipes: list[Recipe]) -> str:
@@ -324,12 +325,11 @@ def _nothing_to_sweep(key: str, recipes: list[Recipe]) -> str:
     )
 
 
-def _try_out(recipe: Recipe, scenario: Scenario, timeout: float | None) -> None:
+def _check_shield(recipe: Recipe, scenario: Scenario) -> None:
     try:
         PhysicalEnv(scenario, **recipe.shield_options)
     except InputError as error:
         raise InputError(f"{recipe.source}: {error}") from None
-    try_building(recipe, timeout)
 
 
 def _plain(value: Any) -> Any:

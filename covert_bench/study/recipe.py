@@ -10,17 +10,15 @@ from pathlib import Path
 from typing import Any, Self
 
 from controllers.loading.origin import Origin, locate
-from controllers.loading.reads import state_of
-from controllers.loading.user_code import strings_in
 from controllers.loading.workspace import Workspace
 from controllers.registry import accepts, build, factory_of, name_of, settings_of
-from covert_bench.study.inputs import Clues
-from covert_bench.study.manifest import short_hash
+from covert_bench.reuse.digests import data_digest, short_hash, state_of, texts_in
+from covert_bench.reuse.inputs import Clues
+from covert_bench.reuse.provenance import controller_digest, own_files, strings_in
 from covert_bench.study.snapshot import Snapshot
 from covert_bench.syntax import parse_controller
 from covert_env import Controller, CovertEnvError, InputError
 from covert_env._support.atomic import atomic_writer
-from covert_env._support.value_digest import identify
 
 SHIELD_OPTIONS = ("shield", "shield_target")
 """They are typed as a controller's settings, but belong to the environment."""
@@ -32,13 +30,12 @@ class Recipe:
 
     source: str
     folder: Path  # where relative paths start
-    digest: str | None  # None if the code cannot be fingerprinted
+    digest: str | None  # None for a live object: a class, a function or an instance
     files: dict[Path, bytes]
     code_clues: Clues
     # The class, function or instance if one was given, and the arguments. They are frozen as one,
     # since an argument may be of a class that the controller knows.
     frozen: Snapshot[tuple[Any, dict[str, Any]]]
-    is_named: bool = True
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -52,17 +49,16 @@ class Recipe:
         with chdir(folder):  # Loading it may change the working folder.
             origin = locate(source)
         files = {file: file.read_bytes() for file in origin.files}
-        code = (*origin.files, *origin.package) if origin.workspace else ()
+        code = own_files(origin) if origin.workspace else ()
         clues = Clues(texts=strings_in(code), homes=frozenset(file.parent for file in code))
-        return cls(source, folder, origin.digest, files, clues, Snapshot((None, given)))
+        return cls(source, folder, controller_digest(origin), files, clues, Snapshot((None, given)))
 
     @classmethod
     def holding(cls, controller: Any) -> Self:
         """Take a class, a function or an instance, as it is now."""
         factory_of(controller)
-        frozen = Snapshot[tuple[Any, dict[str, Any]]]((controller, {}), code=controller)
-        name = name_of(controller)
-        return cls(name, Path.cwd(), frozen.digest, {}, frozen.clues, frozen, is_named=False)
+        frozen = Snapshot[tuple[Any, dict[str, Any]]]((controller, {}), with_code=True)
+        return cls(name_of(controller), Path.cwd(), None, {}, Clues(), frozen)
 
     @property
     def given(self) -> dict[str, Any]:
@@ -72,7 +68,7 @@ class Recipe:
     @property
     def clues(self) -> Clues:
         """What tells which files the controller may read."""
-        return self.code_clues._replace(settings=identify(list(self.settings.values())).texts)
+        return self.code_clues._replace(settings=texts_in(list(self.settings.values())))
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -98,16 +94,16 @@ class Recipe:
     def given_also(self, settings: dict[str, Any]) -> Self:
         """A copy with more settings. Those that it has already win."""
         controller, given = self.frozen.peek()
-        frozen = Snapshot((controller, settings | given), code=controller)
+        frozen = Snapshot((controller, settings | given), with_code=controller is not None)
         return replace(self, frozen=frozen)
 
     def key(self) -> str | None:
         """A hash of the code, its place, the settings, and any file that a setting names.
 
-        It is None if one of them cannot be fingerprinted.
+        It is None if the controller or a setting is a live object, which no hash can vouch for.
         """
-        settings = identify(sorted(self.settings.items())).digest
-        if None in (self.digest, settings, self.frozen.digest):
+        settings = data_digest(sorted(self.settings.items()))
+        if None in (self.digest, settings):
             return None
         texts = [value for _, value in sorted(self.settings.items()) if isinstance(value, str)]
         paths = [self.folder / text for text in texts]
@@ -123,10 +119,8 @@ class Recipe:
         return build(self._factory(controller), self.source, settings)
 
     def workspace(self) -> Workspace | None:
-        """Where the controller's code runs, or None if all of it is ours."""
-        if self.is_named:
-            return self._origin().workspace
-        return Workspace.of(self.digest or self.source, (*sorted(self.clues.homes), self.folder))
+        """Where the controller's code runs, or None if all of it is ours or it is a live object."""
+        return self._origin().workspace if self.digest else None
 
     def _place(self) -> list[str]:
         """Two equal files may each read what lies beside them, so where they lie counts."""
@@ -137,7 +131,7 @@ class Recipe:
         return [place.as_posix(), self.source.rpartition(":")[2] if self.code_clues.homes else ""]
 
     def _factory(self, controller: Any) -> Callable[..., Any]:
-        return self._origin().factory if self.is_named else factory_of(controller)
+        return self._origin().factory if self.digest else factory_of(controller)
 
     def _origin(self) -> Origin:
         intact = all(
@@ -145,7 +139,7 @@ class Recipe:
         )
         with chdir(Path.cwd()):
             origin = locate(self.source, self.folder) if intact else self._from_copies()
-        if origin.digest != self.digest:
+        if controller_digest(origin) != self.digest:
             raise InputError(
                 f"{self.source}: this worker has another version of the controller's code than "
                 "the study began with. If you edited it, run the study again. On a cluster, "

@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from covert_bench.study.inputs import state, suspects, unchanged
+from covert_bench.reuse.inputs import state, suspects, unchanged
 from covert_bench.study.manifest import BOUND, OPTIMUM, Case, Entry, Manifest, Run
 from covert_bench.study.plan import Study
 from covert_bench.study.store import MANIFEST, Store, read_manifest, report_files, run_files

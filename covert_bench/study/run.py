@@ -10,7 +10,7 @@ from filelock import FileLock, Timeout
 
 from controllers.loading.workspace import Workspace
 from covert_bench.study.jobs import TRACK_PREFIX, Job
-from covert_bench.study.manifest import OPTIMUM, Entry, Run
+from covert_bench.study.manifest import BOUND, OPTIMUM, Entry, Run
 from covert_bench.study.plan import Study
 from covert_bench.study.results import Results
 from covert_bench.study.resume import borrow_runs, discard_outdated, require_nothing_lost
@@ -38,8 +38,8 @@ def run_study(
 ) -> Results:
     """Run a study into a folder, going on from whatever part of it is stored there.
 
-    A stored episode is run again if a file that it read has changed. A run that fails raises
-    nothing: see `Results.failures`.
+    A stored episode is run again if a file that it read has changed, or if it has a live object:
+    see `Study.is_known`. A run that fails raises nothing: see `Results.failures`.
 
     Args:
         study: A plan from `plan_study`.
@@ -78,12 +78,12 @@ def run_study(
             borrow_runs(store, [Path(folder) for folder in borrow_from])
         discard_outdated(study, store)
         # Episodes are measured against the optimum, so it goes first.
-        stages = [_missing(store, entries) for entries in (manifest.yardsticks, manifest.compared)]
+        stages = [_missing(store, manifest.prerequisites), _missing(store, manifest.compared)]
         total = len({manifest.name_of(run) for run in manifest.runs()})
         done = total - sum(map(len, stages))
         progress(done, total)
         for runs in filter(None, stages):
-            for outcome in perform_all(_job(study, store, run) for run in runs):
+            for outcome in perform_all(_job(study, store, run) for run in _spread(study, runs)):
                 store.save(*outcome)
                 progress(done := done + 1, total)
         return Results(store)
@@ -119,6 +119,19 @@ def _missing(store: Store, entries: list[Entry]) -> list[Run]:
     """The runs that have no full result. Two spellings of one controller share theirs."""
     distinct = {store.manifest.name_of(run): run for run in store.manifest.runs(entries)}
     return [run for run in distinct.values() if not _is_usable(store, run)]
+
+
+def _spread(study: Study, runs: list[Run]) -> list[Run]:
+    """One run of each controller first, so that cold workers compile different kernels at once.
+
+    The bound leads, or the others would be done and waiting while it still compiles.
+    """
+    firsts: dict[str, Run] = {}
+    for run in runs:
+        recipe = study.recipes.get(run.entry.key)
+        firsts.setdefault(recipe.source if recipe else run.entry.key, run)
+    leading = sorted(firsts.values(), key=lambda run: run.entry != BOUND)
+    return leading + [run for run in runs if not any(run is first for first in leading)]
 
 
 def _is_usable(store: Store, run: Run) -> bool:

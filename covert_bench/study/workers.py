@@ -4,19 +4,14 @@ Each takes jobs only as it needs them, and yields outcomes as they end, so that 
 """
 
 import math
-import threading
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
-from itertools import islice
 from numbers import Real
 from typing import Any
 
-import loky
-
-from covert_bench.isolation import Batch, Lost, Unsendable, pack
+from covert_bench.isolation import Batch, Lost, Pool, Unsendable, pack
 from covert_bench.output.streams import output_to_stderr
 from covert_bench.study.jobs import Job, Outcome, perform
 from covert_bench.study.manifest import Failure, Record, Run
@@ -36,16 +31,17 @@ def start_workers(
     Args:
         jobs: How many run at a time on this machine, or -1 for one on every core.
         scheduler: The address of a Dask cluster to run them on instead.
-        timeout: The seconds that a controller's episode may take. Yardsticks have no limit.
+        timeout: The seconds that a controller's episode may take. Oracle baselines have no limit.
     """
     require_valid_jobs(jobs)
     timeout = checked_timeout(timeout)
-    with ExitStack() as stack:
-        if scheduler is not None:
-            client = stack.enter_context(_connect(scheduler))
+    if scheduler is not None:
+        with _connect(scheduler) as client:
             yield partial(_on_cluster, client, uuid.uuid4().hex, timeout)
-        else:
-            yield stack.enter_context(closing(_Machine(jobs, timeout))).perform_all
+    else:
+        with closing(Pool(jobs)) as pool:
+            here = partial(_here, pool, timeout)
+            yield lambda jobs: map(here, jobs) if pool.size == 1 else pool.as_completed(here, jobs)
 
 
 def require_valid_jobs(jobs: int) -> None:
@@ -69,57 +65,23 @@ def failure_of_loss(error: Exception) -> Failure:
     return Failure(message=str(error), traceback=stacks or "It left no traceback.")
 
 
-class _Machine:
-    """This machine. A thread waits on each child."""
+def _here(pool: Pool, timeout: float | None, job: Job) -> Outcome:
+    """Perform a job on this machine.
 
-    def __init__(self, jobs: int, timeout: float | None) -> None:
-        cores = loky.cpu_count()
-        self._count, self._timeout = cores if jobs == -1 else int(jobs), timeout
-        self._batch = Batch(threads=max(cores // self._count, 1) if self._count > 1 else None)
-        self._threads = ThreadPoolExecutor(self._count)
-        self._closed = threading.Event()
-
-    def perform_all(self, jobs: Iterator[Job]) -> Iterator[Outcome]:
-        if self._count == 1:
-            yield from map(self._perform_alone, jobs)
-            return
-        running: set[Future[Outcome]] = set()
-        while True:
-            room = self._count - len(running)
-            running |= {self._threads.submit(self._perform, job) for job in islice(jobs, room)}
-            if not running:
-                return
-            # On Windows, Ctrl-C does not interrupt a wait that has no end.
-            done, running = wait(running, timeout=1, return_when=FIRST_COMPLETED)
-            yield from (future.result() for future in done)
-
-    def close(self) -> None:
-        self._closed.set()
-        self._threads.shutdown(cancel_futures=True)
-
-    def _perform(self, job: Job) -> Outcome:
+    With one job at a time, the study's own process takes the oracle baselines of a scenario without
+    Python models, and whatever cannot reach a child.
+    """
+    if pool.size > 1 or job.recipe is not None or job.scenario.peek().models.functions():
+        limit = _limit(job, timeout)
         try:
-            return self._send(job)
-        except Unsendable as error:
-            return _unsent(job.run, error)
-
-    def _perform_alone(self, job: Job) -> Outcome:
-        """With one job, a yardstick needs no child, and what cannot reach one can still run."""
-        if job.recipe is not None:
-            try:
-                return self._send(job)
-            except Unsendable as error:
-                if self._timeout is not None:
-                    return _unsent(job.run, error)
-        with output_to_stderr():
-            return perform(job)
-
-    def _send(self, job: Job) -> Outcome:
-        packed, limit = pack(partial(perform, job)), _limit(job, self._timeout)
-        try:
-            return self._batch.call(packed, limit, lambda: not self._closed.is_set())
+            return pool.call(partial(perform, job), limit)
         except Lost as error:
             return _failed(job.run, failure_of_loss(error))
+        except Unsendable as error:
+            if pool.size > 1 or limit is not None:
+                return _unsent(job.run, error)
+    with output_to_stderr():
+        return perform(job)
 
 
 def _limit(job: Job, timeout: float | None) -> float | None:

@@ -102,4 +102,6 @@ def choose_folders(
     assert manifest.suite is not None
     name = Path(manifest.suite.own[0]).name if manifest.suite.own else "built-in"
     earlier = sorted(HOME.glob(f"*/{MANIFEST}"), key=os.path.getmtime, reverse=True)
-    return own_folder(manifest, HOME, name), [file.parent for file in earlier]
+    # Nothing tells a live object from an earlier one of its name.
+    has_live = any(label not in manifest.suite.typed for label in manifest.suite.own)
+    return own_folder(manifest, HOME, name, new=has_live), [file.parent for file in earlier]

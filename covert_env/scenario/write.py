@@ -6,9 +6,9 @@ import json
 import uuid
 from typing import Any
 
+import cloudpickle
 import tomli_w
 
-from covert_env._support.value_digest import identify
 from covert_env.scenario.schema import Scenario
 from covert_env.scenario.values import LISTS
 
@@ -43,14 +43,15 @@ def fingerprint(scenario: Scenario) -> str:
     """A SHA-256 digest of the name and of all that decides a scenario's results.
 
     Keys at their defaults are left out, so that a new optional key changes no fingerprint. A trace
-    counts by its numbers, not its path. A Python model counts by its code, and by the values and
-    functions that it holds or uses, but not by the files that it opens.
+    counts by its numbers, not its path. A Python model counts by its source text and its pickle.
+    Those miss what it imports or opens, and may differ between processes, so studies never reuse
+    the results of such a scenario.
 
     Args:
         scenario: The scenario, with any models.
 
     Returns:
-        64 hexadecimal digits. If a model holds what cannot be looked into, such as an open file,
+        64 hexadecimal digits. If a model holds what cannot be pickled, such as an open file,
         they differ on every call, so that nothing is ever taken for the same scenario.
 
     Example:
@@ -62,8 +63,12 @@ def fingerprint(scenario: Scenario) -> str:
         True
     """
     models = scenario.models.functions()
-    digests = {name: identify(models[name]).digest or uuid.uuid4().hex for name in models}
-    return _digest(scenario, digests)
+    return _digest(scenario, {name: _source(m) + _pickled(m) for name, m in models.items()})
+
+
+def digest_without_models(scenario: Scenario) -> str:
+    """The fingerprint that a scenario would have without its Python models."""
+    return _digest(scenario, {})
 
 
 def has_fingerprint(scenario: Scenario, stored: str) -> bool:
@@ -119,6 +124,13 @@ def _digest(scenario: Scenario, models: dict[str, str]) -> str:
         content["models"] = models
     text = json.dumps(content, sort_keys=True, default=lambda trace: trace.digest)
     return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _pickled(model: Any) -> str:
+    try:
+        return hashlib.sha256(cloudpickle.dumps(model)).hexdigest()
+    except Exception:  # An object's own `__reduce__` may raise anything.
+        return uuid.uuid4().hex
 
 
 def _source(function: Any) -> str:

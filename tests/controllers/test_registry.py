@@ -8,6 +8,7 @@ import pytest
 import controllers
 from controllers.loading import origin
 from controllers.loading.origin import locate
+from covert_bench.reuse.provenance import controller_digest
 from covert_env import InputError, evaluate
 from tests.command_line import EXAMPLE, ROOT
 
@@ -85,11 +86,18 @@ def test_a_dataclass_from_a_file_works_and_pickles(write):
 def test_an_edit_to_a_file_that_it_imports_is_noticed(write, helper, line):
     write("own/mine.py", f"{line}\n" + MINE.replace("1.0", "GAIN"))
     digests = set()
-    for gain in (1, 22):
+    for gain in (1, 2):
         write(helper, f"GAIN = {gain}")
         assert controllers.make("own/mine.py:Mine").gain == gain
-        digests.add(locate("own/mine.py:Mine").digest)
+        digests.add(controller_digest(locate("own/mine.py:Mine")))
     assert len(digests) == 2
+
+
+def test_an_edit_to_a_package_is_noticed(write):
+    write("own_gains/mine.py", "from .helper import GAIN\n" + MINE.replace("1.0", "GAIN"))
+    for gain in (1, 2):
+        write("own_gains/helper.py", f"GAIN = {gain}")
+        assert controllers.make("own_gains.mine:Mine").gain == gain
 
 
 def test_two_folders_keep_their_own_helpers(write):
@@ -142,7 +150,7 @@ def test_a_runs_folder_is_a_controller(tmp_path):
     for bias in (0.0, 1.0):
         layer = (np.zeros((inputs, outputs)), np.full(outputs, bias))
         Policy(about, np.zeros(inputs), np.ones(inputs), (layer,)).save(tmp_path / "run")
-        digests.add(locate("run").digest)
+        digests.add(controller_digest(locate("run")))
     assert controllers.make(tmp_path / "run").note == "action level: physical"
     assert len(digests) == 2
 

@@ -19,6 +19,7 @@ def no_report(monkeypatch):
     monkeypatch.setattr("covert_bench.report.study_report.write_report", lambda results: "")
 
 
+@pytest.mark.slow
 def test_bench_alone_compares_pp_admm_with_the_baselines():
     done = run("bench", "--seeds", 2, "--slots", 50)
     assert done.code == 0
@@ -83,6 +84,7 @@ def test_names_are_not_markup_or_escape_codes_in_a_terminal(no_report):
     assert r"[bold]\x1b[2J.py:Noisy" in done.out
 
 
+@pytest.mark.slow
 def test_the_bound_is_a_row_above_every_covert_controller():
     done = run("bench", "-c", "shortest-path", "--bound", "--seeds", 2, "--slots", 60, "--out", "o")
     assert (done.code, "hindsight bound " in done.out, "gap" in done.out) == (0, True, True)

@@ -11,6 +11,7 @@ from tests.command_line import COMMAND, PLUGINS, plugin, run
 pytestmark = pytest.mark.usefixtures("folder")
 
 
+@pytest.mark.slow
 def test_json_is_only_the_episodes_and_a_failed_one_has_its_error():
     noise = "\nShouts()\nimport atexit\natexit.register(os.write, 1, b'at exit')"
     Path("loud.py").write_text(PLUGINS.read_text() + noise)
@@ -35,6 +36,7 @@ def test_json_is_only_the_episodes_and_a_failed_one_has_its_error():
     ],
     ids=["check", "render"],
 )
+@pytest.mark.slow
 def test_what_bypasses_python_goes_to_standard_error(arguments, capfd):
     done = run(*arguments)
     out, err = capfd.readouterr()

@@ -20,6 +20,7 @@ def headings(results):
     return main_table(results, results.manifest.cases[0]).header
 
 
+@pytest.mark.slow
 def test_a_bound_that_is_added_later_gives_each_stored_episode_the_share_of_its_seed(tmp_path):
     before, _ = study(tmp_path, bound=False)
     assert before.rows()[0].values("bound_share") == {0: None, 1: None}

@@ -2,18 +2,24 @@
 
 import os
 import shutil
+import subprocess
+import sys
 import threading
+from collections import UserList
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import controllers
+from controllers.loading.workspace import Workspace
+from covert_bench.reuse import reads
+from covert_bench.reuse.provenance import source_digest
 from covert_bench.study import plan_study, run_study
 from covert_bench.study.jobs import perform
-from covert_bench.study.provenance import source_digest
 from covert_env import InputError, evaluate, load_scenario
 from tests.command_line import ROOT
 
@@ -23,6 +29,7 @@ pytestmark = pytest.mark.usefixtures("folder")
 MINE = """
 import importlib, os, subprocess, sys
 from pathlib import Path
+from types import SimpleNamespace
 import numpy as np
 HERE = Path(__file__).parent
 {top}
@@ -62,11 +69,25 @@ class Steady:
         return {"admit": admit, "power": off, "bandwidth": off, "route": np.dstack([off, off])}
 
 
+@pytest.fixture(scope="session")
+def audit_hook():
+    """It cannot be removed, but is idle while nothing watches."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Workspace, "new_watcher", Workspace.new_watcher)
+        reads.start_watching()
+
+
 @pytest.fixture
-def one_process(monkeypatch):
-    """One process does every job of every study: the hardest case, and a quick one."""
+def one_process(monkeypatch, audit_hook):
+    """One process does every job of every study: the hardest case, and a quick one.
+
+    The preflight is left out, as it would start a worker after each edit.
+    """
+    monkeypatch.setattr(Workspace, "new_watcher", reads.Reads)
+    here = SimpleNamespace(call=lambda packed, timeout: None)
     workers = nullcontext(partial(map, perform))
     monkeypatch.setattr("covert_bench.study.run.start_workers", lambda *_: workers)
+    monkeypatch.setattr("covert_bench.study.preflight.Batch", lambda: here)
 
 
 def write(name, text):
@@ -138,6 +159,7 @@ def test_equal_files_give_the_results_of_what_they_read(top, line, data):
     assert run(plan(both)) == ([0.1, 0.1, 0.3, 0.3], 2)
 
 
+@pytest.mark.slow
 def test_two_helpers_of_one_name_stay_apart_in_a_worker():
     for place, rate in (("a", 0.1), ("b", 0.2)):
         mine(f"{place}/mine.py", line="from helper import RATE")
@@ -216,6 +238,7 @@ def test_a_file_that_is_edited_in_mid_study_still_finds_its_data():
     assert Path("mine.py").read_text() == "half an edit ("
 
 
+@pytest.mark.slow
 def test_each_study_runs_the_file_of_the_folder_where_it_was_planned(folder, monkeypatch):
     studies = []
     for place, rate in (("a", 0.1), ("b", 0.2)):
@@ -255,21 +278,48 @@ def test_scenarios_whose_models_hold_other_values_get_their_own_results():
     expected = [round(metrics["violation_depth"], 9) for metrics in alone]
     assert expected[0] != expected[1]
     assert run(plan(["random"], both, seeds=[0]), metric="violation_depth") == (expected, 2)
-    assert run(plan(["random"], both, seeds=[0]))[1] == 0
+    swapped = plan(["random"], both[::-1], seeds=[0])
+    assert run(swapped, metric="violation_depth") == (expected[::-1], 2)
 
 
 @pytest.mark.usefixtures("one_process")
-def test_a_file_that_a_model_reads_counts_for_the_optimum_too():
-    def loss(distance_m, modality):
-        return (distance_m / 50) ** -float(Path("exponent").with_suffix(".x").read_text())
+def test_a_scenario_with_a_model_is_run_again_with_its_optimum_but_other_keys_are_another_study():
+    def study(**keys):
+        scenario = load_scenario("diamond", keys).with_models(path_loss=lambda d, _: (d / 50) ** -2)
+        return plan(["random"], [scenario], seeds=[0], optimum_stride=3)
 
-    scenario = load_scenario("diamond").with_models(path_loss=loss)
-    for exponent, runs in ((2, 2), (2, 0), (3, 2)):
-        write("exponent.x", str(exponent))
-        assert run(plan(["random"], [scenario], seeds=[0], optimum_stride=3))[1] == runs
+    assert [run(study())[1] for _ in range(2)] == [2, 2]
+    with pytest.raises(InputError, match="has changed since"):
+        run(study(fairness=2))
 
 
-def test_what_cannot_be_fingerprinted_is_never_shared_or_reused():
+@pytest.mark.usefixtures("one_process")
+def test_a_setting_is_reused_if_it_is_plain_data_and_run_again_if_not():
+    mine(line="RATE = self.data[0][0]")
+    values = [(np.array([0.1]),), [UserList([0.2])]]
+    runs = [run(plan(["mine.py:Mine"], sweeps={"data": values}, seeds=[0])) for _ in range(2)]
+    assert runs == [([0.1, 0.2], 2), ([0.1, 0.2], 1)]
+
+
+@pytest.mark.slow
+def test_a_file_that_is_read_on_loading_counts_in_a_worker_and_no_hook_enters_the_script():
+    mine(top="RATE = (HERE / 'rate').with_suffix('.x').read_text()")
+    script = """
+import pathlib, sys
+sys.addaudithook(lambda event, _: event == "sys.addaudithook" and print("hooked"))
+from covert_bench.study import plan_study, run_study
+for rate in ("0.5", "0.5", "0.25"):
+    pathlib.Path("rate.x").write_text(rate)
+    study = plan_study(["diamond"], ["mine.py:Mine"], seeds=[0], overrides={"slots": 3})
+    done = []
+    [episode] = run_study(study, "out", progress=lambda n, _: done.append(n)).episodes()
+    print(episode["admitted_kbps"], done[0])
+"""
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed.splitlines() == ["0.5 0", "0.5 2", "0.25 1"]
+
+
+def test_what_cannot_be_pickled_is_never_shared_or_reused():
     def locked(rate, lock):
         return lambda: lock and Steady(rate)
 
@@ -278,7 +328,8 @@ def test_what_cannot_be_fingerprinted_is_never_shared_or_reused():
         assert run(study) == (rates, 2)
 
 
-def test_a_notebooks_class_factory_and_instance_run_in_workers_and_resume():
+@pytest.mark.slow
+def test_a_notebooks_class_factory_and_instance_run_in_workers_as_they_were_planned():
     cell = {"__name__": "__main__", "Steady": Steady}
     exec("RATE = 0.2\nclass Mine(Steady):\n def __init__(self): super().__init__(RATE)", cell)
     mine(top="RATE = 0.5")
@@ -293,7 +344,24 @@ def test_a_notebooks_class_factory_and_instance_run_in_workers_and_resume():
     assert run(study, jobs=2) == ([0.2, 0.2, 0.3, 0.3, 0.4, 0.4, 0.5, 0.5], 8)
     assert [entry.label for entry in study.manifest.entries] == list(given)
     assert cell["Mine"]().rate == 0.1
-    assert run(plan(given), overwrite=True) == ([0.1, 0.1, 0.3, 0.3, 0.4, 0.4, 0.5, 0.5], 2)
+    assert run(plan(given)) == ([0.1, 0.1, 0.3, 0.3, 0.4, 0.4, 0.5, 0.5], 8)
+
+
+@pytest.mark.slow
+def test_what_a_notebooks_class_kept_in_a_worker_does_not_reach_the_next_study():
+    cell = {"__name__": "__main__", "Steady": Steady}
+    keeps = "self.rate = Mine.kept = getattr(Mine, 'kept', RATE); self.episodes = 0"
+    exec(f"class Mine(Steady):\n def __init__(self): {keeps}", cell)
+    for rate in (0.1, 0.2):
+        cell["RATE"] = rate
+        assert run(plan([cell["Mine"]], seeds=[0])) == ([rate], 1)
+
+
+@pytest.mark.slow
+def test_an_instance_from_a_file_may_import_its_neighbour_as_it_acts():
+    mine("a/mine.py", line="from helper import RATE")
+    write("a/helper.py", "RATE = 0.3")
+    assert run(plan([controllers.make("a/mine.py:Mine")], seeds=[0])) == ([0.3], 1)
 
 
 def test_rows_are_named_for_their_classes():
@@ -329,6 +397,7 @@ def test_an_exception_of_any_kind_is_an_episodes_failure():
     assert [failure.message for _, failure in results.failures()] == ["Panic: (it has no text)"]
 
 
+@pytest.mark.slow
 def test_only_code_that_can_change_a_result_is_hashed(folder):
     for package in ("covert_env", "controllers", "covert_bench"):
         shutil.copytree(ROOT / package, package, ignore=shutil.ignore_patterns("__pycache__"))

@@ -3,6 +3,7 @@ import os
 import shutil
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -47,6 +48,20 @@ def test_the_optimum_is_computed_once_for_each_seed(monkeypatch):
     run_study(plan("random", "static"), "out")
     run_study(plan("random", "static", "shortest-path"), "out")
     assert seeds == [0, 1]
+
+
+def test_the_first_jobs_are_the_bound_and_one_of_each_controller(monkeypatch):
+    labels = []
+
+    def note(jobs):
+        labels.extend(job.run.entry.label for job in jobs)
+        return []
+
+    monkeypatch.setattr("covert_bench.study.run.start_workers", lambda *_: nullcontext(note))
+    typed = ["random", "random,shield=true", "static"]
+    run_study(plan(*typed, bound=True, optimum_stride=None), "out")
+    assert labels[:4] == ["hindsight bound", "random", "static", "random,shield=true"]
+    assert sorted(labels) == sorted(2 * [*typed, "hindsight bound"])
 
 
 def test_a_study_grows_without_repeating_an_episode():
@@ -203,6 +218,7 @@ def test_a_full_disk_leaves_earlier_results_whole(monkeypatch, writes):
     assert len(list(run_study(larger, "out").episodes())) == 4
 
 
+@pytest.mark.slow
 def test_memory_does_not_hold_the_episodes_time_series():
     def peak(episodes):
         study = plan(plugin("Noisy"), slots=150, seeds=range(episodes), optimum_stride=None)

@@ -37,6 +37,7 @@ def cluster():
         yield started
 
 
+@pytest.mark.slow
 def test_one_worker_two_workers_and_dask_give_the_same_numbers(cluster):
     Path("controllers").mkdir()
     shutil.copy(PLUGINS, "controllers/base.py")
@@ -74,6 +75,7 @@ def hanging():
 
 
 @pytest.mark.parametrize("where", [1, 2, "dask"])
+@pytest.mark.slow
 def test_a_crash_and_a_hang_cost_only_their_own_episodes(where, request):
     if where == "dask":
         options = {"scheduler": request.getfixturevalue("cluster").scheduler_address}
@@ -89,12 +91,14 @@ def test_a_crash_and_a_hang_cost_only_their_own_episodes(where, request):
     wait_until(lambda: has_ended(*hanging()))
 
 
-def test_the_timeout_spares_the_yardsticks():
+@pytest.mark.slow
+def test_the_timeout_spares_the_oracle_baselines():
     study = plan(plugin("Hangs"), seeds=1, optimum_stride=5, bound=True)
     failures = run_study(study, "out", jobs=2, timeout=0.001).failures()
     assert [run.entry.label for run, _ in failures] == [plugin("Hangs")]
 
 
+@pytest.mark.slow
 def test_one_job_runs_a_model_that_cannot_be_pickled_and_two_say_why_not():
     lock = threading.Lock()
     scenario = load_scenario("diamond", {"slots": 5}).with_models(
@@ -107,6 +111,7 @@ def test_one_job_runs_a_model_that_cannot_be_pickled_and_two_say_why_not():
 
 
 @pytest.mark.parametrize("where", ["here", "dask"])
+@pytest.mark.slow
 def test_a_killed_study_leaves_no_process_behind(where, request):
     command = [COMMAND, "bench", "-c", plugin("Hangs"), "--seeds", "1", "--no-optimum"]
     if where == "dask":
@@ -125,6 +130,7 @@ def started():
 @pytest.mark.parametrize(
     ("how", "jobs"), [(signal.SIGKILL, 2), (signal.SIGINT, 1), (signal.SIGINT, 2)]
 )
+@pytest.mark.slow
 def test_a_killed_study_resumes_to_the_same_numbers_and_repeats_nothing(how, jobs):
     arguments = ["bench", "-c", plugin("Logged"), "--seeds", 8, "--slots", 50, "--out", "out"]
     Path("hold").touch()

@@ -3,11 +3,12 @@ from pathlib import Path
 
 import pytest
 
-from controllers.heuristics import ShortestPath
+from controllers.heuristics import Random, ShortestPath
 from covert_bench.report import study_report, write_report
 from covert_bench.study import load_results, plan_study, run_study
 from covert_bench.suite import plan, rankings, run_suite, tasks
 from covert_bench.suite.replay import worst_networks
+from covert_bench.suite.run import choose_folders
 from covert_env import InputError
 from tests.command_line import run, split_command, untimed
 
@@ -40,6 +41,12 @@ def test_the_published_tasks_play_network_k_with_seed_k_alone(one_rival):
     assert (manifest.bound, manifest.optimum_stride, manifest.suite.version) == (True, None, 2)
 
 
+def test_two_live_controllers_of_one_name_never_share_a_folder(one_rival):
+    manifest = plan.plan_suite({"mine": lambda: Random()}, ["small"], **SHORT).manifest
+    assert choose_folders(manifest, None)[0] != choose_folders(manifest, None)[0]
+
+
+@pytest.mark.slow
 def test_one_command_ranks_a_file_among_all_rivals_and_report_rebuilds_it():
     name = "&lt;$x$.py"
     Path(name).write_text(MINE.format(0))
@@ -78,6 +85,7 @@ def test_a_random_first_seed_is_new_each_time_and_is_printed_for_a_replay(one_ri
     assert all(each["bound_share"] >= each["covert_share"] for each in first.json())
 
 
+@pytest.mark.slow
 def test_a_class_from_python_is_ranked_and_its_replay_is_python(one_rival):
     class Mine(ShortestPath):
         pass
@@ -88,6 +96,7 @@ def test_a_class_from_python_is_ranked_and_its_replay_is_python(one_rival):
     assert names["episode"].metrics["covert_share"] == worst.share > 0
 
 
+@pytest.mark.slow
 def test_a_later_run_plays_only_what_is_new_and_keeps_the_earlier_ones(one_rival):
     Path("mine.py").write_text(MINE.format(0))
     first, count = runs_made(["mine.py:Mine"])

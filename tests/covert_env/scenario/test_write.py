@@ -1,6 +1,8 @@
+import threading
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from jsonschema import Draft202012Validator
@@ -8,6 +10,7 @@ from jsonschema import Draft202012Validator
 import covert_env
 from covert_env import Scenario, load_scenario
 from covert_env.scenario import builtin_names, fingerprint, json_schema, to_toml
+from covert_env.scenario.write import has_fingerprint
 from tests.scenarios import line
 from tests.strategies import random_scenario, seeds
 
@@ -74,6 +77,20 @@ def test_a_new_optional_key_leaves_fingerprints_alone():
 
     assert fingerprint(Later(**line())) == fingerprint(Scenario(**line()))
     assert fingerprint(Later(**line(novelty=2))) != fingerprint(Scenario(**line()))
+
+
+def test_a_model_that_cannot_be_pickled_matches_nothing():
+    lock = threading.Lock()
+    scenario = load_scenario("diamond").with_models(utility=lambda rates: lock and rates)
+    assert fingerprint(scenario) != fingerprint(scenario)
+
+
+def test_fingerprints_of_the_first_release_still_match():
+    plain = load_scenario("diamond")
+    assert fingerprint(plain) == "71eb517fe5e5f0bccfdbc452c0cb65f05a375af695a840e16091001232507c06"
+    stored = "649016c0480283822fc322421943606f64f5d2f52e717cba0d9cc314264a5819"
+    assert has_fingerprint(plain.with_models(utility=np.sqrt), stored)
+    assert not has_fingerprint(plain, stored)
 
 
 def test_python_models_show_in_the_fingerprint_and_the_file():

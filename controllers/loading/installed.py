@@ -4,8 +4,6 @@ import os
 import sys
 import sysconfig
 from functools import cache
-from importlib import metadata
-from importlib.util import find_spec
 from pathlib import Path
 
 OUR_PACKAGES = ("controllers", "covert_bench", "covert_env", "training")
@@ -27,31 +25,6 @@ def is_installed(module: str) -> bool:
     file = getattr(package, "__file__", None)
     places = [file] if file else list(getattr(package, "__path__", []))
     return all(map(is_installed_file, places)) if places else top in sys.stdlib_module_names
-
-
-def version_of(module: str) -> str:
-    """The version of the library that holds a module. It is empty for Python's and for ours."""
-    top = module.partition(".")[0]
-    source = None if top in OUR_PACKAGES or top in sys.stdlib_module_names else source_of(top)
-    return _version(top) if source and is_installed_file(source) else ""
-
-
-def source_of(module: str) -> Path | None:
-    """The file of a module's outermost package, found without importing it."""
-    try:
-        spec = find_spec(module.partition(".")[0])
-    except (ImportError, ValueError):
-        return None
-    return Path(spec.origin) if spec and spec.origin and spec.has_location else None
-
-
-@cache
-def _version(top: str) -> str:
-    try:
-        return metadata.version(top)
-    except metadata.PackageNotFoundError:
-        # Slow, so it is kept for libraries that are imported under another name than their own.
-        return " ".join(map(metadata.version, metadata.packages_distributions().get(top, [])))
 
 
 @cache

@@ -10,9 +10,10 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from controllers.loading.reads import LOG, state_of
-from covert_bench.study.manifest import Inputs, short_hash
-from covert_bench.study.store import MANIFEST
+from pydantic import BaseModel
+
+from covert_bench.reuse.digests import short_hash, state_of
+from covert_bench.reuse.reads import LOG
 
 _WEIGHTS = frozenset(
     {".bin", ".ckpt", ".dll", ".dylib", ".h5", ".hdf5", ".joblib", ".keras", ".mat", ".model"}
@@ -31,11 +32,13 @@ class Clues(NamedTuple):
     texts: frozenset[str] = frozenset()  # the strings in the code
     homes: frozenset[Path] = frozenset()  # the folders of the code
 
-    def merged(self, other: "Clues") -> "Clues":
-        """The clues of both."""
-        return Clues(
-            self.settings | other.settings, self.texts | other.texts, self.homes | other.homes
-        )
+
+class Inputs(BaseModel, frozen=True):
+    """What a run took from outside its key. It is part of a study's stored format."""
+
+    complete: bool = True  # False if that cannot be told, so the run is never reused
+    folder: str | None = None  # where relative paths started, if anything was read
+    states: dict[str, str] = {}  # a digest of each file, folder and `$VARIABLE`
 
 
 def suspects(clues: Clues, folder: Path) -> dict[str, str] | None:
@@ -81,7 +84,7 @@ def _tree(path: Path) -> Iterator[Path]:
     """The files at or below a path, without hidden ones, caches and the results of studies."""
     if path.is_file():
         yield path
-    elif not (path / MANIFEST).is_file():
+    elif not (path / "study.json").is_file():
         for entry in _listing(path):
             if not entry.name.startswith((".", "__pycache__")):
                 yield from _tree(entry)

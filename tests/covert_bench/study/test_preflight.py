@@ -16,6 +16,7 @@ pytestmark = pytest.mark.usefixtures("folder")
         ("def Mine(rate): time.sleep(600)", "timeout of 2 s"),
     ],
 )
+@pytest.mark.slow
 def test_a_crash_or_a_hang_before_the_first_slot_costs_only_that_row(code, cause):
     Path("mine.py").write_text(f"import os, time\n{code}")
     short = {"seeds": [0], "overrides": {"slots": 5}, "optimum_stride": None}

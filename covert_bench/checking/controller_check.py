@@ -1,4 +1,4 @@
-"""Trying a controller out, for the faults that would spoil a comparison without any error."""
+"""The controller check: it finds the faults that would spoil a comparison without any error."""
 
 import pickle
 import random
@@ -52,18 +52,20 @@ class _Recorder:
         return action
 
 
-def try_out(text: str, scenario: Scenario, slots: int, timeout: float | None = None) -> Findings:
+def check_controller(
+    text: str, scenario: Scenario, slots: int, timeout: float | None = None
+) -> Findings:
     """Run a controller, typed as on the command line, for a few short episodes in a child.
 
     `timeout` is in seconds, for all of them together.
     """
     try:
-        return call_alone(partial(_try_out, text, scenario, slots), timeout)
+        return call_alone(partial(_check_here, text, scenario, slots), timeout)
     except Lost as error:
         return Findings([failure_of_loss(error)], [])
 
 
-def _try_out(text: str, scenario: Scenario, slots: int) -> Findings:
+def _check_here(text: str, scenario: Scenario, slots: int) -> Findings:
     recipe = Recipe.parse(text)
 
     def play(controller: Controller, seed: int) -> _Recorder:

@@ -1,15 +1,14 @@
 """Which files some code reads as it runs, and whether they have changed since.
 
-Python announces each file that it opens to audit hooks. A C library's files pass unannounced.
+Python announces each file that it opens to audit hooks. A C library's files pass unannounced. A
+hook can never be removed, so only workers get one.
 """
 
-import hashlib
 import os
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache, lru_cache
 from importlib.util import source_from_cache
 from pathlib import Path
 from types import FrameType
@@ -17,7 +16,9 @@ from typing import Any
 
 import platformdirs
 
-from covert_env._support.installed import is_installed_file
+from controllers.loading.installed import is_installed_file
+from controllers.loading.workspace import Watcher, Workspace
+from covert_bench.reuse.digests import state_of
 
 LOG = "log"
 """In place of a digest, for a file that the code appended to before it ever read it."""
@@ -28,13 +29,12 @@ _LEAVES = frozenset(
     {"subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn", "os.fork", "socket.connect"}
 )
 _EVENTS = _LISTS | _OPENS_IN_C | _LEAVES | {"open", "os.rename"}
-_LARGE_BYTES = 1 << 20
 
 _watching: list["Reads"] = []
 _in_hook = threading.local()
 
 
-class Reads:
+class Reads(Watcher):
     """The files and folders that were read while this watched, each as it was at first."""
 
     def __init__(self) -> None:
@@ -46,7 +46,6 @@ class Reads:
     @contextmanager
     def watch(self) -> Iterator[None]:
         """Note what any thread reads meanwhile."""
-        _install_hook()
         _watching.append(self)
         try:
             yield
@@ -80,38 +79,14 @@ class Reads:
             self.files[path] = state_of(path)
 
 
-def state_of(path: str | Path) -> str:
-    """A digest of a file's content or of the names in a folder, or else why there is none."""
-    path = Path(path)
-    try:
-        if path.is_dir():
-            names = sorted(entry.name for entry in path.iterdir() if entry.name != "__pycache__")
-            return hashlib.sha256(ascii(names).encode()).hexdigest()
-        status = path.stat()
-        if not path.is_file():
-            return os.urandom(16).hex()  # A pipe never gives the same twice.
-        if status.st_size > _LARGE_BYTES:
-            return _large(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-        content = path.read_bytes()
-    except (OSError, ValueError):
-        return "unreadable"
-    is_code = path.suffix.lower() == ".py"
-    return hashlib.sha256(content.replace(b"\r\n", b"\n") if is_code else content).hexdigest()
+def start_watching() -> None:
+    """Have every workspace of this process note what its code reads. Call it once, in a worker."""
+    sys.addaudithook(_hook)
+    Workspace.new_watcher = Reads
 
 
 def _size(path: str) -> int:
     return Path(path).stat().st_size if Path(path).exists() else 0
-
-
-@lru_cache(maxsize=4096)
-def _large(path: Path, *_stamp: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-@cache
-def _install_hook() -> None:
-    sys.addaudithook(_hook)
 
 
 def _hook(event: str, arguments: tuple[Any, ...]) -> None:
