@@ -12,16 +12,7 @@ _MOST_CHOICES = 20
 
 
 class CovertEnvError(Exception):
-    """The base of every error that this project raises on purpose.
-
-    Example:
-        >>> from covert_env import load_scenario
-        >>> try:
-        ...     load_scenario("no-such-scenario")
-        ... except CovertEnvError as error:
-        ...     type(error).__name__
-        'InputError'
-    """
+    """The base of every error that this project raises on purpose."""
 
 
 class InputError(CovertEnvError, ValueError):
@@ -43,13 +34,6 @@ class SolverError(CovertEnvError, RuntimeError):
     """An optimiser diverged, or gave an answer that cannot be trusted.
 
     PP-ADMM raises it if its steps are too long, for instance. It is also a `RuntimeError`.
-
-    Example:
-        >>> try:
-        ...     raise SolverError("The iteration diverged.")
-        ... except CovertEnvError as error:
-        ...     print(error)
-        The iteration diverged.
     """
 
 

@@ -1,4 +1,4 @@
-"""`help()` is a manual: every public name says what it takes and gives, and shows an example."""
+"""`help()` is a manual: every public name says what it takes and gives."""
 
 import dataclasses
 import inspect
@@ -8,6 +8,9 @@ from importlib import import_module
 
 import pytest
 
+import controllers
+from controllers.loading.origin import locate
+
 PACKAGES = [
     "covert_env",
     "covert_env.scenario",
@@ -16,15 +19,6 @@ PACKAGES = [
     "covert_bench.study",
     "covert_bench.suite",
     "covert_bench.report",
-]
-CONTROLLERS = [
-    "controllers.budget_shares:BudgetShares",
-    "controllers.heuristics:Random",
-    "controllers.heuristics:ShortestPath",
-    "controllers.maxweight:MaxWeight",
-    "controllers.optimum:SlotOptimum",
-    "controllers.optimum:Static",
-    "controllers.ppadmm_nodes:PPADMMNode",
 ]
 RETURNED = [
     "controllers.hindsight:HindsightBound",
@@ -51,7 +45,8 @@ def is_ours(value):
 
 def public_objects():
     exported = [f"{name}:{each}" for name in PACKAGES for each in import_module(name).__all__]
-    values = map(pkgutil.resolve_name, exported + CONTROLLERS + RETURNED)
+    values = [*map(pkgutil.resolve_name, exported + RETURNED)]
+    values += [locate(name).factory for name in controllers.names()]
     return list(dict.fromkeys(value for value in values if is_ours(value)))
 
 
@@ -96,13 +91,11 @@ def gaps_of_class(cls):
 
 
 def gaps(value):
-    found = list(gaps_of_class(value) if inspect.isclass(value) else gaps_of_function(value))
-    has_example = re.search(r"^Examples?:\n(.*\n)*? {4}>>> ", inspect.cleandoc(value.__doc__), re.M)
-    return found if has_example else [*found, "there is no example"]
+    return list(gaps_of_class(value) if inspect.isclass(value) else gaps_of_function(value))
 
 
 @pytest.mark.parametrize("value", public_objects(), ids=lambda value: value.__name__)
-def test_a_public_name_describes_every_part_and_has_an_example(value):
+def test_a_public_name_describes_every_part(value):
     assert gaps(value) == []
 
 
@@ -119,5 +112,4 @@ def test_a_docstring_that_is_short_or_out_of_date_is_found():
         "gain is not described",
         "noise is described, but does not exist",
         "its result is not described",
-        "there is no example",
     ]

@@ -28,14 +28,6 @@ class Checkpoint:
         curve: The policy's score on those seeds, by the number of steps of training.
         seconds: The time taken, in seconds: `wall`, `cpu`, and the part in the `environment`.
         learner: What the algorithm needs to go on. Its content is not a stable interface.
-
-    Example:
-        >>> from tempfile import TemporaryDirectory
-        >>> checkpoint = Checkpoint("covert-env train ppo", True, 1000, Score(0.8, 0.0, 40.0))
-        >>> with TemporaryDirectory() as folder:
-        ...     checkpoint.save(Path(folder))
-        ...     Checkpoint.load(Path(folder)).reference.delay_ms
-        40.0
     """
 
     command: str

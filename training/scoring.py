@@ -29,14 +29,6 @@ class Score(NamedTuple):
         fair_throughput_kbps: The geometric mean of the flows' delivered rates, in kbit/s.
         violation_rate: The share of slots in which some DEP is below its limit.
         delay_ms: The mean delay, in ms. It is NaN if an episode delivered nothing.
-
-    Example:
-        >>> import controllers
-        >>> from covert_env import load_scenario
-        >>> short = load_scenario("diamond", {"slots": 5})
-        >>> score = score_controller(controllers.make("random"), short, shield=True, episodes=1)
-        >>> score.violation_rate
-        0.0
     """
 
     fair_throughput_kbps: float

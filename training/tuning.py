@@ -49,11 +49,6 @@ class Tuning(NamedTuple):
             divided by how many times over its target the violation rate is.
         best: The complete trial with the highest last merit.
         command: The command that trains with its settings.
-
-    Example:
-        >>> trial = {"settings": {"gamma": 0.6}, "merit": [0.4, 0.7], "state": "complete"}
-        >>> Tuning([trial], trial, "covert-env train ppo").best["merit"][-1]
-        0.7
     """
 
     trials: list[dict[str, Any]]

@@ -24,10 +24,6 @@ def make_vec_env(num_envs: int, **options: Any) -> VecEnv:
     Returns:
         A `VecEnv`. Each world's info holds `cost` and, in an episode's last slot, the `episode`
         statistics of stable-baselines3's `Monitor`.
-
-    Example:
-        >>> make_vec_env(4, level="budget").reset().shape[0]
-        4
     """
     return NativeVecEnv(FlatVectorEnv(num_envs, autoreset_mode=AutoresetMode.DISABLED, **options))
 

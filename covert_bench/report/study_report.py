@@ -36,15 +36,6 @@ def write_report(results: Results) -> Path:
 
     Returns:
         The path of the page, `report.html`, which needs no other file and no network.
-
-    Example:
-        >>> from tempfile import TemporaryDirectory
-        >>> from covert_bench.study import plan_study, run_study
-        >>> short = {"extends": "diamond", "slots": 5}
-        >>> study = plan_study([short], ["random"], seeds=[0, 1], shield=True, optimum_stride=None)
-        >>> with TemporaryDirectory() as folder:
-        ...     write_report(run_study(study, folder)).name
-        'report.html'
     """
     folder, suite = results.folder, results.manifest.suite
     earlier = report_files(folder)

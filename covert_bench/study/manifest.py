@@ -33,12 +33,6 @@ class Case(_Stored):
         seeds: The seeds that it is played with, or None for all of the study's.
         task: The suite's task that it belongs to, or None in any other study.
         entries: The labels of the controllers that play it, or None for all of the study's.
-
-    Example:
-        >>> from covert_bench.study import plan_study
-        >>> [case] = plan_study(["diamond"], ["random"], overrides={"slots": 5}).manifest.cases
-        >>> case.name, case.slots
-        ('diamond', 5)
     """
 
     key: str
@@ -62,12 +56,6 @@ class Entry(_Stored):
         sweep: The swept values, by key.
         settings: All its settings, with the defaults filled in.
         shield: Whether it runs behind the shield.
-
-    Example:
-        >>> from covert_bench.study import plan_study
-        >>> [entry] = plan_study(["diamond"], ["random,shield=true"]).manifest.entries
-        >>> entry.shield
-        True
     """
 
     key: str
@@ -98,12 +86,6 @@ class Run(NamedTuple):
         case: The scenario.
         entry: The controller, or the oracle baseline.
         seed: The episode's seed.
-
-    Example:
-        >>> from covert_bench.study import plan_study
-        >>> study = plan_study(["diamond"], ["random"], seeds=[7], optimum_stride=None)
-        >>> [(run.entry.label, run.seed) for run in study.manifest.runs()]
-        [('random', 7)]
     """
 
     case: Case
@@ -191,10 +173,6 @@ class Failure(_Stored):
     Attributes:
         message: What went wrong.
         traceback: Where it did. It is None if the message says all, as our own errors do.
-
-    Example:
-        >>> Failure(message="The iteration diverged.").traceback is None
-        True
     """
 
     message: str

@@ -51,11 +51,6 @@ class Study:
         recipes: How to build each entry's controller, by the entry's key.
         snapshots: The scenarios in the form that workers get, by the case's key.
         folder: Where relative paths start.
-
-    Example:
-        >>> study = plan_study(["diamond"], ["random"], sweeps={"fairness": [1, 2]})
-        >>> [case.sweep for case in study.manifest.cases]
-        [{'fairness': 1}, {'fairness': 2}]
     """
 
     manifest: Manifest

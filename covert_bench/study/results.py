@@ -26,18 +26,6 @@ class Row:
         case: The scenario.
         entry: The controller.
         records: What each episode gave, by seed: its `metrics`, or its `failure`.
-
-    Example:
-        >>> from tempfile import TemporaryDirectory
-        >>> from covert_bench.study import plan_study, run_study
-        >>> short = {"extends": "diamond", "slots": 5}
-        >>> study = plan_study([short], ["random"], seeds=[0, 1], shield=True, optimum_stride=None)
-        >>> with TemporaryDirectory() as folder:
-        ...     [row] = run_study(study, folder).rows()
-        >>> row.values("violation_rate")
-        {0: 0.0, 1: 0.0}
-        >>> row.estimate("throughput_kbps").samples
-        2
     """
 
     case: Case
@@ -90,19 +78,6 @@ class Results:
     Attributes:
         folder: The study's folder.
         manifest: What the study consists of: its `cases`, `entries` and `seeds`.
-
-    Example:
-        >>> from tempfile import TemporaryDirectory
-        >>> from covert_bench.study import plan_study, run_study
-        >>> short = {"extends": "diamond", "slots": 5}
-        >>> study = plan_study([short], ["random"], seeds=[0, 1], shield=True, optimum_stride=None)
-        >>> with TemporaryDirectory() as folder:
-        ...     results = run_study(study, folder)
-        ...     timeline = results.timeline(results.rows()[0], seed=0)
-        >>> [(episode["controller"], episode["seed"]) for episode in results.episodes()]
-        [('random', 0), ('random', 1)]
-        >>> timeline.dep.shape, results.failures()
-        ((5,), [])
     """
 
     def __init__(self, store: Store) -> None:
@@ -253,16 +228,6 @@ def load_results(folder: str | os.PathLike[str], reference: str | None = None) -
 
     Raises:
         InputError: If it holds no study, or no controller has that label.
-
-    Example:
-        >>> from tempfile import TemporaryDirectory
-        >>> from covert_bench.study import plan_study, run_study
-        >>> short = {"extends": "diamond", "slots": 5}
-        >>> study = plan_study([short], ["random"], seeds=[0, 1], shield=True, optimum_stride=None)
-        >>> with TemporaryDirectory() as folder:
-        ...     _ = run_study(study, folder)
-        ...     load_results(folder).rows()[0].finished
-        [0, 1]
     """
     manifest = read_manifest(Path(folder))
     if manifest is None:

@@ -62,10 +62,12 @@ def run_study(
     Example:
         >>> from tempfile import TemporaryDirectory
         >>> from covert_bench.study import plan_study
-        >>> study = plan_study(["diamond"], ["random"], seeds=[7], overrides={"slots": 5})
+        >>> short = {"extends": "diamond", "slots": 5}
+        >>> study = plan_study([short], ["random"], seeds=[0, 1], shield=True, optimum_stride=None)
         >>> with TemporaryDirectory() as folder:
-        ...     [row.finished for row in run_study(study, folder).rows()]
-        [[7]]
+        ...     [row] = run_study(study, folder).rows()
+        >>> row.values("violation_rate")
+        {0: 0.0, 1: 0.0}
     """
     Workspace.withdraw_paths()
     manifest = study.manifest

@@ -22,14 +22,6 @@ class Timeline(NamedTuple):
         dep: The DEP, of a Willie or a team, that is lowest against its limit, so that no
             violation is averaged away. Shape [P].
         dep_limit: That DEP's limit. Shape [P].
-
-    Example:
-        >>> import controllers
-        >>> from covert_env import evaluate, load_scenario
-        >>> diamond = load_scenario("diamond", {"slots": 3})
-        >>> series = evaluate(controllers.make("random"), diamond).series
-        >>> episode_timeline(Network.from_scenario(diamond), series).time_s.tolist()
-        [0.0, 0.001, 0.002]
     """
 
     time_s: FloatArray

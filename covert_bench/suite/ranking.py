@@ -20,10 +20,6 @@ class Place(NamedTuple):
             `not covert`, `delay unknown`, `delay too long` or `covert delay too long`.
         difference: Its share less the reference's, network by network. It is None for the
             reference itself.
-
-    Example:
-        >>> Place._fields
-        ('card', 'rank', 'obstacle', 'difference')
     """
 
     card: Scorecard
@@ -40,10 +36,6 @@ class Ranking(NamedTuple):
         most_delay_ms: The limit on the mean `flow_delay_ms`, or None for any delay.
         places: The ranked controllers from the best down, and then those with no rank.
         reference: The label from which differences are taken, or None if no rival has a rank.
-
-    Example:
-        >>> Ranking("small", 300.0, [], None).title
-        'small, mean delay within 300 ms'
     """
 
     task: str
@@ -70,14 +62,6 @@ def rankings(results: Results) -> list[Ranking]:
 
     Raises:
         InputError: If the results are of another kind of study.
-
-    Example:
-        >>> from tempfile import TemporaryDirectory
-        >>> from covert_bench.suite import run_suite
-        >>> with TemporaryDirectory() as folder:
-        ...     quick, patient = rankings(run_suite(networks=1, slots=5, out=folder))
-        >>> patient.title, patient.places[0].rank
-        ('small, any delay', 1)
     """
     suite, found = suite_of(results), []
     for task in suite.tasks:

@@ -61,11 +61,11 @@ def run_suite(
     Example:
         >>> from tempfile import TemporaryDirectory
         >>> from controllers.heuristics import Random
+        >>> from covert_bench.suite import rankings
         >>> with TemporaryDirectory() as folder:
         ...     results = run_suite({"mine": Random}, networks=1, slots=5, out=folder)
-        >>> first = next(results.episodes())
-        >>> first["task"], first["scenario"], first["controller"]
-        ('small', 'small@0', 'mine')
+        >>> [ranking.title for ranking in rankings(results)]
+        ['small, mean delay within 300 ms', 'small, any delay']
     """
     study = plan_suite(
         controllers,

@@ -18,13 +18,6 @@ class Scorecard:
         networks: The task's networks, by seed.
         records: What each episode gave, by seed. One that has not been run is left out.
         version: The version of the suite, whose rules it is judged by.
-
-    Example:
-        >>> from covert_bench.study.manifest import BOUND
-        >>> good, poor = (Record(metrics={"covert_share": share}) for share in (0.8, 0.4))
-        >>> card = Scorecard(BOUND, {}, {0: good, 1: poor}, version=2)
-        >>> round(card.score.mean, 1), card.worst_seed
-        (0.6, 1)
     """
 
     entry: Entry

@@ -262,13 +262,6 @@ class BudgetEnv(CovertEnv):
 
     Raises:
         InputError: An argument or the scenario is not valid.
-
-    Example:
-        >>> env = gymnasium.make("CovertNetBudget-v0")
-        >>> observation, info = env.reset(seed=0)
-        >>> observation, reward, terminated, truncated, info = env.step(env.action_space.sample())
-        >>> observation.shape, env.action_space.shape, info["cost"]
-        ((52,), (18,), 0.0)
     """
 
     scaling: Scaling

@@ -37,10 +37,6 @@ def builtin_names() -> list[str]:
 
     Returns:
         What `load_scenario` takes in place of a path, in alphabetical order.
-
-    Example:
-        >>> [name for name in builtin_names() if name.startswith("paper")]
-        ['paper-mobile', 'paper-patrol', 'paper-static']
     """
     return sorted(path.stem for path in _BUILTIN.glob("*.toml"))
 

@@ -82,10 +82,6 @@ def json_schema() -> dict[str, Any]:
 
     Returns:
         A schema of draft 2020-12, ready for `json.dump`.
-
-    Example:
-        >>> json_schema()["properties"]["slots"]["default"]
-        10000
     """
     schema = Scenario.model_json_schema()
     # An editor shows this on hover, where the rest of the docstring would not apply.

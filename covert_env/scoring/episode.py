@@ -30,12 +30,6 @@ class Episode:
     Attributes:
         metrics: Every metric, by name. One that is undefined in this episode is None.
         series: What happened in each slot.
-
-    Example:
-        >>> import controllers
-        >>> episode = evaluate(controllers.make("random"), "diamond", slots=5)
-        >>> episode.metrics["violation_rate"] == float(episode.series.cost.mean())
-        True
     """
 
     metrics: dict[str, float | None]

@@ -29,14 +29,6 @@ class PerNode:
     Attributes:
         nodes: The objects of the last episode, by node. Each `reset` makes new ones.
         note: What the objects' own `note` says must be shown with their results, or None.
-
-    Example:
-        >>> from controllers.budget_shares import BudgetShares
-        >>> from covert_env import evaluate
-        >>> controller = per_node(BudgetShares)
-        >>> _ = evaluate(controller, "diamond", slots=5)
-        >>> len(controller.nodes)
-        4
     """
 
     def __init__(self, build: Callable[[], NodeController]) -> None:

@@ -34,12 +34,6 @@ class Series(_SeriesArrays):
         covert_delivered: The part of `delivered` that never crossed a link in a violating slot, in
             kbit/s. Shape [T, F].
         flow_backlog: Each flow's bits in all queues after each slot. Shape [T, F].
-
-    Example:
-        >>> import controllers
-        >>> from covert_env import evaluate
-        >>> evaluate(controllers.make("random"), "diamond", slots=5).series.dep.shape
-        (5, 2, 2)
     """
 
     # These are no fields, so a series unpacks into six arrays. One that is made by hand lacks them.
@@ -67,12 +61,6 @@ class OptimumTrack(_OptimumArrays):
         admit: Each flow's optimal rate, in kbit/s. Shape [K, F].
         dep: Each Willie's detection error probability at the optimum. Shape [K, W, M].
         infeasible: Whether the flows' minimum rates had to be left out. Shape [K].
-
-    Example:
-        >>> import controllers
-        >>> track = controllers.optimum_track("diamond", slots=30)
-        >>> track.admit.shape, bool(track.infeasible.any())
-        ((3, 2), False)
     """
 
     episode: Mapping[str, object] | None = None

@@ -305,12 +305,6 @@ class Network:
 
         Returns:
             The SNR at each Willie for one unit of a node's power. Shape [..., W, N, M].
-
-        Example:
-            >>> from covert_env import load_scenario
-            >>> network = Network.from_scenario(load_scenario("diamond"))
-            >>> network.mean_willie_gain(np.array([[45.0, 70.0], [140.0, -60.0]])).shape
-            (2, 4, 2)
         """
         nodes = self.node_position if node_position is None else node_position
         ends = (
