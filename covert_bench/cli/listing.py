@@ -11,10 +11,10 @@ from covert_env.errors import CovertEnvError
 def list_choices() -> None:
     """List the scenarios, the families of networks, the suite's tasks and the controllers."""
     import controllers
-    from covert_bench.suite.tasks import TASKS
     from covert_bench.syntax import format_label
     from covert_env.scenario import builtin_names
     from covert_env.scenario.families import FAMILIES
+    from covert_env.scenario.tasks import TASKS
 
     header = ["Name", "Description", "Nodes", "Flows", "Willies"]
     rows = [_scenario(name) for name in builtin_names()]

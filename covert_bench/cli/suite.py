@@ -101,7 +101,7 @@ def suite(
     """
     from covert_bench.suite.plan import plan_suite
     from covert_bench.suite.run import choose_folders
-    from covert_bench.suite.tasks import DEFAULT_TASK
+    from covert_env.scenario.tasks import DEFAULT_TASK
 
     # A user's file runs as it loads, and what it prints is no result.
     with output_to_stderr():

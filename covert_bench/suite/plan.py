@@ -10,10 +10,10 @@ from typing import Literal, NamedTuple
 
 from covert_bench.study.manifest import Case, Entry, PlayedTask, SuiteFacts
 from covert_bench.study.plan import Controllers, Study, case_key, plan_study
-from covert_bench.suite.rules import VERSION
-from covert_bench.suite.tasks import RIVALS, RIVALS_UNDER_CONTROL, Task, choose_tasks
+from covert_bench.suite.rules import RIVALS, RIVALS_UNDER_CONTROL, VERSION
 from covert_env.errors import InputError, whole_number
 from covert_env.scenario import Scenario, draw, load_scenario
+from covert_env.scenario.tasks import Task, choose_tasks
 
 MOST_NETWORKS = 10_000
 # Too many for a controller to search, and few enough digits for a spreadsheet to keep them all.

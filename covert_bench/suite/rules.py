@@ -1,4 +1,4 @@
-"""How each version of the suite judges its episodes. A stored run keeps the rules that it had."""
+"""The suite's rivals, and how each version judges episodes. A stored run keeps its own rules."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -7,6 +7,27 @@ from covert_env.errors import InputError
 
 VERSION = 2
 MOST_DELAY_MS = 300.0
+
+RIVALS = (
+    "pp-admm",
+    "pp-admm,shield=true",
+    "shortest-path",
+    "pp-admm-fast",
+    "max-weight",
+    "guided",
+)
+"""The built-in controllers that a task ranks, as they are typed."""
+
+RIVALS_UNDER_CONTROL = (
+    "pp-admm",
+    "shortest-path",
+    "pp-admm-fast",
+    "max-weight",
+    "guided",
+    "pp-admm-nodes",
+    "budget-shares",
+)
+"""Those of a task with `control`, which has no shield."""
 
 
 class Rules(NamedTuple):

@@ -11,7 +11,7 @@ from covert_bench.study.manifest import Manifest
 from covert_bench.study.plan import Controllers
 from covert_bench.study.store import MANIFEST
 from covert_bench.suite.plan import plan_suite
-from covert_bench.suite.tasks import DEFAULT_TASK
+from covert_env.scenario.tasks import DEFAULT_TASK
 
 HOME = RESULTS / "suite"
 

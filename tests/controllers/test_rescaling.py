@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 import controllers
 from controllers.loading.origin import locate
 from controllers.registry import settings_of
-from covert_bench.suite.tasks import RIVALS, RIVALS_UNDER_CONTROL, TASKS
+from covert_bench.suite.rules import RIVALS, RIVALS_UNDER_CONTROL
 from covert_env import Network, evaluate, load_scenario
 from covert_env.scenario import parse_value
+from covert_env.scenario.tasks import TASKS
 from tests.rescaling import rescaled
 
 SLOTS = 600

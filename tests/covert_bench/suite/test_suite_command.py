@@ -6,10 +6,11 @@ import pytest
 from controllers.heuristics import Random, ShortestPath
 from covert_bench.report import study_report, write_report
 from covert_bench.study import load_results, plan_study, run_study
-from covert_bench.suite import plan, rankings, run_suite, tasks
+from covert_bench.suite import plan, rankings, rules, run_suite
 from covert_bench.suite.replay import worst_networks
 from covert_bench.suite.run import choose_folders
 from covert_env import InputError
+from covert_env.scenario import tasks
 from tests.command_line import run, split_command, untimed
 
 MINE = "from controllers.heuristics import ShortestPath\nclass Mine(ShortestPath):\n    edit = {}\n"
@@ -53,7 +54,7 @@ def test_one_command_ranks_a_file_among_all_rivals_and_report_rebuilds_it():
     finished = run("suite", "-c", f"{name}:Mine", *FLAGS, "--out", "out")
     assert finished.code == 0, finished.err
     first_words = [line.split()[0] for line in finished.out.splitlines() if "±" in line]
-    assert {f"{name}:Mine", *tasks.RIVALS} <= set(first_words)
+    assert {f"{name}:Mine", *rules.RIVALS} <= set(first_words)
     assert "Not the task as published: seeds 1000 to 1001, with 30 slots" in finished.out
     page = Path("out/report.html").read_text("utf-8")
     assert (page.count("<img"), name in page, "&amp;lt;$x$.py" in page) == (3, False, True)

@@ -1,31 +1,10 @@
-"""What the suite consists of. A released task never changes: a different one gets another name."""
+"""The tasks of the suite. A released task never changes: a different one gets another name."""
 
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from covert_env.errors import InputError, suggest
-
-RIVALS = (
-    "pp-admm",
-    "pp-admm,shield=true",
-    "shortest-path",
-    "pp-admm-fast",
-    "max-weight",
-    "guided",
-)
-"""The built-in controllers that a task ranks, as they are typed."""
-
-RIVALS_UNDER_CONTROL = (
-    "pp-admm",
-    "shortest-path",
-    "pp-admm-fast",
-    "max-weight",
-    "guided",
-    "pp-admm-nodes",
-    "budget-shares",
-)
-"""Those of a task with `control`, which has no shield."""
 
 
 class Task(NamedTuple):
