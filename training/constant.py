@@ -87,7 +87,7 @@ class ConstantSearch:
         """The long-run reward of each candidate, with all of them on the same channels."""
         began, env, network = process_time(), self._env, self._env.network
         room = env.slots - self._slots + 1
-        starts = draw_starts(env.scenario, self._settings.worlds, room, self._rng)
+        starts = draw_starts(env, self._settings.worlds, room, self._rng)
         env.set_state([start for start in starts for _ in candidates])
         actions = np.tile(candidates.clip(-1, 1), (len(starts), 1))
         delivered, cost = np.zeros((env.num_envs, network.num_flows)), np.zeros(env.num_envs)

@@ -63,9 +63,9 @@ class Worlds(Batch):
         """The stage of one class."""
         return next(stage for stage in self.stages if isinstance(stage, kind))
 
-    def begin(self, b: int, rng: np.random.Generator) -> None:
-        """Start a new episode in one world. Its `info` is then that of a silent slot."""
-        self._enter(b, Channels(self.scenario, self.network, draw_key(rng)), 0)
+    def begin(self, b: int, rng: np.random.Generator, slot: int = 0) -> None:
+        """Start a new episode in one world, as if it had been silent until this slot."""
+        self._enter(b, Channels(self.scenario, self.network, draw_key(rng)), slot)
         for stage in self.stages:
             stage.begin(b)
 

@@ -1,7 +1,10 @@
 """What a violation costs a learner, and where it learns."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
+from gymnasium.utils import seeding
 
 from covert_env.envs.single import FlatEnv
 from covert_env.envs.vector import FlatVectorEnv
@@ -49,12 +52,11 @@ def test_the_price_stands_still_at_the_target():
 
 
 def test_seed_0_trains_on_training_episodes_spread_over_their_length(monkeypatch):
-    inner, used = worlds(8), []
-    reset = FlatVectorEnv.reset
-    monkeypatch.setattr(
-        FlatVectorEnv, "reset", lambda env, seed: used.extend(seed) or reset(env, seed=seed)
-    )
+    inner = worlds(8)
+    generator = Mock(wraps=seeding)
+    monkeypatch.setattr("training.episodes.seeding", generator)
     observations, _ = TrainingEpisodes(inner).reset(seed=0)
+    used = [call.args[0] for call in generator.np_random.call_args_list]
     slots = [state.world.slot for state in inner.get_state()]
     assert len(set(used)) == 8
     assert min(used) >= TRAINING_SEEDS.start > max(VALIDATION_SEEDS) >= 1000
@@ -65,3 +67,16 @@ def test_seed_0_trains_on_training_episodes_spread_over_their_length(monkeypatch
     seen = [single.step(SILENT)[0] for _ in range(slots[3])][-1]
     gains = [name.startswith("willie_gain") for name in single.observation_names]
     np.testing.assert_array_equal(observations[3, gains], seen[gains])
+
+
+def test_a_team_has_heard_nothing_before_a_late_start():
+    fresh, used = (worlds(4, teams=[{"name": "all", "memory_ms": 30.0}]) for _ in range(2))
+    used.reset(seed=0)
+    for _ in range(40):
+        used.step(np.tile(LOUD, (4, 1)))
+    for env in (fresh, used):
+        TrainingEpisodes(env).reset(seed=1)
+    for _ in range(10):
+        new, old = (env.step(np.zeros((4, 9)))[-1]["team_dep"] for env in (fresh, used))
+        np.testing.assert_array_equal(new, old)
+    assert ((new > 0) & (new < 1)).all()

@@ -237,3 +237,16 @@ def test_a_damaged_or_later_checkpoint_is_explained(tmp_path):
 def test_divergence_is_a_short_error(tmp_path):
     with pytest.raises(SolverError, match="Try a learning_rate below"):
         small("ppo", tmp_path, learning_rate=1e30)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("algorithm", ["ppo", "constant"])
+@pytest.mark.parametrize(
+    "changes",
+    [{"extends": "patient-willies"}, {"extends": "diamond", "control": {"delay_ms": 2.0}}],
+    ids=["teams", "control"],
+)
+def test_it_trains_where_a_world_remembers_more_than_its_queues(tmp_path, algorithm, changes):
+    scenario, settings = changes | {"slots": 100}, SMALL[algorithm]
+    curve = train(algorithm, tmp_path, scenario=scenario, shield=False, **settings).curve
+    assert max(curve) >= settings["steps"]

@@ -70,8 +70,10 @@ class TeamDetection(Stage):
                     own.headroom[b, t] = headroom(teams, window, t)
 
     def begin(self, b: int) -> None:
-        """A window's entries are written before they are read, so they need no clearing."""
+        """Entries are written before they are read, but for those of slots that are skipped."""
         super().begin(b)
+        for part in self._written(b):
+            self.arrays.windows.recent[b, :, part] = 0.0
         self.arrays.windows.held[b], self.arrays.headroom[b] = 0.0, self.arrays.teams.limit
 
     def save(self, b: int) -> Saved:
