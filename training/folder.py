@@ -47,11 +47,11 @@ class Folder:
             settings = make_settings(algorithm, changes)
             self._require_empty()
             return settings, load_source(settings.default_scenario if source is None else source)
-        record, family = self._read(), self.family()
+        record = self._read()
         chosen = self.source() if source is None else load_source(source)
         if algorithm != record["algorithm"]:
             raise self._differs(f"{record['algorithm']}, not {algorithm}")
-        same_kind = isinstance(chosen, Draws) == (family is not None)
+        same_kind = isinstance(chosen, Draws) == (record.get("family") is not None)
         if not (same_kind and self._was_on(example_of(chosen), record["scenario_fingerprint"])):
             raise self._differs("another scenario")
         before = make_settings(algorithm, record["settings"])
@@ -89,18 +89,15 @@ class Folder:
             )
             yield
 
-    def family(self) -> Draws | None:
-        """The family that the stored work is on, if it is not on one scenario."""
+    def source(self) -> Scenario | Draws:
+        """The scenario or the family that the stored work is on."""
         if (family := self._read().get("family")) is None:
-            return None
+            return load_source(self.path / "scenario.toml")
         try:
-            return Draws(family["name"], dict(family["changes"]))
+            draws = Draws(family["name"], dict(family["changes"]))
         except (LookupError, TypeError, ValueError):
             raise InputError(f"{self._file} is damaged: its family is {family!r:.60}.") from None
-
-    def source(self) -> Scenario | Draws:
-        """What the stored work is on."""
-        return load_source(self.family() or self.path / "scenario.toml")
+        return load_source(draws)
 
     def update(self, **entries: Any) -> None:
         """Add to the record, on disk too."""

@@ -17,6 +17,7 @@ from covert_env.scenario.draws import VALIDATION_SEEDS, Draws
 from covert_env.scoring.formulas import geometric_mean, while_on
 from covert_env.spaces.fields import observation_layout
 from covert_env.world.schedule import Schedule
+from training.hyperparameters import Settings
 
 
 class Score(NamedTuple):
@@ -36,10 +37,9 @@ class Score(NamedTuple):
     delay_ms: float
 
 
-def score_policy(
-    policy: Policy | GraphPolicy, source: Scenario | Draws, *, shield: bool, episodes: int
-) -> Score:
-    """What `score_controller` would give, with all the episodes in one batch where they can be."""
+def score_policy(policy: Policy | GraphPolicy, source: Scenario | Draws, run: Settings) -> Score:
+    """What `score_controller` would give, in a quarter of the time where one batch can play it."""
+    shield, episodes = run.shield, run.validation_episodes
     if isinstance(policy, GraphPolicy):
         return score_controller(Steered(policy), source, shield=shield, episodes=episodes)
     # Under control the observations' backlogs are late, and would give a wrong delay.
@@ -56,10 +56,9 @@ def score_policy(
         cost += info["cost"]
         backlog += backlog_of(observations).sum(axis=(1, 2))
     total, time_on = delivered.sum(axis=1), Schedule(source).time_on(env.slots)
+    rates = while_on(delivered / env.slots, time_on)
     return Score(
-        float(
-            np.mean([geometric_mean(rates) for rates in while_on(delivered / env.slots, time_on)])
-        ),
+        float(np.mean([geometric_mean(each) for each in rates])),
         float(cost.mean() / env.slots),
         float(np.mean(backlog / np.where(total > 0, total, np.nan))),
     )

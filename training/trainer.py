@@ -119,12 +119,8 @@ class _Run:
         """Score the policy, and write the checkpoint before all that is made from it."""
         settings, folder, policy = self._settings, self._folder, self.learner.policy()
         if self.learner.steps not in checkpoint.curve:
-            score = checkpoint.curve[self.learner.steps] = score_policy(
-                policy,
-                self._scenario,
-                shield=settings.shield,
-                episodes=settings.validation_episodes,
-            )
+            score = score_policy(policy, self._scenario, settings)
+            checkpoint.curve[self.learner.steps] = score
             for name, value in score._asdict().items():
                 self._logger.record(f"validation/{name}", value)
             self._logger.dump(self.learner.steps)

@@ -158,11 +158,10 @@ def _run_trial(trial: optuna.Trial, base: Settings, scenario: Scenario | Draws) 
     settings = _changed(base, trial.params)
     learner = make_learner(settings, scenario, Logger(None, []))
     merits: list[float] = []
-    state, episodes = "complete", settings.validation_episodes
+    state = "complete"
     try:
         for _ in stages(learner, settings, None):
-            score = score_policy(learner.policy(), scenario, shield=base.shield, episodes=episodes)
-            merits.append(_merit(score, settings))
+            merits.append(_merit(score_policy(learner.policy(), scenario, settings), settings))
             trial.report(merits[-1], len(merits) - 1)
             if learner.steps < settings.steps and trial.should_prune():
                 state = "pruned"

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+import controllers
 from covert_bench.isolation import Cancelled, Lost, call_alone
 from covert_env import Network, Scenario
 from covert_env._support.arrays import FloatArray
@@ -55,8 +56,6 @@ def solve_feasibility(
 
 
 def _solver_finds_a_plan(scenario: Scenario) -> bool:
-    import controllers
-
     return controllers.solve(scenario).status != "infeasible"
 
 

@@ -6,20 +6,8 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from covert_bench.cli.options import (
-    FreshOption,
-    JobsOption,
-    JsonOption,
-    OverwriteOption,
-    ReferenceOption,
-    SchedulerOption,
-    SetOption,
-    TimeoutOption,
-    overrides,
-    typed_command,
-)
-from covert_bench.cli.report import present
-from covert_bench.cli.running import run_with_progress
+from covert_bench.cli import options
+from covert_bench.cli.report import run_and_report
 from covert_bench.cli.terminal import say
 from covert_bench.output.streams import output_to_stderr
 from covert_env.errors import InputError
@@ -65,7 +53,7 @@ def bench(
     seeds: Annotated[int, Option(min=1, max=_MOST_SEEDS, metavar="N", help="Episodes each.")] = 5,
     first_seed: Annotated[int, Option(min=0, metavar="S", help="The first seed.")] = 0,
     slots: Annotated[int | None, Option(min=1, metavar="N", help="An episode's length.")] = None,
-    assignments: SetOption = None,
+    assignments: options.SetOption = None,
     sweep: _Sweeps = None,
     shield: Annotated[bool, Option("--shield", help="Shield every controller.")] = False,
     no_optimum: Annotated[bool, Option("--no-optimum", help="Leave the optimum out.")] = False,
@@ -73,14 +61,14 @@ def bench(
         int, Option(min=1, metavar="K", help="Solve the optimum in one slot in K.")
     ] = 10,
     bound: Annotated[bool, Option("--bound", help="Add the hindsight bound.")] = False,
-    reference: ReferenceOption = None,
-    jobs: JobsOption = 1,
-    scheduler: SchedulerOption = None,
-    timeout: TimeoutOption = None,
+    reference: options.ReferenceOption = None,
+    jobs: options.JobsOption = 1,
+    scheduler: options.SchedulerOption = None,
+    timeout: options.TimeoutOption = None,
     out: _Out = None,
-    overwrite: OverwriteOption = False,
-    fresh: FreshOption = False,
-    as_json: JsonOption = False,
+    overwrite: options.OverwriteOption = False,
+    fresh: options.FreshOption = False,
+    as_json: options.JsonOption = False,
 ) -> None:
     """Compare controllers on the same seeds.
 
@@ -91,7 +79,7 @@ def bench(
     from covert_bench.study.plan import DefaultControllers
     from covert_bench.syntax import parse_sweeps
 
-    changes = overrides(assignments)
+    changes = options.overrides(assignments)
     if slots is not None and changes.setdefault("slots", slots) != slots:
         raise InputError("--slots and --set slots disagree. Choose one.")
     defaults = [name for name in _DEFAULT_CONTROLLERS if not (shield and "shield" in name)]
@@ -108,18 +96,18 @@ def bench(
             bound=bound,
             reference=reference,
             timeout=timeout,
-            command=typed_command(context),
+            command=options.typed_command(context),
         )
     folder = out or own_folder(study.manifest, RESULTS, study.manifest.cases[0].name)
     if not no_optimum and any(len(s.nodes) > _SLOW_NODES for s in study.scenarios.values()):
         say("The optimum of a large network is slow: see --optimum-stride and --no-optimum.")
-    results = run_with_progress(
+    run_and_report(
         study,
         folder,
+        as_json,
         jobs=jobs,
         scheduler=scheduler,
         timeout=timeout,
         overwrite=overwrite,
         fresh=fresh,
     )
-    present(results, as_json)

@@ -1,18 +1,18 @@
-"""`covert-env report`."""
+"""`covert-env report`, and the run of a study that `bench` and `suite` follow with a report."""
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from covert_bench.cli.options import JsonOption, ReferenceOption
-from covert_bench.cli.terminal import complain, print_json, print_table, say
+from covert_bench.cli.terminal import complain, print_json, print_table, progress_bar, say
 from covert_bench.output.streams import output_to_stderr
 from covert_bench.output.text import printable
 
 if TYPE_CHECKING:
-    from covert_bench.study import Results
+    from covert_bench.study import Results, Study
     from covert_bench.study.manifest import Failure
 
 
@@ -24,10 +24,28 @@ def report(
     """Rebuild a study's report from what is stored."""
     from covert_bench.study import load_results
 
-    present(load_results(folder, reference), as_json)
+    _present(load_results(folder, reference), as_json)
 
 
-def present(results: "Results", as_json: bool) -> None:
+def run_and_report(
+    study: "Study", folder: Path, as_json: bool, *, fresh: bool, **options: Any
+) -> None:
+    """Run a study under a progress bar, and report it. `options` are those of `run_study`."""
+    from covert_bench.study import run_study
+    from covert_bench.study.store import run_files
+
+    if not fresh and run_files(folder):
+        say(f"Found stored episodes in {folder}. To run them again, add --fresh.")
+    try:
+        with output_to_stderr(), progress_bar("Running") as progress:
+            results = run_study(study, folder, fresh=fresh, progress=progress, **options)
+    except KeyboardInterrupt:
+        say(f"Stopped. Finished episodes are in {folder}, and the same command goes on from them.")
+        raise
+    _present(results, as_json)
+
+
+def _present(results: "Results", as_json: bool) -> None:
     """Print the results and write their report. A failed episode decides the exit code."""
     from covert_bench.report.study_report import grouped_failures, write_report
     from covert_bench.report.study_tables import main_table

@@ -31,16 +31,17 @@ def reproduce(
     from covert_bench.paper import effort
     from covert_bench.paper.reproduction import reproduce_paper
 
-    reproduction = reproduce_paper(
-        out or Path("results", "paper-quick" if quick else "paper"),
+    page = (out or Path("results", "paper-quick" if quick else "paper")) / "report.html"
+    tables = reproduce_paper(
+        page,
         effort.QUICK if quick else effort.FULL,
         jobs=jobs,
         overwrite=overwrite,
         command=typed_command(context),
         stage=progress_bar,
     )
-    for table in reproduction.tables:
+    for table in tables:
         print_table(table)
     if quick:
         say("These numbers are from too few runs to quote. For the real ones, leave out --quick.")
-    say(f"Report: {reproduction.page}")
+    say(f"Report: {page}")

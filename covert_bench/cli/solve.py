@@ -5,13 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from covert_bench.cli.options import (
-    JsonOption,
-    ScenarioArgument,
-    SeedOption,
-    SetOption,
-    read_scenario,
-)
+from covert_bench.cli import options
 from covert_bench.cli.terminal import print_json, print_table
 from covert_bench.output.table import Table
 from covert_bench.output.text import printable
@@ -26,16 +20,16 @@ _IDLE = 1e-5
 
 
 def solve(
-    scenario: ScenarioArgument,
-    seed: SeedOption = 0,
-    assignments: SetOption = None,
-    as_json: JsonOption = False,
+    scenario: options.ScenarioArgument,
+    seed: options.SeedOption = 0,
+    assignments: options.SetOption = None,
+    as_json: options.JsonOption = False,
 ) -> None:
     """Find the optimum of slot 0, or that it is infeasible."""
     import controllers
     from covert_env import Network
 
-    loaded = read_scenario(scenario, assignments)
+    loaded = options.read_scenario(scenario, assignments)
     solution, name = controllers.solve(loaded, seed), printable(loaded.name)
     if as_json:
         arrays = {key: np.asarray(getattr(solution, key)).tolist() for key in _ARRAYS}

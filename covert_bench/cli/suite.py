@@ -6,17 +6,8 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from covert_bench.cli.options import (
-    FreshOption,
-    JobsOption,
-    JsonOption,
-    OverwriteOption,
-    SchedulerOption,
-    TimeoutOption,
-    typed_command,
-)
-from covert_bench.cli.report import present
-from covert_bench.cli.running import run_with_progress
+from covert_bench.cli import options
+from covert_bench.cli.report import run_and_report
 from covert_bench.cli.terminal import say
 from covert_bench.output.streams import output_to_stderr
 from covert_env.errors import whole_number
@@ -87,13 +78,13 @@ def suite(
     first_seed: _FirstSeed = 0,
     slots: _Slots = None,
     reference: _Reference = None,
-    jobs: JobsOption = 1,
-    scheduler: SchedulerOption = None,
-    timeout: TimeoutOption = None,
+    jobs: options.JobsOption = 1,
+    scheduler: options.SchedulerOption = None,
+    timeout: options.TimeoutOption = None,
     out: _Out = None,
-    overwrite: OverwriteOption = False,
-    fresh: FreshOption = False,
-    as_json: JsonOption = False,
+    overwrite: options.OverwriteOption = False,
+    fresh: options.FreshOption = False,
+    as_json: options.JsonOption = False,
 ) -> None:
     """Rank controllers on networks that they never saw.
 
@@ -112,15 +103,16 @@ def suite(
             first_seed=first_seed,
             slots=slots,
             reference=reference,
-            command=typed_command(context),
+            command=options.typed_command(context),
             timeout=timeout,
         )
     if first_seed == "random":
         say(f"To replay or resume this run, give --first-seed {study.manifest.seeds[0]}.")
     folder, earlier = choose_folders(study.manifest, out)
-    results = run_with_progress(
+    run_and_report(
         study,
         folder,
+        as_json,
         jobs=jobs,
         scheduler=scheduler,
         timeout=timeout,
@@ -128,4 +120,3 @@ def suite(
         fresh=fresh,
         borrow_from=earlier,
     )
-    present(results, as_json)

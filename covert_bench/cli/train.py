@@ -67,6 +67,8 @@ def train(
 ) -> None:
     """Train a policy. Its folder is then a controller: bench -c DIR."""
     import training
+    from covert_env.scenario.draws import example_of
+    from training.folder import Folder
 
     options = {"level": level, "shield": shield, "steps": steps, "seed": seed, "imitate": imitate}
     settings = stated(algorithm, others, **options, violation_target=violation_target)
@@ -86,10 +88,11 @@ def train(
             progress=progress,
             **settings,
         )
-    late = _has_control(out)
+    source = Folder(out, "run").source()
+    late = example_of(source).control is not None
     print_table(_summary(result, late))
     say(f"The learning curve is in {out / 'curve.png'}. To compare on unseen seeds, run:")
-    say(f"  {_bench_command(out, result, late)}")
+    say(f"  {_bench_command(out, source, result.shield, late)}")
 
 
 def stated(algorithm: str, others: list[str] | None, **options: Any) -> dict[str, Any]:
@@ -128,13 +131,6 @@ def _teacher(text: str) -> tuple["Controller", str]:
     return controllers.make(source, **settings), format_label(name, settings)
 
 
-def _has_control(out: Path) -> bool:
-    from covert_env.scenario.draws import example_of
-    from training.folder import Folder
-
-    return example_of(Folder(out, "run").source()).control is not None
-
-
 def _summary(result: "Checkpoint", late: bool) -> Table:
     from covert_env.scoring.metrics import METRICS
 
@@ -156,18 +152,15 @@ def _summary(result: "Checkpoint", late: bool) -> Table:
     return Table("On the validation seeds", header, rows, [result.command, timing])
 
 
-def _bench_command(out: Path, result: "Checkpoint", late: bool) -> str:
-    from training.folder import Folder
+def _bench_command(out: Path, source: "Scenario | Draws", shield: bool, late: bool) -> str:
+    from covert_env.scenario.draws import Draws
     from training.hyperparameters import set_options
 
-    policy = ["-c", f"{out},shield=true" if result.shield else str(out)]
-    family = Folder(out, "run").family()
-    if family is not None and not family.changes:
-        return join_command(["covert-env", "suite", "--task", family.name, *policy])
-    where = (
-        [str(out / "scenario.toml")]
-        if family is None
-        else [f"{family.name}@0", *set_options(family)]
-    )
+    policy = ["-c", f"{out},shield=true" if shield else str(out)]
+    where = [str(out / "scenario.toml")]
+    if isinstance(source, Draws):
+        if not source.changes:
+            return join_command(["covert-env", "suite", "--task", source.name, *policy])
+        where = [f"{source.name}@0", *set_options(source)]
     rival = "budget-shares" if late else "pp-admm,shield=true"
     return join_command(["covert-env", "bench", *where, "-c", rival, *policy])

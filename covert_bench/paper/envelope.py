@@ -1,15 +1,11 @@
 """The tracking envelope: PP-ADMM against the Willies' speed, one setting varied at a time."""
 
-from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
 from covert_bench.paper.effort import Effort
 from covert_bench.paper.tracking import SCENARIO
-from covert_bench.study import Results, Row, plan_study, run_study
-from covert_bench.study.manifest import OPTIMUM
+from covert_bench.study import Results, Row, Study, plan_study
 from covert_bench.syntax import format_label
-from covert_env import CovertEnvError
 
 MAPPED = ("tracking_error", "optimum_ratio", "violation_rate", "violation_depth")
 """The metrics that are mapped against speed."""
@@ -46,39 +42,28 @@ class Envelope(NamedTuple):
         return list(distinct.values())
 
 
-def map_envelope(
-    effort: Effort, folder: Path, jobs: int, progress: Callable[[int, int], None]
-) -> Envelope:
-    """Run the sweep, going on from any of its episodes that the folder holds."""
-    families = _families(effort.warm_start)
-    study = plan_study(
+def plan_envelope(effort: Effort) -> Study:
+    """Every setting at every speed."""
+    return plan_study(
         [SCENARIO],
-        [typed for family in families.values() for typed in family.values()],
+        [typed for family in _families(effort.warm_start).values() for typed in family.values()],
         seeds=range(effort.seeds),
         overrides={"slots": effort.slots},
         sweeps={_SPEED: sorted(effort.speeds_mps)},
         optimum_stride=effort.optimum_stride,
     )
-    results = run_study(study, folder, jobs=jobs, overwrite=True, progress=progress)
-    require_only_divergence(results)
+
+
+def map_envelope(results: Results, effort: Effort) -> Envelope:
+    """Arrange the results of `plan_envelope` in curves."""
 
     def curve(label: str, typed: str) -> Curve:
         rows = (row for row in results.rows() if row.entry.name == typed)
         return Curve(label, {row.sweep[_SPEED]: row for row in rows})
 
+    families = _families(effort.warm_start)
     curves = {name: [curve(*each) for each in family.items()] for name, family in families.items()}
     return Envelope(results, curves)
-
-
-def require_only_divergence(results: Results) -> None:
-    """Stop at any other failure."""
-    for run, failure in results.failures():
-        # Divergence is the one error that PP-ADMM raises on purpose. No other may pass for it.
-        if failure.traceback or run.entry == OPTIMUM:
-            raise CovertEnvError(
-                f"{run.entry.label} failed on {run.case.label}, seed {run.seed}: "
-                f"{failure.message}\n{failure.traceback or ''}"
-            )
 
 
 def diverged(row: Row) -> int:

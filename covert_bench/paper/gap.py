@@ -1,14 +1,11 @@
 """Which of our choices stand between the paper's close tracking and our poor one."""
 
-from collections.abc import Callable
-from pathlib import Path
-
 from covert_bench.output.table import Table
 from covert_bench.output.text import counted
 from covert_bench.paper.effort import Effort
-from covert_bench.paper.envelope import MAPPED, diverged, require_only_divergence
+from covert_bench.paper.envelope import MAPPED, diverged
 from covert_bench.paper.tracking import SCENARIO
-from covert_bench.study import Results, plan_study, run_study
+from covert_bench.study import Results, Study, plan_study
 from covert_bench.study.stats import MISSING
 from covert_env.scoring.metrics import METRICS
 
@@ -21,11 +18,9 @@ _CHOICES: dict[str, tuple[str, list[object]]] = {
 _SHOWN = (*MAPPED[:3], "mean_dep")
 
 
-def measure_gap(
-    effort: Effort, folder: Path, jobs: int, progress: Callable[[int, int], None]
-) -> Results:
-    """Play PP-ADMM under every combination of the choices."""
-    study = plan_study(
+def plan_gap(effort: Effort) -> Study:
+    """PP-ADMM under every combination of the choices."""
+    return plan_study(
         [SCENARIO],
         ["pp-admm"],
         seeds=range(effort.seeds),
@@ -33,9 +28,6 @@ def measure_gap(
         sweeps={key: values for key, (_, values) in _CHOICES.items()},
         optimum_stride=effort.optimum_stride,
     )
-    results = run_study(study, folder, jobs=jobs, overwrite=True, progress=progress)
-    require_only_divergence(results)
-    return results
 
 
 def gap_table(results: Results) -> Table:

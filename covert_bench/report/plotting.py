@@ -96,9 +96,10 @@ def wrapped(text: str, width: int = _LINE_WIDTH - 12) -> str:
     return "\n".join(map(for_plot, lines))
 
 
-def numbered(folder: Path, name: str, number: int) -> Path:
-    """The stem of a figure's files. They are numbered, as a user's name may be none for a file."""
-    return folder / (name if number == 1 else f"{name}-{number}")
+def saved(figure: Figure | None, stem: Path, number: int, caption: str) -> list[Picture]:
+    """Save a figure, if there is one. It is numbered, as a user's name may be none for a file."""
+    numbered = stem if number == 1 else Path(f"{stem}-{number}")
+    return [save_figure(figure, numbered, caption)] if figure else []
 
 
 @plot_style()

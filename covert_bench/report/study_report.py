@@ -7,7 +7,7 @@ from pathlib import Path
 from covert_bench.output.table import Table, write_csv, write_tables
 from covert_bench.output.text import counted
 from covert_bench.report.page import Chapter, Listing, PagePart, write_page
-from covert_bench.report.plotting import Picture, numbered, plot_style, save_figure
+from covert_bench.report.plotting import Picture, plot_style, saved
 from covert_bench.report.study_figures import (
     MOST_SERIES,
     MOST_TIMELINES,
@@ -92,41 +92,32 @@ def _summary(results: Results) -> str:
 def _chapters(results: Results) -> Iterator[Chapter]:
     yield Chapter("Sweeps", list(_sweep_pictures(results)))
     for number, case in enumerate(results.manifest.cases, 1):
-        yield Chapter(case.label, [*_tables(results, case), *_pictures(results, case, number)])
-
-
-def _tables(results: Results, case: Case) -> list[Table]:
-    tables = (make(results, case) for make in (main_table, difference_table, detail_table))
-    return [table for table in tables if table]
+        tables = [make(results, case) for make in (main_table, difference_table, detail_table)]
+        pictures = _pictures(results, case, number) if number <= _MOST_DRAWN else ()
+        yield Chapter(case.label, [*filter(None, tables), *pictures])
 
 
 def _pictures(results: Results, case: Case, number: int) -> Iterator[Picture]:
-    if number > _MOST_DRAWN:
-        return
+    folder, seed = results.folder, results.manifest.seeds[0]
     for name, metric in (("violation", "violation_rate"), ("delay", "delay_ms")):
-        if figure := trade_off(results, case, metric):
-            caption = (
-                f"Fair throughput against {name}, with 95% intervals. "
-                "A hollow marker is a controller that broke the DEP limit."
-            )
-            yield save_figure(
-                figure, numbered(results.folder, f"throughput-{name}", number), caption
-            )
-    seed = results.manifest.seeds[0]
-    if figure := time_series(results, case, seed):
         caption = (
-            f"Seed {seed} over time. Each point stands for a run of slots: rates are its means, "
-            "summed over flows, and DEP is the one that is lowest against its limit."
+            f"Fair throughput against {name}, with 95% intervals. "
+            "A hollow marker is a controller that broke the DEP limit."
         )
-        yield save_figure(figure, numbered(results.folder, "time-series", number), caption)
+        figure = trade_off(results, case, metric)
+        yield from saved(figure, folder / f"throughput-{name}", number, caption)
+    caption = (
+        f"Seed {seed} over time. Each point stands for a run of slots: rates are its means, "
+        "summed over flows, and DEP is the one that is lowest against its limit."
+    )
+    yield from saved(time_series(results, case, seed), folder / "time-series", number, caption)
 
 
 def _sweep_pictures(results: Results) -> Iterator[Picture]:
     keys = dict.fromkeys(key for row in results.rows() for key in row.sweep)
     for number, key in enumerate(keys, 1):
-        if figure := sweep(results, key):
-            caption = f"The sweep of {key}, with 95% intervals."
-            yield save_figure(figure, numbered(results.folder, "sweep", number), caption)
+        caption = f"The sweep of {key}, with 95% intervals."
+        yield from saved(sweep(results, key), results.folder / "sweep", number, caption)
 
 
 def _failures(results: Results) -> Iterator[PagePart]:

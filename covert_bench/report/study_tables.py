@@ -26,8 +26,8 @@ def shown_name(entry: Entry) -> str:
 def main_table(results: Results, case: Case) -> Table:
     """The headline figures of one scenario, with the conditions that they hold under."""
     seeds = counted(len(results.manifest.seeds), "seed")
-    changed = format_label(case.label, _unsaid_overrides(results))
-    title = f"{changed}: {seeds} × {counted(case.slots, 'slot')}"
+    unsaid = {key: value for key, value in results.manifest.overrides.items() if key != "slots"}
+    title = f"{format_label(case.label, unsaid)}: {seeds} × {counted(case.slots, 'slot')}"
     metrics = _headline(results, case)
     return _means(results, results.rows(case), title, metrics, list(_notes(results, case)))
 
@@ -129,10 +129,6 @@ def _seed_count(row: Row, planned: int) -> str:
         "not run": planned - len(row.records),
     }
     return ", ".join(f"{count} {state}" for state, count in counts.items() if count)
-
-
-def _unsaid_overrides(results: Results) -> dict[str, object]:
-    return {key: value for key, value in results.manifest.overrides.items() if key != "slots"}
 
 
 def _notes(results: Results, case: Case) -> Iterator[str]:

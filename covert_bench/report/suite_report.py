@@ -5,12 +5,12 @@ from itertools import count
 
 from covert_bench.output.text import counted
 from covert_bench.report.page import Chapter, Code, PagePart
-from covert_bench.report.plotting import numbered, save_figure
+from covert_bench.report.plotting import saved
 from covert_bench.report.scenario_map import scenario_map
 from covert_bench.report.suite_figures import network_shares, share_against_delay
 from covert_bench.report.suite_tables import network_table, ranking_table
 from covert_bench.study import Results
-from covert_bench.suite.ranking import Ranking, rankings
+from covert_bench.suite.ranking import rankings
 from covert_bench.suite.replay import WorstNetwork, worst_networks
 from covert_bench.suite.rules import rules_of
 from covert_bench.suite.scorecard import cards_of, suite_of
@@ -18,6 +18,8 @@ from covert_env import InputError, load_scenario
 
 _MOST_MAPS = 4  # for each task
 _HOLLOW = "A hollow marker is a controller that is not covert."
+_DELAYS = f"The score, with its 95% interval, against the mean delay. {_HOLLOW}"
+_SHARES = f"Each network's share. {_HOLLOW}"
 
 
 def suite_summary(results: Results) -> str:
@@ -33,35 +35,20 @@ def suite_summary(results: Results) -> str:
 
 def suite_chapters(results: Results) -> Iterator[Chapter]:
     """Each task's rankings, networks and worst networks. Their figures are saved on the way."""
-    suite, every, maps = suite_of(results), rankings(results), count(1)
-    for number, task in enumerate(suite.tasks, 1):
-        ranked = [ranking for ranking in every if ranking.task == task.name]
-        yield Chapter(f"{task.name}: rankings", list(_rankings(results, ranked, number)))
-        worst = worst_networks(suite, ranked[-1])
+    folder, suite, every, maps = results.folder, suite_of(results), rankings(results), count(1)
+    for number, task in enumerate((each.name for each in suite.tasks), 1):
+        ranked, cards = [each for each in every if each.task == task], cards_of(results, task)
+        tables = [ranking_table(results, ranking) for ranking in ranked]
+        delays = saved(share_against_delay(task, cards), folder / "share-delay", number, _DELAYS)
+        yield Chapter(f"{task}: rankings", [*tables, *delays])
         parts = [
             part
-            for n, each in enumerate(worst)
-            for part in _worst(results, each, next(maps) if n < _MOST_MAPS else None)
+            for n, worst in enumerate(worst_networks(suite, ranked[-1]))
+            for part in _worst(results, worst, next(maps) if n < _MOST_MAPS else None)
         ]
-        yield Chapter(f"{task.name}: the worst network", parts)
-        yield Chapter(f"{task.name}: each network", list(_networks(results, ranked[-1], number)))
-
-
-def _rankings(results: Results, ranked: list[Ranking], number: int) -> Iterator[PagePart]:
-    yield from (ranking_table(results, ranking) for ranking in ranked)
-    task = ranked[0].task
-    cards = cards_of(results, task)
-    if figure := share_against_delay(task, cards):
-        caption = f"The score, with its 95% interval, against the mean delay. {_HOLLOW}"
-        yield save_figure(figure, numbered(results.folder, "share-delay", number), caption)
-
-
-def _networks(results: Results, ranking: Ranking, number: int) -> Iterator[PagePart]:
-    cards = cards_of(results, ranking.task)
-    if figure := network_shares(ranking.task, cards):
-        caption = f"Each network's share. {_HOLLOW}"
-        yield save_figure(figure, numbered(results.folder, "network-shares", number), caption)
-    yield network_table(results, ranking)
+        yield Chapter(f"{task}: the worst network", parts)
+        shares = saved(network_shares(task, cards), folder / "network-shares", number, _SHARES)
+        yield Chapter(f"{task}: each network", [*shares, network_table(results, ranked[-1])])
 
 
 def _worst(results: Results, worst: WorstNetwork, number: int | None) -> Iterator[PagePart]:
@@ -80,4 +67,4 @@ def _worst(results: Results, worst: WorstNetwork, number: int | None) -> Iterato
         "arrow leads from a flow's source to its destination, and is not its route."
     )
     figure = scenario_map(scenario, worst.seed, f"{worst.case.label}, the worst for {worst.label}")
-    yield save_figure(figure, numbered(results.folder, "worst-network", number), caption)
+    yield from saved(figure, results.folder / "worst-network", number, caption)

@@ -37,8 +37,8 @@ class Job(NamedTuple):
     recipe: Recipe | None  # None for an oracle baseline
     optimum: OptimumTrack | None
     optimum_stride: int | None
-    folder: Path = Path()  # where relative paths start
-    clues: Clues = Clues()
+    folder: Path  # where relative paths start
+    clues: Clues
 
 
 class Outcome(NamedTuple):

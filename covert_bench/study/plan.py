@@ -13,7 +13,6 @@ from pydantic_core import to_jsonable_python
 
 from controllers.registry import ControllerLike
 from covert_bench.reuse.digests import data_digest, short_hash
-from covert_bench.reuse.inputs import Clues
 from covert_bench.reuse.provenance import code_digest, versions
 from covert_bench.study.manifest import Case, Entry, Manifest, Run
 from covert_bench.study.preflight import Preflight
@@ -71,18 +70,6 @@ class Study:
         """
         has_models = bool(self.scenarios[run.case.key].models.functions())
         return not has_models and run.entry.key != _live_key(run.entry.label)
-
-    def clues(self, case: str, entry: str) -> Clues:
-        """What tells which files some runs may read.
-
-        Args:
-            case: The key of their case.
-            entry: The key of their entry.
-
-        Returns:
-            The clues of the controller. A scenario has none, as its models are always run again.
-        """
-        return self.recipes[entry].clues if entry in self.recipes else Clues()
 
 
 def plan_study(

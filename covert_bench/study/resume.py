@@ -25,7 +25,7 @@ def require_nothing_lost(store: Store) -> None:
     else:
         kept, stored = {new.name_of(run) for run in new.runs()}, Store(folder, old)
         foreign = (run for run in old.runs() if old.name_of(run) not in kept)
-        lost = (run for run in foreign if (found := stored.record(run)) and not found.failure)
+        lost = (run for run in foreign if _has_result(stored, run))
         reasons = list(dict.fromkeys(why for run in lost for why in _differences(run, old, new)))
     if reasons:
         raise InputError(
@@ -59,11 +59,11 @@ def discard_outdated(study: Study, store: Store) -> None:
 
     All go at once, so that a study which is stopped never shows old and new results side by side.
     """
-    suspected = cache(lambda case, entry: suspects(study.clues(case, entry), study.folder))
+    suspected = cache(lambda entry: suspects(study.recipes[entry].clues, study.folder))
     state_now = cache(state)
     for run in study.manifest.runs():
         if record := store.record(run):
-            now = suspected(run.case.key, run.entry.key)
+            now = suspected(run.entry.key) if run.entry.key in study.recipes else {}
             if not (study.is_known(run) and unchanged(record.inputs, now, study.folder, state_now)):
                 store.run_path(run).unlink()
 

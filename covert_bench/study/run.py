@@ -9,6 +9,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from controllers.loading.workspace import Workspace
+from covert_bench.reuse.inputs import Clues
 from covert_bench.study.jobs import TRACK_PREFIX, Job
 from covert_bench.study.manifest import BOUND, OPTIMUM, Entry, Run
 from covert_bench.study.plan import Study
@@ -99,14 +100,12 @@ def exclusive(folder: Path) -> Iterator[None]:
     folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / ".lock")
     try:
-        lock.acquire(blocking=False)
+        held = lock.acquire(blocking=False)
     except Timeout:
         print(f"Waiting for another study to finish with {folder}…", file=sys.stderr)
-        lock.acquire()
-    try:
+        held = lock.acquire()
+    with held:
         yield
-    finally:
-        lock.release()
 
 
 def _prepare(study: Study, store: Store, fresh: bool) -> None:
@@ -149,13 +148,14 @@ def _track(store: Store, run: Run) -> OptimumTrack | None:
 
 
 def _job(study: Study, store: Store, run: Run) -> Job:
+    recipe = study.recipes.get(run.entry.key)
     return Job(
         run=run,
         code=study.manifest.code,
         scenario=study.snapshots[run.case.key],
-        recipe=study.recipes.get(run.entry.key),
+        recipe=recipe,
         optimum=_track(store, run),
         optimum_stride=study.manifest.optimum_stride,
         folder=study.folder,
-        clues=study.clues(run.case.key, run.entry.key),
+        clues=recipe.clues if recipe else Clues(),
     )

@@ -1,17 +1,15 @@
 """A study's folder. docs/benchmarking.md describes the format."""
 
 import json
-import os
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ValidationError
 
 from covert_bench.study.manifest import FORMAT, Case, Manifest, Record, Run
 from covert_env._support.atomic import atomic_writer, write_text
@@ -89,28 +87,26 @@ def read_manifest(folder: Path) -> Manifest | None:
         return None
     try:
         content = json.loads(path.read_bytes())
-        newer = content["format"] > FORMAT
-        manifest = None if newer else Manifest.model_validate(content)
-    except (ValueError, KeyError, TypeError, ValidationError, RecursionError):
+        if content["format"] <= FORMAT:
+            return Manifest.model_validate(content)
+    except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path} is damaged, or was not written by covert-env.") from None
-    if manifest is None:
-        raise InputError(f"{path} was written by a later release. Upgrade covert-env to read it.")
-    return manifest
+    raise InputError(f"{path} was written by a later release. Upgrade covert-env to read it.")
 
 
 def report_files(folder: Path) -> list[Path]:
     """The files that a report would replace."""
-    return list(_matching(folder, _REPORT))
+    return _matching(folder, _REPORT)
 
 
 def run_files(folder: Path) -> list[Path]:
     """The stored runs, of whichever study."""
-    return list(_matching(folder / "episodes", _RUN))
+    return _matching(folder / "episodes", _RUN)
 
 
-def _matching(folder: Path, *patterns: re.Pattern[str]) -> Iterator[Path]:
-    names = sorted(os.listdir(folder)) if folder.is_dir() else []  # noqa: PTH208
-    return (folder / name for name in names if any(p.fullmatch(name) for p in patterns))
+def _matching(folder: Path, *patterns: re.Pattern[str]) -> list[Path]:
+    paths = sorted(folder.iterdir()) if folder.is_dir() else []
+    return [path for path in paths if any(pattern.fullmatch(path.name) for pattern in patterns)]
 
 
 def _to_json(stored: Manifest | Record) -> str:

@@ -59,10 +59,11 @@ def checked_timeout(timeout: object) -> float | None:
     return None if math.isinf(timeout) else float(timeout)
 
 
-def failure_of_loss(error: Exception) -> Failure:
+def failure_of_loss(error: Lost | Unsendable) -> Failure:
     """Why a process gave no result. It always has a traceback, as the cause is not one of ours."""
-    stacks = error.stacks if isinstance(error, Lost) else ""
-    return Failure(message=str(error), traceback=stacks or "It left no traceback.")
+    if isinstance(error, Unsendable):
+        error = Lost(f"Its controller or scenario cannot be sent to another process. {error}")
+    return Failure(message=str(error), traceback=error.stacks or "It left no traceback.")
 
 
 def _here(pool: Pool, timeout: float | None, job: Job) -> Outcome:
@@ -75,11 +76,9 @@ def _here(pool: Pool, timeout: float | None, job: Job) -> Outcome:
         limit = _limit(job, timeout)
         try:
             return pool.call(partial(perform, job), limit)
-        except Lost as error:
-            return _failed(job.run, failure_of_loss(error))
-        except Unsendable as error:
-            if pool.size > 1 or limit is not None:
-                return _unsent(job.run, error)
+        except (Lost, Unsendable) as error:
+            if isinstance(error, Lost) or pool.size > 1 or limit is not None:
+                return _failed(job.run, error)
     with output_to_stderr():
         return perform(job)
 
@@ -88,13 +87,8 @@ def _limit(job: Job, timeout: float | None) -> float | None:
     return None if job.recipe is None else timeout
 
 
-def _failed(run: Run, failure: Failure) -> Outcome:
-    return Outcome(run, Record(failure=failure), {})
-
-
-def _unsent(run: Run, error: Unsendable) -> Outcome:
-    message = f"Its controller or scenario cannot be sent to another process. {error}"
-    return _failed(run, failure_of_loss(Unsendable(message)))
+def _failed(run: Run, error: Lost | Unsendable) -> Outcome:
+    return Outcome(run, Record(failure=failure_of_loss(error)), {})
 
 
 def _connect(address: str) -> Any:
@@ -120,7 +114,7 @@ def _on_cluster(
             try:
                 packed = pack(partial(perform, job))
             except Unsendable as error:
-                yield _unsent(job.run, error)
+                yield _failed(job.run, error)
                 continue
             # Bound in a partial, since Dask would take a tuple of arguments apart.
             task = partial(_as_task, study, job.run, packed, _limit(job, timeout))
@@ -133,7 +127,7 @@ def _on_cluster(
             yield future.result()
         except KilledWorker:
             cause = Lost("Every Dask worker that tried it died, perhaps for want of memory.")
-            yield _failed(run, failure_of_loss(cause))
+            yield _failed(run, cause)
         future.release()
 
 
@@ -150,7 +144,5 @@ def _as_task(study: str, run: Run, packed: bytes, timeout: float | None) -> Outc
 
     try:
         return Batch(study).call(packed, timeout, wanted)
-    except Lost as error:
-        return _failed(run, failure_of_loss(error))
-    except Unsendable as error:
-        return _unsent(run, error)
+    except (Lost, Unsendable) as error:
+        return _failed(run, error)

@@ -1,8 +1,9 @@
 import pytest
 
+from covert_bench.cli.terminal import progress_bar
 from covert_bench.paper.effort import QUICK
-from covert_bench.paper.envelope import map_envelope
 from covert_bench.paper.envelope_tables import speed_limit
+from covert_bench.paper.reproduction import reproduce_paper
 from covert_env import CovertEnvError
 from tests.command_line import plugin
 
@@ -28,5 +29,6 @@ def test_a_crash_does_not_pass_for_divergence(name, cause, tmp_path, monkeypatch
     families = {"alpha": {"faulty": plugin(name)}}
     monkeypatch.setattr("covert_bench.paper.envelope._families", lambda warm_start: families)
     effort = QUICK.model_copy(update={"speeds_mps": (5.0,), "seeds": 1, "slots": 10})
+    options = {"jobs": 1, "overwrite": False, "command": "", "stage": progress_bar}
     with pytest.raises(CovertEnvError, match=cause):
-        map_envelope(effort, tmp_path, 1, lambda done, total: None)
+        reproduce_paper(tmp_path / "report.html", effort, **options)
