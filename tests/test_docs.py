@@ -4,15 +4,39 @@ import re
 import subprocess
 import sys
 import tomllib
+from importlib import import_module
 
 import pytest
 
+from covert_bench.paper import effort
 from tests.command_line import ROOT, run, split_command
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w*)\n(.*?)```", re.DOTALL)
-# These take minutes, and have tests of their own. Here only their flags are checked.
-LONG = re.compile(r"^(train|tune|reproduce|render)\b|runs/|mesh-(50|200)")
+TRAINING = (
+    "--steps 64 --set slots=20 --with worlds=2 --with checkpoints=1 --with validation_episodes=1"
+)
+# These follow a command's own flags, and the last of a flag wins.
+SMALL = {
+    "bench": "--slots 20 --seeds 1 --jobs 1",
+    "suite": "--slots 20 --networks 1 --jobs 1",
+    "render": "--slots 20 --frames 2",
+    "reproduce": "--jobs 1",
+    "train": TRAINING,
+    "tune": f"{TRAINING} --trials 1",
+}
+SMALL_REPRODUCTION = effort.Effort(
+    networks=1,
+    iteration_cap=200,
+    hold=100,
+    tracking_slots=20,
+    speeds_mps=(5.0,),
+    seeds=1,
+    slots=20,
+    optimum_stride=10,
+    warm_start=10,
+)
+SLOW = re.compile(r"^covert-env (train|tune|render|reproduce)\b", re.MULTILINE)
 
 
 def commands(text):
@@ -20,37 +44,53 @@ def commands(text):
     return [split_command(line)[1:] for line in lines if line.startswith("covert-env")]
 
 
-@pytest.mark.parametrize(
-    "page",
-    [p for p in PAGES if re.search("```(python|sh)", p.read_text("utf-8"))],
-    ids=lambda p: p.name,
-)
+def made_small(words):
+    words = [ROOT / word if word.startswith("tests/") else word for word in words]
+    if "--resume" in words:  # It takes its sizes from its folder.
+        return words + ["--trials", "2"] * (words[0] == "tune")
+    if "--imitate" in words:
+        words += ["--with", "imitation_steps=40"]
+    return words + SMALL.get(words[0], "").split()
+
+
+def pages_that_run():
+    for page in PAGES:
+        text = page.read_text("utf-8")
+        if re.search("^(```python|covert-env )", text, re.MULTILINE):
+            yield pytest.param(
+                page, id=page.name, marks=[pytest.mark.slow] * bool(SLOW.search(text))
+            )
+
+
+@pytest.mark.parametrize("page", list(pages_that_run()))
 def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    import_module("covert_bench.paper.reproduction")  # or it would keep the small size for good
+    for size in ("FULL", "QUICK"):
+        monkeypatch.setattr(effort, size, SMALL_REPRODUCTION)
+    monkeypatch.setattr("covert_bench.paper.convergence._LYAPUNOV_ITERATIONS", 4000)
     # A report's figures would take most of the time, and have tests of their own.
     monkeypatch.setattr("covert_bench.report.study_report._MOST_DRAWN", 0)
     monkeypatch.setattr("covert_bench.report.suite_report._MOST_MAPS", 0)
     for figure in ("share_against_delay", "network_shares"):
         monkeypatch.setattr(f"covert_bench.report.suite_report.{figure}", lambda *_: None)
+    monkeypatch.setattr("covert_bench.paper.chart.Chart.save", lambda chart, _: chart.caption)
     script, typed = [], []
     for name, language, text in BLOCK.findall(page.read_text("utf-8")):
         if name:
             (tmp_path / name).write_text(text, "utf-8")
         if language == "python":
             script.append(text)
-        if language == "sh":
+        # A `py` block is too long or needs another library, but a command may need its run.
+        if language == "py" and '.save("runs/' in text:
+            script.append(re.sub(r"learn\([\d_]+\)", "learn(1)", text))
+        if language in ("sh", ""):
             typed += commands(text)
     if script:
         done = subprocess.run([sys.executable, "-c", "\n".join(script)], capture_output=True)
         assert done.returncode == 0, done.stderr.decode()
     for words in typed:
-        if LONG.search(" ".join(words)):
-            words.append("--help")
-        elif words[0] == "bench":
-            words += ["--slots", "20", "--seeds", "1", "--jobs", "1"]
-        elif words[0] == "suite":
-            words += ["--slots", "20", "--networks", "1", "--jobs", "1"]
-        finished = run(*words)
+        finished = run(*made_small(words))
         assert finished.code == 0, (words, finished.err)
 
 
