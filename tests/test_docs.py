@@ -57,9 +57,8 @@ def pages_that_run():
     for page in PAGES:
         text = page.read_text("utf-8")
         if re.search("^(```python|covert-env )", text, re.MULTILINE):
-            yield pytest.param(
-                page, id=page.name, marks=[pytest.mark.slow] * bool(SLOW.search(text))
-            )
+            marks = [pytest.mark.slow] if SLOW.search(text) else []
+            yield pytest.param(page, id=page.name, marks=marks)
 
 
 @pytest.mark.parametrize("page", list(pages_that_run()))

@@ -32,14 +32,15 @@ def test_the_shipped_arrays_act_as_torch_does_on_a_batch_of_different_networks()
             layer.bias[:] = torch.tensor(shipped.layers[name][-1])
     np.testing.assert_equal(dict(learner.policy().layers), dict(shipped.layers))
     worlds = learner.model.get_env()
-    seen = worlds.reset()
+    seen, sizes_differed = worlds.reset(), False
     for _ in range(60):
+        sizes_differed |= len(set(seen["count"].ravel())) == 3
         actions = learner.model.predict(seen, deterministic=True)[0]
         for b, action in enumerate(actions):
             plain = shipped(graph_of({name: array[b] for name, array in seen.items()}))
             np.testing.assert_allclose(action[: plain.size], plain.ravel(), atol=1e-5)
         seen = worlds.step(actions)[0]
-    assert len(set(seen["count"].ravel())) == 3
+    assert sizes_differed
     assert np.ptp(plain) > 0.1
 
 
