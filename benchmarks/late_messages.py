@@ -1,7 +1,7 @@
 """From what delay on does distribution pay? `python -m benchmarks.late_messages`.
 
-It plays the suite's `small` networks at each delay with no loss, on all cores. It prints a table,
-and draws it into `results/late-messages/`.
+It plays 12 of the suite's `small` networks at each delay with no loss, on all cores. It prints a
+table, and draws it into `results/late-messages/`.
 """
 
 from pathlib import Path
@@ -17,7 +17,7 @@ from covert_bench.suite.rules import VERSION, rules_of
 from covert_env import Controller, evaluate, load_scenario
 from covert_env._support.arrays import FloatArray
 
-FOLDER, NETWORKS = Path("results/late-messages"), range(24)
+FOLDER, NETWORKS = Path("results/late-messages"), range(12)
 # For each delay in ms, the planner and margin that did best on small@1000 to small@1009, among
 # those that violated in at most 1% of the slots.
 CAUTIOUS = {
@@ -29,19 +29,19 @@ CAUTIOUS = {
     20: ("shortest-path", 3.0),
 }
 DELAYS = tuple(CAUTIOUS)
-ON_THE_NODES = ("budget-shares", "pp-admm-nodes")
-NAMES = (*ON_THE_NODES, "cautious", "guided", "pp-admm-fast", "pp-admm")
+ON_THE_NODES = ("budget-shares",)
+NAMES = (*ON_THE_NODES, "cautious", "guided")
 
 
 def play(k: int) -> FloatArray:
-    """Network k's share of the bound, and its violation rate [controller, delay, 2]."""
+    """Network k's covert share, and its violation rate [controller, delay, 2]."""
     bound = controllers.hindsight_bound(f"small@{k}", k).fair_throughput_kbps
     table = np.zeros((len(NAMES), len(DELAYS), 2))
     for name, row in zip(NAMES, table, strict=True):
         for delay, cell in zip(DELAYS, row, strict=True):
             scenario = load_scenario(f"small@{k}", {"control.delay_ms": delay})
             metrics = evaluate(_controller(name, delay), scenario, k).metrics
-            cell[:] = metrics["fair_throughput_kbps"], metrics["violation_rate"]
+            cell[:] = metrics["fair_covert_throughput_kbps"], metrics["violation_rate"]
     return table / [bound, 1.0]
 
 
@@ -66,7 +66,7 @@ def draw(played: FloatArray) -> None:
         for axes, values in ((scores, row[:, 0]), (violations, 100 * row[:, 1])):
             axes.plot(delays, values, label=f"{name}, {where}", **line, **style)
             axes.scatter(delays[covert], values[covert], zorder=3, **style)
-    scores.set(ylabel="Share of the hindsight bound", ylim=(0, 1), title="Filled marks are covert")
+    scores.set(ylabel="Covert share of the hindsight bound", ylim=(0, 1), title="Filled marks are covert")
     violations.set(ylabel="Slots that violate (%)", ylim=(-4, 100))
     for axes in (scores, violations):
         axes.set_xscale("symlog", linthresh=1, linscale=0.3)

@@ -118,7 +118,8 @@ def _difference(row: Row, reference: Row, metric: str) -> str:
 def growth_mark(metric: str, *rows: Row) -> str:
     """What follows a delay that rests on queues that were still growing."""
     growths = (row.estimate("backlog_growth") for row in rows)
-    growing = metric == "delay_ms" and any(each and each.mean > _GROWING for each in growths)
+    is_a_delay = metric.endswith("delay_ms")
+    growing = is_a_delay and any(each and each.mean > _GROWING for each in growths)
     return " (growing)" * growing
 
 
