@@ -1,13 +1,12 @@
 """The native vector environment, as stable-baselines3 expects one."""
 
-from time import process_time
+from time import perf_counter, process_time
 from typing import Any, cast
 
 import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import NDArray
-from stable_baselines3.common.vec_env import VecMonitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from covert_env._support.arrays import Frame
@@ -24,10 +23,13 @@ def make_vec_env(num_envs: int, **options: Any) -> VecEnv:
 
     Returns:
         A `VecEnv`. Each world's info holds `cost` and, in an episode's last slot, the `episode`
-        statistics of stable-baselines3's `VecMonitor`.
+        statistics of stable-baselines3's `Monitor`.
+
+    Example:
+        >>> make_vec_env(4, level="budget").reset().shape[0]
+        4
     """
-    env = FlatVectorEnv(num_envs, autoreset_mode=AutoresetMode.DISABLED, **options)
-    return VecMonitor(NativeVecEnv(env))
+    return NativeVecEnv(FlatVectorEnv(num_envs, autoreset_mode=AutoresetMode.DISABLED, **options))
 
 
 class NativeVecEnv(VecEnv):
@@ -40,6 +42,9 @@ class NativeVecEnv(VecEnv):
         self.env = env
         self.cpu_seconds = 0.0
         self._worlds = cast(CovertVectorEnv, env.unwrapped)
+        self._returns = np.zeros(env.num_envs)
+        self._lengths = np.zeros(env.num_envs, dtype=np.int64)
+        self._made_at = perf_counter()
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
     def reset(self) -> NDArray[np.float32]:
@@ -47,6 +52,7 @@ class NativeVecEnv(VecEnv):
         began = process_time()
         observations, _ = self.env.reset(seed=self._seeds)  # type: ignore[arg-type]
         self.cpu_seconds += process_time() - began
+        self._returns[:] = self._lengths[:] = 0
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -61,10 +67,14 @@ class NativeVecEnv(VecEnv):
         observations, rewards, _, ended, info = self.env.step(self._actions)
         # Splitting all of the info by world would cost as much as the slot itself.
         infos = [{"cost": cost, "TimeLimit.truncated": False} for cost in info["cost"].tolist()]
+        self._returns += rewards
+        self._lengths += 1
         if ended.any():
             for b in np.flatnonzero(ended).tolist():
                 # Without both keys, the end of an episode would be valued as the end of the world.
                 infos[b] |= {"terminal_observation": observations[b], "TimeLimit.truncated": True}
+                infos[b]["episode"] = self._statistics(b)
+            self._returns[ended] = self._lengths[ended] = 0
             observations, _ = self.env.reset(options={"reset_mask": ended})
         self.cpu_seconds += process_time() - began
         return observations, rewards.astype(np.float32), ended, infos
@@ -102,3 +112,8 @@ class NativeVecEnv(VecEnv):
     ) -> list[bool]:
         """No world has a wrapper of its own."""
         return [False for _ in self._get_indices(indices)]
+
+    def _statistics(self, b: int) -> dict[str, float]:
+        """A world's return and length, and the seconds since the start, as `Monitor` names them."""
+        seconds = perf_counter() - self._made_at
+        return {"r": self._returns.item(b), "l": self._lengths.item(b), "t": seconds}
