@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from controllers import hindsight_bound
-from controllers.topology import usable_links
+from controllers.toolkit.topology import usable_links
 from covert_env import Network
 from covert_env.scenario import draw
 from covert_env.world.channels import Channels

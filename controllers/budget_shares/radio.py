@@ -1,4 +1,4 @@
-"""A node's powers, which keep within its shares, and its links' parts of the bands.
+"""A node's powers, which keep within its budget fractions, and its links' parts of the bands.
 
 Links that meet at a node do best with parts of the band in proportion to g p √weight: exactly so
 at a low SNR, and at any SNR if their weights are equal. That product is a link's claim.
@@ -7,10 +7,10 @@ at a low SNR, and at any SNR if their weights are equal. That product is a link'
 import math
 from typing import NamedTuple
 
-from controllers.budget_shares.ledger import ShareLedger, usable
-from controllers.budget_shares.letters import Mailbox, heard, told
+from controllers.budget_shares.budget_fractions import BudgetFractions, usable
+from controllers.budget_shares.messages import Messages, heard, told
 from controllers.budget_shares.routes import LocalRoutes
-from controllers.neighbourhood import HERE
+from controllers.toolkit.neighbourhood import HERE
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import kernel
 from covert_env.physics.capacity import capacity
@@ -31,23 +31,25 @@ class _Use(NamedTuple):
 
 
 @kernel
-def covert_power(ledger: ShareLedger, net: NetworkArrays, willie_gain: FloatArray, m: int) -> float:
-    """The most that the node may send on a modality, with no Willie hearing more than its share."""
+def covert_power(
+    fractions: BudgetFractions, net: NetworkArrays, willie_gain: FloatArray, m: int
+) -> float:
+    """The most that the node may send on a modality, within its fraction of each budget."""
     power = math.inf
     for w in range(len(willie_gain)):
         if willie_gain[w, HERE, m] > 0:
-            share = usable(ledger, w * willie_gain.shape[2] + m)
-            power = min(power, share * net.max_snr[w, m] / willie_gain[w, HERE, m])
+            fraction = usable(fractions, w * willie_gain.shape[2] + m)
+            power = min(power, fraction * net.max_snr[w, m] / willie_gain[w, HERE, m])
     return power
 
 
 @kernel
 def transmit(
-    ledger: ShareLedger,
+    fractions: BudgetFractions,
     routes: LocalRoutes,
     net: NetworkArrays,
     seen: Observation,
-    mailbox: Mailbox,
+    messages: Messages,
     action: Action,
 ) -> None:
     """Give each modality's power to the links that make most of it. This uses up the bids."""
@@ -56,15 +58,15 @@ def transmit(
     action.route[:] = 0.0
     for m in range(len(net.bandwidth_khz)):
         arriving = leaving = 0.0
-        for k in range(len(mailbox.heard)):
-            arriving += heard(mailbox, k).claim[m]
-            told(mailbox, k).claim[m] = 0.0
-        left = covert_power(ledger, net, seen.willie_gain, m)
+        for k in range(len(messages.heard)):
+            arriving += heard(messages, k).claim[m]
+            told(messages, k).claim[m] = 0.0
+        left = covert_power(fractions, net, seen.willie_gain, m)
         # A link at its power limit leaves the rest of the budget to the next best.
         while left > 0:
             chosen, best, worth = -1, _Use(0.0, 0.0, 0.0, 0.0), 0.0
             for l in range(len(routes.weight)):
-                rivals = max(arriving + leaving, heard(mailbox, net.receiver[l] - 1).claims[m])
+                rivals = max(arriving + leaving, heard(messages, net.receiver[l] - 1).claims[m])
                 use = _use(routes, net, seen.link_gain, l, m, left, rivals)
                 if action.power[l, m] == 0 and routes.weight[l] * use.rate > worth:
                     chosen, best, worth = l, use, routes.weight[l] * use.rate
@@ -73,10 +75,10 @@ def transmit(
             action.power[chosen, m], action.bandwidth[chosen, m] = best.power, best.share
             action.route[chosen, m, routes.bids.flow[chosen]] = best.rate
             routes.bids.wanted[chosen] -= best.rate
-            told(mailbox, net.receiver[chosen] - 1).claim[m] = best.claim
+            told(messages, net.receiver[chosen] - 1).claim[m] = best.claim
             left, leaving = left - net.max_power[chosen, m], leaving + best.claim
-        for k in range(len(mailbox.told)):
-            told(mailbox, k).claims[m] = leaving + max(arriving - heard(mailbox, k).claim[m], 0.0)
+        for k in range(len(messages.told)):
+            told(messages, k).claims[m] = leaving + max(arriving - heard(messages, k).claim[m], 0.0)
 
 
 @kernel

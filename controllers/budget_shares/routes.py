@@ -6,23 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.budget_shares.letters import Mailbox, heard, told
-from controllers.durations import Duration, in_ms
-from controllers.guided import GuidedBackpressure
-from controllers.guided.distances import Atlas, blank_atlas, measure_links
-from controllers.guided.prices import (
-    Market,
+from controllers.budget_shares.messages import Messages, heard, told
+from controllers.toolkit.neighbourhood import HERE, Neighbourhood
+from controllers.toolkit.routing.bids import Bids, empty_bids, offered_by, weigh_links
+from controllers.toolkit.routing.lengths import LinkMeans, empty_means, measure_links
+from controllers.toolkit.routing.prices import (
+    QueuePrices,
     follow_path,
+    initial_prices,
     learn_rate,
-    open_market,
     set_prices,
     top_up_sources,
 )
-from controllers.guided.service import Bids, empty_bids, offered_by, weigh_links
-from controllers.neighbourhood import HERE, Neighbourhood
-from controllers.topology import typical_hops, usable_links
+from controllers.toolkit.routing.table import RoutingTable, empty_table
+from controllers.toolkit.settings import Duration, in_ms
+from controllers.toolkit.topology import nominal_hops, usable_links
 from covert_env._support.arrays import BoolArray, FloatArray
-from covert_env._support.jit import kernel
+from covert_env._support.jit import glue, kernel
 from covert_env.physics.layout import NetworkArrays
 from covert_env.world.network import Network
 from covert_env.world.state import Observation
@@ -34,8 +34,9 @@ _QUEUE, _SOURCE = 130.0, 30.0
 class LocalRoutes(NamedTuple):
     """A node's routing, over its neighbourhood."""
 
-    atlas: Atlas
-    market: Market
+    means: LinkMeans
+    table: RoutingTable
+    prices: QueuePrices
     bids: Bids
     weight: FloatArray  # what a bit over a link is worth [link]
     allowed: BoolArray  # whether a link can be of use to a flow, if it is up [link, flow]
@@ -45,13 +46,14 @@ class LocalRoutes(NamedTuple):
 
 def blank_routes(network: Network, near: Neighbourhood, queue_ms: Duration) -> LocalRoutes:
     """Routes of a node that has measured and heard nothing, with `guided`'s other settings."""
-    (allowed, hops), guided = _survey(network), GuidedBackpressure()
+    allowed, hops = _survey(network)
     queue_ms = in_ms(queue_ms, _QUEUE, network.slot_ms)
     source_ms = in_ms("auto", _SOURCE, network.slot_ms)
     return LocalRoutes(
-        blank_atlas(near.network, allowed[near.links], guided.by_capacity, guided.congestion),
-        open_market(near.network, hops, near.demand, queue_ms, source_ms, guided.memory_ms),
-        empty_bids(near.network, guided.mind_the_data, guided.toll),
+        empty_means(near.network),
+        empty_table(near.network, allowed[near.links]),
+        initial_prices(near.network, hops, near.demand, queue_ms, source_ms),
+        empty_bids(near.network),
         weight=np.zeros(near.outgoing),
         allowed=allowed[near.links],
         date=np.zeros(network.num_flows),
@@ -59,30 +61,30 @@ def blank_routes(network: Network, near: Neighbourhood, queue_ms: Duration) -> L
     )
 
 
-@kernel
+@glue
 def update_routes(
     routes: LocalRoutes,
     net: NetworkArrays,
     seen: Observation,
-    mailbox: Mailbox,
+    messages: Messages,
     slot: int,
     admit: FloatArray,
 ) -> None:
     """Admit data, price it here and at the neighbours, and give each link a flow and a weight."""
-    atlas, market = routes.atlas, routes.market
-    measure_links(atlas, market, net, seen)
-    _read_letters(routes, net, mailbox, seen.backlog)
+    table, prices = routes.table, routes.prices
+    measure_links(routes.means, table, prices, net, seen)
+    _read_messages(routes, net, messages, seen.backlog)
     _shorten_paths(routes, net, seen.link_gain)
     for f in range(len(admit)):
         if net.source[f] == HERE:
-            follow_path(market, f, atlas.distance[f, HERE])
-    top_up_sources(market, net, seen.backlog, admit)
+            follow_path(prices, f, table.distance[f, HERE])
+    top_up_sources(prices, net, seen.backlog, admit)
     for f in range(len(admit)):
         if net.source[f] == HERE:
-            routes.date[f], routes.value[f] = slot + 1, market.value[f]
-        market.value[f] = routes.value[f] if market.length[f] > 0 else 0.0
-    set_prices(market, net, atlas.distance, seen.backlog)
-    weigh_links(routes.bids, market, atlas.usable, net, seen.backlog, routes.weight)
+            routes.date[f], routes.value[f] = slot + 1, prices.value[f]
+        prices.value[f] = routes.value[f] if prices.length[f] > 0 else 0.0
+    set_prices(prices, net, table.distance, seen.backlog)
+    weigh_links(routes.bids, prices, table.usable, net, seen.backlog, routes.weight)
 
 
 @kernel
@@ -93,54 +95,55 @@ def learn_rates(
     for f in range(len(net.source)):
         if net.source[f] == HERE:
             sent = min(offered_by(net, route, HERE, f), backlog[HERE, f] / net.slot_ms)
-            learn_rate(routes.market, f, sent, net.slot_ms)
+            learn_rate(routes.prices, f, sent, net.slot_ms)
 
 
 @kernel
-def write_routes(routes: LocalRoutes, backlog: FloatArray, mailbox: Mailbox) -> None:
+def write_routes(routes: LocalRoutes, backlog: FloatArray, messages: Messages) -> None:
     """Tell the neighbours this node's distances and queues, and pass the flows' news on."""
-    for k in range(len(mailbox.told)):
-        letter = told(mailbox, k)
+    for k in range(len(messages.told)):
+        message = told(messages, k)
         for f in range(len(routes.date)):
-            letter.distance[f], letter.backlog[f] = routes.atlas.distance[f, HERE], backlog[HERE, f]
-            letter.date[f], letter.rate[f] = routes.date[f], routes.market.rate[f]
-            letter.length[f], letter.value[f] = routes.market.length[f], routes.value[f]
+            message.distance[f] = routes.table.distance[f, HERE]
+            message.backlog[f] = backlog[HERE, f]
+            message.date[f], message.rate[f] = routes.date[f], routes.prices.rate[f]
+            message.length[f], message.value[f] = routes.prices.length[f], routes.value[f]
 
 
 @kernel
-def _read_letters(
-    routes: LocalRoutes, net: NetworkArrays, mailbox: Mailbox, backlog: FloatArray
+def _read_messages(
+    routes: LocalRoutes, net: NetworkArrays, messages: Messages, backlog: FloatArray
 ) -> None:
-    for k in range(len(mailbox.heard)):
-        letter = heard(mailbox, k)
+    for k in range(len(messages.heard)):
+        message = heard(messages, k)
         for f in range(len(routes.date)):
-            arrived = net.destination[f] == 1 + k  # which needs no letter
-            routes.atlas.distance[f, 1 + k] = 0.0 if arrived else letter.distance[f]
-            backlog[1 + k, f] = letter.backlog[f]
-            if letter.date[f] > routes.date[f]:
-                routes.date[f], routes.market.rate[f] = letter.date[f], letter.rate[f]
-                routes.market.length[f], routes.value[f] = letter.length[f], letter.value[f]
+            arrived = net.destination[f] == 1 + k  # which needs no message
+            routes.table.distance[f, 1 + k] = 0.0 if arrived else message.distance[f]
+            backlog[1 + k, f] = message.backlog[f]
+            if message.date[f] > routes.date[f]:
+                routes.date[f], routes.prices.rate[f] = message.date[f], message.rate[f]
+                routes.prices.length[f], routes.value[f] = message.length[f], message.value[f]
 
 
 @kernel
 def _shorten_paths(routes: LocalRoutes, net: NetworkArrays, link_gain: FloatArray) -> None:
     """One step of Bellman and Ford's method, over the links that are up."""
-    atlas = routes.atlas
+    table = routes.table
     for f in range(len(routes.date)):
-        atlas.distance[f, HERE] = 0.0 if net.destination[f] == HERE else math.inf
+        table.distance[f, HERE] = 0.0 if net.destination[f] == HERE else math.inf
     for l in range(len(link_gain)):
         up = False
         for m in range(link_gain.shape[1]):
             up |= link_gain[l, m] > 0
         for f in range(len(routes.date)):
-            through = atlas.length[l] + atlas.distance[f, net.receiver[l]]
-            atlas.usable[l, f] = up and routes.allowed[l, f] and through < math.inf
-            if atlas.usable[l, f] and through < atlas.distance[f, HERE]:
-                atlas.distance[f, HERE], atlas.next_link[f, HERE] = through, l
+            through = table.length[l] + table.distance[f, net.receiver[l]]
+            table.usable[l, f] = up and routes.allowed[l, f] and through < math.inf
+            if table.usable[l, f] and through < table.distance[f, HERE]:
+                table.distance[f, HERE], table.next_link[f, HERE] = through, l
 
 
 @lru_cache(maxsize=1)
 def _survey(network: Network) -> tuple[BoolArray, FloatArray]:
     """Every node works out the same from the network, so it is done once."""
     may_fail = np.ones(network.num_links, bool) if network.links_can_fail else None
-    return usable_links(network, may_fail), typical_hops(network)
+    return usable_links(network, may_fail), nominal_hops(network)

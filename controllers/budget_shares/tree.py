@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.budget_shares.letters import HOPS, IS_PARENT, ROOT, SLOT, Mailbox, heard, told
+from controllers.budget_shares.messages import HOPS, IS_PARENT, ROOT, SLOT, Messages, heard, told
 from covert_env._support.arrays import BoolArray
 from covert_env._support.jit import kernel
 from covert_env.messages.hops import centre
@@ -26,12 +26,12 @@ class Tree(NamedTuple):
 
     rank: int  # as a root: the least is the best
     nodes: int
-    patience: float  # the age, in slots, at which a neighbour's last letter no longer counts
+    patience: float  # the age, in slots, at which a neighbour's last message no longer counts
     live: BoolArray  # whether it counts [neighbour]
     branch: BoolArray  # whether it is the node's parent or child [neighbour]
 
 
-def seedling(network: Network, node: int, neighbours: int, period: int) -> Tree:
+def initial_tree(network: Network, node: int, neighbours: int, period: int) -> Tree:
     """A node that has heard from nobody. It writes once in `period` slots."""
     loss = min(max(network.message_loss, _FALSE_ALARM), 0.999)
     patience = network.message_delay_slots + period * (1 + math.log(_FALSE_ALARM, loss))
@@ -41,18 +41,18 @@ def seedling(network: Network, node: int, neighbours: int, period: int) -> Tree:
 
 
 @kernel
-def find_branches(tree: Tree, mailbox: Mailbox, slot: int) -> None:
-    """Choose a parent, and write the letters' heads."""
+def find_branches(tree: Tree, messages: Messages, slot: int) -> None:
+    """Choose a parent, and write the messages' heads."""
     root, hops, parent = float(tree.rank), 0.0, -1
     for k in range(len(tree.live)):
-        head = heard(mailbox, k).head
+        head = heard(messages, k).head
         tree.live[k] = slot - head[SLOT] <= tree.patience
         better = head[ROOT] < root or (head[ROOT] == root and head[HOPS] + 1 < hops)
         if tree.live[k] and better and not head[IS_PARENT] and head[HOPS] + 1 < tree.nodes:
             root, hops, parent = head[ROOT], head[HOPS] + 1, k
     for k in range(len(tree.live)):
-        tree.branch[k] = k == parent or (tree.live[k] and heard(mailbox, k).head[IS_PARENT] > 0)
-        head = told(mailbox, k).head
+        tree.branch[k] = k == parent or (tree.live[k] and heard(messages, k).head[IS_PARENT] > 0)
+        head = told(messages, k).head
         head[SLOT], head[ROOT], head[HOPS], head[IS_PARENT] = slot, root, hops, k == parent
 
 

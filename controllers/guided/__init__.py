@@ -2,8 +2,9 @@
 
 Max-weight's queues do two jobs. They store data until a channel is good, and their slope shows the
 way to the destination. The second job takes long queues, and seconds to build them. Here measured
-distances show the way (`distances`), and the queues only correct them (`prices`). Powers and shares
-then maximise the weighted capacity, as in max-weight, but only for data that is there (`service`).
+distances show the way, and the queues only correct them. Powers and bandwidth shares then maximise
+the weighted capacity, as in max-weight, but only for data that is there. The parts are in
+`controllers.toolkit.routing`, and `stages` puts them in order.
 """
 
 from controllers.guided.controller import GuidedBackpressure

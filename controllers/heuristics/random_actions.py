@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from controllers.settings import with_settings
+from controllers.toolkit.settings import with_settings
 from covert_env._support.arrays import FloatArray
 from covert_env.physics.capacity import capacities
 from covert_env.world.network import Network
+from covert_env.world.state import Action
 
 
 @with_settings
@@ -15,11 +16,6 @@ class Random:
     """Every variable drawn uniformly within its limits, in every slot.
 
     It is registered as `random`. It ignores the Willies, so only the shield keeps it covert.
-
-    Example:
-        >>> from covert_env import evaluate
-        >>> evaluate(Random(), "diamond", slots=20).metrics["violation_rate"] > 0.5
-        True
     """
 
     def reset(self, network: Network, seed: int) -> None:
@@ -45,10 +41,6 @@ class Random:
         share = network.supported * rng.random(network.supported.shape)
         capacity = capacities(network.bandwidth_khz, observation["link_gain"], power, share)
         parts = rng.random((*share.shape, network.num_flows))
-        return {
-            "admit": network.min_rate
-            + (network.max_rate - network.min_rate) * rng.random(len(network.source)),
-            "power": power,
-            "bandwidth": share,
-            "route": parts * (capacity / parts.sum(axis=2))[:, :, None],
-        }
+        route = parts * (capacity / parts.sum(axis=2))[:, :, None]
+        spread = (network.max_rate - network.min_rate) * rng.random(network.num_flows)
+        return Action(network.min_rate + spread, power, share, route)._asdict()

@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.buffers import Buffers
 from controllers.heuristics.fixed_paths import equal_shares, fewest_hops
-from controllers.settings import with_settings
+from controllers.toolkit.buffers import Buffers
+from controllers.toolkit.settings import with_settings
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env._support.jit import Compiled, kernel
 from covert_env._support.pickling import OwnsArrays
 from covert_env._support.values import Positive
 from covert_env.physics.capacity import capacity
 from covert_env.physics.layout import NetworkArrays
+from covert_env.physics.queues import admit_data
 from covert_env.physics.radio import willie_snr
 from covert_env.wardens.budget import power_alone, scale_to_budget
 from covert_env.world.network import Network, network_arrays
@@ -47,11 +48,6 @@ class ShortestPath(OwnsArrays):
     Args:
         window_ms: A source holds back as its flow's data in the network nears this long a queue on
             each hop, in ms.
-
-    Example:
-        >>> from covert_env import evaluate
-        >>> evaluate(ShortestPath(), "paper-mobile", slots=20).metrics["violation_rate"]
-        0.0
     """
 
     window_ms: Positive = 50.0
@@ -148,7 +144,7 @@ def _split_budget(
                 left.max_snr[w, m] = net.max_snr[w, m] - willie_snr(net, gain, power, w, m)
             for l in range(len(power)):
                 unlimited = _UNLIMITED * net.max_power[l, m] * (active[l, m] and not at_limit[l, m])
-                power[l, m] = power_alone(net, gain, net.transmitter[l], m, unlimited)
+                power[l, m] = power_alone(net, gain, l, m, unlimited)
             scale_to_budget(left, gain, power, m, part=1.0, most=math.inf)
             settled = True
             for l in range(len(power)):
@@ -191,8 +187,7 @@ def _admit(net: NetworkArrays, paths: _Paths, backlog: FloatArray, admit: FloatA
 @kernel
 def _route(net: NetworkArrays, paths: _Paths, data: FloatArray, action: Action) -> None:
     """Divide each link among its flows as their data is. `data` starts as the backlog."""
-    for f in range(len(action.admit)):
-        data[net.source[f], f] += action.admit[f] * net.slot_ms
+    admit_data(net, action.admit, data)
     for l in range(len(paths.uses)):
         here, waiting = data[net.transmitter[l]], 1e-300
         for f in range(len(here)):

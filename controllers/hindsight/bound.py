@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers.hindsight.epochs import epochs_of, mean_demand
-from controllers.hindsight.passes import Sample, Slots
+from controllers.hindsight.passes import Episode, Sample, Slots
 from controllers.hindsight.paths import Paths
 from controllers.hindsight.search import search
-from controllers.optimum.yardstick import open_episode
+from controllers.toolkit.episodes import open_episode
 from covert_env._support.arrays import FloatArray
 from covert_env.scenario import ScenarioLike
 from covert_env.scoring.formulas import geometric_mean
@@ -32,11 +32,6 @@ class HindsightBound:
         feasible_kbps: The fair throughput of the best solution that was found, in kbit/s.
         gap: 1 − feasible / bound.
         rates: Each flow's mean rate in that solution while it is on, in kbit/s. Shape [F].
-
-    Example:
-        >>> bound = hindsight_bound("diamond", slots=2)
-        >>> bound.rates.shape, bool(bound.gap < 0.01)
-        ((2,), True)
     """
 
     fair_throughput_kbps: float
@@ -82,12 +77,13 @@ def hindsight_bound(
         slots = 1
     # A sample of the slots finds nearly the right prices, for a small part of the cost.
     stride = max(slots // _SAMPLED_SLOTS, 1)
-    episode, paths = (network, channels, slots, allowance, epochs), Paths(network, epochs)
-    found = search(network, Sample(*episode, stride), paths, None)
+    episode = Episode(network, channels, slots, allowance, epochs.starts)
+    paths = Paths(network, epochs)
+    found = search(network, Sample(episode, stride), paths, None)
     if stride > 1:
         # If some flow gets nothing in the sample, its prices say nothing of the other slots.
         prices = found.prices if found.rates.all() else None
-        found = search(network, Slots(*episode), paths, prices)
+        found = search(network, Slots(episode), paths, prices)
     rates = np.zeros(len(counted))
     rates[counted] = found.rates / time_on[counted]
     feasible, bound = geometric_mean(rates[counted]), found.bound / geometric_mean(time_on[counted])

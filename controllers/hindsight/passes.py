@@ -9,16 +9,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.hindsight.epochs import Epochs
-from controllers.maxweight.allocation import Allocator, allocate, build_allocator, charge_evidence
-from covert_env._support.arrays import FloatArray
+from controllers.toolkit.allocation.allocator import (
+    Allocator,
+    allocate,
+    build_allocator,
+    charge_evidence,
+)
+from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.jit import Compiled
 from covert_env.physics.radio import willie_snr
 from covert_env.wardens.convex_evidence import convex_evidence
 from covert_env.world.channels import Channels
 from covert_env.world.network import Network
+from covert_env.world.state import empty_observation
 
 _SLOT_GAP = 0.002
+
+
+class Episode(NamedTuple):
+    """What is to be bounded."""
+
+    network: Network
+    channels: Channels
+    slots: int
+    allowance: FloatArray  # the evidence that a team may get in a mean slot [team]
+    starts: IntArray  # the first slot of each epoch
 
 
 class Pass(NamedTuple):
@@ -35,24 +50,14 @@ class Slots:
     # fewer passes, but make the mixing slower.
     _PARTS = 32
 
-    def __init__(
-        self,
-        network: Network,
-        channels: Channels,
-        count: int,
-        allowance: FloatArray,
-        epochs: Epochs,
-    ) -> None:
-        """`allowance` is the evidence that each team may get in a mean slot."""
-        self._count, self._channels, self._starts = count, channels, epochs.starts.tolist()
+    def __init__(self, episode: Episode) -> None:
+        network, self._channels, self._count, allowance, starts = episode
+        self._starts = starts.tolist()
         self._samples = network.team_samples / allowance[:, None, None]
         self._allocator = allocator = build_allocator(network, _SLOT_GAP)
         # Scoring uses the true DEP, which can allow more than the optimisers' concave bound does.
         charge_evidence(allocator, network.wardens.scored_ceiling())
-        self._link_gain = np.zeros(network.supported.shape)
-        self._willie_gain = np.zeros(
-            (network.num_willies, network.num_nodes, network.num_modalities)
-        )
+        self._link_gain, self._willie_gain, *_ = empty_observation(network)
         self._allocate = allocate.bind(allocator, self._link_gain, self._willie_gain)
         self._evidence = np.zeros(network.max_snr.shape)
         self._hear = None
@@ -63,10 +68,8 @@ class Slots:
         """Solve each slot at these prices."""
         allocator, parts = self._allocator, min(self._PARTS, self._count)
         epochs, links = len(self._starts), len(allocator.weight)
-        of_links, of_teams = (
-            prices[: epochs * links].reshape(epochs, links),
-            prices[epochs * links :],
-        )
+        of_links = prices[: epochs * links].reshape(epochs, links)
+        of_teams = prices[epochs * links :]
         allocator.evidence_price[:] = np.tensordot(of_teams, self._samples, 1)
         capacity, revenue = np.zeros((parts, epochs, *allocator.capacity.shape)), 0.0
         evidence = np.zeros((parts, *self._evidence.shape))
@@ -95,24 +98,12 @@ class Sample(Slots):
 
     _PARTS = 8
 
-    def __init__(
-        self,
-        network: Network,
-        channels: Channels,
-        slots: int,
-        allowance: FloatArray,
-        epochs: Epochs,
-        stride: int,
-    ) -> None:
+    def __init__(self, episode: Episode, stride: int) -> None:
+        sampled = episode.channels.sampled_gains(episode.slots, stride)
         # A view would keep its whole block of channels alive.
-        self._held = [(a.copy(), b.copy()) for a, b in channels.sampled_gains(slots, stride)]
-        super().__init__(
-            network,
-            channels,
-            len(self._held),
-            allowance,
-            epochs._replace(starts=-(-epochs.starts // stride)),
-        )
+        self._held = [(a.copy(), b.copy()) for a, b in sampled]
+        starts = -(-episode.starts // stride)
+        super().__init__(episode._replace(slots=len(self._held), starts=starts))
         points = self._allocator.points
         self._start = points.power, points.share, points.cap_price, points.price
         self._answers = [[array.copy() for array in self._start] for _ in self._held]

@@ -32,10 +32,8 @@ class Paths:
             # On each link, a flow takes the cheapest of the epochs that are open to it.
             column = (first + by_epoch[first:].argmin(axis=0)) * network.num_links
             column += np.arange(network.num_links)
-            flows, graph = (
-                np.flatnonzero(self._first == first),
-                csr_array((prices[column], ends), shape),
-            )
+            flows = np.flatnonzero(self._first == first)
+            graph = csr_array((prices[column], ends), shape)
             cost, previous = dijkstra(
                 graph, indices=network.source[flows], return_predecessors=True
             )

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from controllers.buffers import Buffers
 from controllers.learned.archive import read_policy
 from controllers.learned.graph.controller import Steered
 from controllers.learned.graph.policy import LEVEL as GRAPH_LEVEL
 from controllers.learned.graph.policy import GraphPolicy
 from controllers.learned.policy import Policy
+from controllers.toolkit.buffers import Buffers
 from covert_env._support.arrays import FloatArray, copy_checked, require_finite
 from covert_env._support.pickling import OwnsArrays
 from covert_env.errors import InputError
@@ -68,11 +68,6 @@ class Learned(OwnsArrays):
 
         Raises:
             InputError: A `Policy` was trained on a network of another shape, or on other fields.
-
-        Example:
-            >>> from controllers.learned import ShippedPPO
-            >>> from covert_env import load_scenario
-            >>> ShippedPPO().reset(Network.from_scenario(load_scenario("paper-static")), seed=0)
         """
         layout, slot = observation_layout(network), np.zeros(1, np.int64)
         policy = self.policy
@@ -92,14 +87,6 @@ class Learned(OwnsArrays):
 
         Raises:
             InputError: The observation, or the policy's answer, is misshapen or not finite.
-
-        Example:
-            >>> import gymnasium
-            >>> env = gymnasium.make("CovertNetPhysical-v0")
-            >>> controller = Learned(lambda observation: np.zeros(18), level="budget")
-            >>> controller.reset(env.unwrapped.network, seed=0)
-            >>> list(controller.act(env.reset(seed=0)[0]))
-            ['admit', 'power', 'bandwidth', 'route']
         """
         self._buffers.load(observation)
         vector = self._decoder.vectors[0]
@@ -120,11 +107,6 @@ def load_run(folder: str | os.PathLike[str]) -> Learned | Steered:
 
     Raises:
         InputError: The folder has no policy, or one that is damaged or of a newer format.
-
-    Example:
-        >>> from importlib.resources import files
-        >>> load_run(files("controllers.learned") / "runs" / "ppo").policy.description.shielded
-        True
     """
     if read_policy(folder, lambda header, _: header.get("level")) == GRAPH_LEVEL:
         return Steered(read_policy(folder, GraphPolicy.from_file))

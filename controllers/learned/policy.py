@@ -23,7 +23,7 @@ class Description(Section):
 
     level: Level
     shape: Shape | MaxSizes
-    """A room if it was trained on a family, and so takes padded vectors."""
+    """The maximum sizes if it was trained on a family, and so takes padded vectors."""
     activation: Literal["tanh", "relu"]
     squashed: bool
     """Whether tanh brings the output into [−1, 1]. Otherwise it is clipped."""
@@ -49,12 +49,6 @@ class Policy:
 
     Raises:
         InputError: The arrays do not fit together, or are not finite.
-
-    Example:
-        >>> from controllers.learned import ShippedPPO
-        >>> policy = ShippedPPO().policy
-        >>> policy.mean.shape, policy.description.shape.nodes
-        ((52,), 5)
     """
 
     description: Description
@@ -80,12 +74,6 @@ class Policy:
 
         Returns:
             Flat actions within ±1. Shape [..., output].
-
-        Example:
-            >>> from controllers.learned import ShippedPPO
-            >>> policy = ShippedPPO().policy
-            >>> len(policy(np.zeros((3, 52))))
-            3
         """
         about = self.description
         values = (np.asarray(observations) - self.mean) / self.deviation
@@ -103,15 +91,6 @@ class Policy:
 
         Args:
             folder: Where to write it. An earlier policy there is replaced, whole or not at all.
-
-        Example:
-            >>> from tempfile import TemporaryDirectory
-            >>> from controllers.learned import ShippedPPO
-            >>> policy = ShippedPPO().policy
-            >>> with TemporaryDirectory() as folder:
-            ...     policy.save(folder)
-            ...     Policy.load(folder).description == policy.description
-            True
         """
         write_policy(folder, self.description.model_dump(), self._arrays())
 
@@ -127,11 +106,6 @@ class Policy:
 
         Raises:
             InputError: The file is missing, damaged or of a newer format.
-
-        Example:
-            >>> from importlib.resources import files
-            >>> Policy.load(files("controllers.learned") / "runs" / "sac").description.squashed
-            True
         """
         return read_policy(folder, cls._from_file)
 

@@ -7,14 +7,16 @@ from controllers.learned.controller import Learned
 from controllers.learned.graph.controller import Steered
 from controllers.learned.graph.policy import GraphPolicy
 from controllers.learned.policy import Policy
-from controllers.settings import with_settings
+from controllers.toolkit.settings import with_settings
 
 _RUNS = Path(__file__).parent / "runs"
 
 
 class _Shipped(Learned):
-    def _load(self, run: str) -> None:
-        super().__init__(Policy.load(_RUNS / run))
+    _run: str
+
+    def __post_init__(self) -> None:
+        super().__init__(Policy.load(_RUNS / self._run))
         self.note += "; it learned the five nodes of paper-patrol"
 
 
@@ -24,16 +26,9 @@ class ShippedPPO(_Shipped):
 
     Its name is `ppo`, and it has no settings. It fits only networks of that shape, such as
     paper-mobile, and knows the whole of the Willies' laps.
-
-    Example:
-        >>> from covert_env import evaluate
-        >>> episode = evaluate(ShippedPPO(), "paper-mobile", slots=50, shield=True)
-        >>> episode.metrics["throughput_kbps"] > 0
-        True
     """
 
-    def __post_init__(self) -> None:
-        self._load("ppo")
+    _run = "ppo"
 
 
 @with_settings
@@ -42,16 +37,9 @@ class ShippedSAC(_Shipped):
 
     Its name is `sac`, and it has no settings. It fits only networks of that shape, such as
     paper-mobile, and knows the whole of the Willies' laps.
-
-    Example:
-        >>> from covert_env import evaluate
-        >>> episode = evaluate(ShippedSAC(), "paper-mobile", slots=50, shield=True)
-        >>> episode.metrics["throughput_kbps"] > 0
-        True
     """
 
-    def __post_init__(self) -> None:
-        self._load("sac")
+    _run = "sac"
 
 
 @with_settings
@@ -60,16 +48,9 @@ class ShippedPPOLagrangian(_Shipped):
 
     Its name is `ppo-lagrangian`, and it has no settings. It fits only networks of that shape, such
     as paper-mobile, and knows the whole of the Willies' laps.
-
-    Example:
-        >>> from covert_env import evaluate
-        >>> episode = evaluate(ShippedPPOLagrangian(), "paper-mobile", slots=50)
-        >>> episode.metrics["throughput_kbps"] > 0
-        True
     """
 
-    def __post_init__(self) -> None:
-        self._load("ppo-lagrangian")
+    _run = "ppo-lagrangian"
 
 
 @with_settings
@@ -78,11 +59,6 @@ class ShippedGraphPPO(Steered):
 
     Its name is `graph-ppo`, and it has no settings. It runs on any network, and is covert without
     the shield wherever `guided` is.
-
-    Example:
-        >>> from covert_env import evaluate
-        >>> evaluate(ShippedGraphPPO(), "diamond", slots=50).metrics["violation_rate"]
-        0.0
     """
 
     def __post_init__(self) -> None:

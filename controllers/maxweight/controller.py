@@ -1,21 +1,21 @@
 """Max-weight as a controller."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from controllers.buffers import Buffers
-from controllers.durations import Duration, in_ms
-from controllers.maxweight.allocation import Allocator, build_allocator
-from controllers.maxweight.spending import allocation_stages
-from controllers.nominal_rates import NominalRates, measure_rates, unmeasured_rates
-from controllers.settings import ViolationTarget, with_settings
-from controllers.topology import connected_flows, detours, reverse_links, typical_hops
+from controllers.toolkit.allocation.allocator import Allocator, build_allocator
+from controllers.toolkit.allocation.spending import allocation_stages
+from controllers.toolkit.buffers import Buffers
+from controllers.toolkit.compiled import CompiledController, Stages
+from controllers.toolkit.nominal_rates import NominalRates, measure_rates, unmeasured_rates
+from controllers.toolkit.settings import Duration, ViolationTarget, in_ms, with_settings
+from controllers.toolkit.topology import connected_flows, detours, nominal_hops, reverse_links
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
-from covert_env._support.jit import Bound, Compiled, kernel
-from covert_env._support.pickling import OwnsArrays
+from covert_env._support.jit import Compiled, kernel
+from covert_env.physics.capacity import power_for_rate
+from covert_env.physics.queues import admit_data, backpressure
 from covert_env.world.network import Network
 from covert_env.world.state import Action, Observation
 from covert_env.world.utility import UtilityArrays, best_rate, marginal_utility
@@ -28,7 +28,6 @@ _MEMORY = 40.0
 _MOST_PATHS = 2.0
 # Half of the fall in backlog levels two queues. A queue has several links and bands to fill it.
 _MOVED_PART = 0.25
-_MOST_NATS = 100.0  # a second and hertz: beyond any link, and short of an overflow
 
 
 class Queueing(NamedTuple):
@@ -40,7 +39,7 @@ class Queueing(NamedTuple):
     detour: FloatArray  # in hops, and inf for a useless link [link, flow]
     reverse: IntArray  # the link the other way, or −1 [link]
     toll_ms: float  # of a flow's data, for each hop of detour
-    queue_ms: float  # the wait at a typical source
+    queue_ms: float  # the wait at an average source
     slots: IntArray  # in which it could be served so far [flow]
     service: FloatArray  # the rate offered to each source's queue in the last slot [flow]
     mean_rate: FloatArray  # its recent mean [flow]
@@ -50,7 +49,7 @@ class Queueing(NamedTuple):
 
 
 @with_settings
-class MaxWeight(OwnsArrays):
+class MaxWeight(CompiledController):
     """Central drift-plus-penalty control, which waits for the Willies' channels to fade.
 
     It is registered as `max-weight`. In each slot it gives the covert budget to the links on which
@@ -59,17 +58,12 @@ class MaxWeight(OwnsArrays):
     Args:
         hop_ms: How long data waits at its source for each hop ahead, in ms. More buys throughput
             with delay. "auto" is 20 ms or 20 slots, whichever is longer.
-        violation_target: The share of slots that may violate where the Willies are known late or
+        violation_target: The fraction of slots that may violate where the Willies are known late or
             with errors. With None, it trusts the gains that it sees.
         price_evidence: Whether it spends a team's evidence where and when that buys most. If not,
             it keeps to the steady ceilings.
         cap_power: Whether a link's power is limited to what its queue can use. That binds only
             where the queue is short beside what the link could carry in one slot.
-
-    Example:
-        >>> from covert_env import evaluate
-        >>> evaluate(MaxWeight(hop_ms=5), "paper-mobile", slots=20).metrics["violation_rate"]
-        0.0
     """
 
     hop_ms: Duration = "auto"
@@ -77,17 +71,9 @@ class MaxWeight(OwnsArrays):
     price_evidence: bool = True
     cap_power: bool = True
 
-    def reset(self, network: Network, seed: int) -> None:
-        """Forget the last allocation, and the rate that the network has been carrying.
-
-        Args:
-            network: All that is fixed and known to the nodes.
-            seed: Not used, since nothing is drawn.
-        """
-        self._buffers = buffers = Buffers(network, self.violation_target)
+    def _bind(self, network: Network, buffers: Buffers) -> Stages:
         allocator = build_allocator(network, _GAP)
-        hops = float(typical_hops(network).mean())
-        self._network = network
+        hops = float(nominal_hops(network).mean())
         self._queueing = queueing = Queueing(
             network.utility.arrays(),
             buffers.demand,
@@ -106,30 +92,16 @@ class MaxWeight(OwnsArrays):
         )
         seen = buffers.seen
         cap = _cap_powers.bind(queueing, allocator, network.max_power.copy(), seen.link_gain)
-        self._stages: tuple[Bound[Any], ...] = (
+        return (
             _admit_and_weigh.bind(queueing, allocator, seen, buffers.action),
             *([cap] if self.cap_power else []),
             *allocation_stages(network, buffers, allocator, queueing.wanted, self.price_evidence),
             _serve.bind(queueing, allocator, buffers.action),
         )
 
-    def act(self, observation: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
-        """Admit by the sources' backlogs, and maximise backlog-weighted capacity.
-
-        Args:
-            observation: An observation of `CovertNetPhysical-v0`.
-
-        Returns:
-            Its action, as `Controller.act` describes it.
-        """
-        self._buffers.load(observation)
-        if (radios := self._buffers.new_topology()) is not None:
-            network, up = self._network, np.any(radios, axis=1)
-            self._queueing.detour[:] = detours(network, up)
-            self._queueing.connected[:] = connected_flows(network, up)
-        for stage in self._stages:
-            stage.run()
-        return self._buffers.unload()
+    def _follow_topology(self, up: BoolArray) -> None:
+        self._queueing.detour[:] = detours(self._network, np.any(up, axis=1))
+        self._queueing.connected[:] = connected_flows(self._network, np.any(up, axis=1))
 
 
 @Compiled
@@ -146,13 +118,12 @@ def _admit_and_weigh(
         if queueing.connected[f]:
             rate = best_rate(queueing.utility, f, price, weight, 0.0)
         action.admit[f] = min(rate, queueing.demand[f])
-        backlog[net.source[f], f] += action.admit[f] * net.slot_ms
+    admit_data(net, action.admit, backlog)
     toll = queueing.toll_ms * min(queueing.mean_rate.mean(), net.max_rate.mean()) + 1e-100
     for l in range(len(allocator.weight)):
         allocator.weight[l] = 0.0
         for f in range(len(action.admit)):
-            fall = backlog[net.transmitter[l], f] - backlog[net.receiver[l], f]
-            fall -= toll * queueing.detour[l, f]
+            fall = backpressure(net, backlog, l, f, 0.0) - toll * queueing.detour[l, f]
             if fall > allocator.weight[l]:
                 allocator.weight[l], queueing.chosen[l] = fall, f
         queueing.wanted[l] = backlog[net.transmitter[l], queueing.chosen[l]] / net.slot_ms
@@ -160,7 +131,7 @@ def _admit_and_weigh(
 
 @kernel
 def _tradeoff(queueing: Queueing, slot_ms: float) -> float:
-    """Drift-plus-penalty's V, set so that data waits `queue_ms` at a typical source.
+    """Drift-plus-penalty's V, set so that data waits `queue_ms` at an average source.
 
     A source holds V U′(x) bits, so with a fixed V no one value would suit two networks. The rate
     is read from the service, not the admission, which would rise with V and so run away.
@@ -198,9 +169,9 @@ def _cap_powers(
             rate, back = queueing.wanted[l], queueing.reverse[l]
             if back >= 0 and queueing.detour[back, f] < math.inf:
                 rate = _MOVED_PART * allocator.weight[l] / net.slot_ms
-            for m in range(len(net.bandwidth_khz)):
-                snr = math.expm1(min(rate * math.log(2) / net.bandwidth_khz[m], _MOST_NATS))
-                net.max_power[l, m] = min(snr / max(link_gain[l, m], 1e-200), limit[l, m])
+            for m, width in enumerate(net.bandwidth_khz):
+                needed = power_for_rate(width, link_gain[l, m], rate, 1.0)
+                net.max_power[l, m] = min(needed, limit[l, m])
 
 
 @Compiled
@@ -209,10 +180,8 @@ def _serve(queueing: Queueing, allocator: Allocator, action: Action) -> None:
     queueing.service.fill(0.0)
     for l, f in enumerate(queueing.chosen):
         for m in range(action.power.shape[1]):
-            action.power[l, m], action.bandwidth[l, m] = (
-                allocator.power[l, m],
-                allocator.share[l, m],
-            )
+            action.power[l, m] = allocator.power[l, m]
+            action.bandwidth[l, m] = allocator.share[l, m]
             action.route[l, m, f] = allocator.capacity[l, m]
             if allocator.net.transmitter[l] == allocator.net.source[f]:
                 queueing.service[f] += allocator.capacity[l, m]

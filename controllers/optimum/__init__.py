@@ -1,7 +1,7 @@
-"""The optimum of each slot, as a yardstick and as a controller."""
+"""The optimum of each slot, as an oracle baseline and as a controller."""
 
+from controllers.optimum.oracle import optimum_track, solve
 from controllers.optimum.policies import SlotOptimum, Static
 from controllers.optimum.solution import Solution
-from controllers.optimum.yardstick import optimum_track, solve
 
 __all__ = ["SlotOptimum", "Solution", "Static", "optimum_track", "solve"]

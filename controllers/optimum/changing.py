@@ -4,8 +4,10 @@ import numpy as np
 
 from controllers.optimum.slot_problem import SlotSolver
 from controllers.optimum.solution import Plan, Solution
-from controllers.topology import connected_flows
+from controllers.toolkit.requirements import CONCAVE_UTILITY, require
+from controllers.toolkit.topology import connected_flows
 from covert_env._support.arrays import BoolArray, FloatArray
+from covert_env.physics.radio import gains_to_willies
 from covert_env.world.network import Network, with_flows
 
 _MOST_SOLVERS = 16
@@ -15,6 +17,7 @@ class ChangingSolver:
     """A `SlotSolver` for each set of flows that it meets."""
 
     def __init__(self, network: Network, quick: bool = False) -> None:
+        require("The per-slot optimum", network, CONCAVE_UTILITY)
         self._network, self._quick = network, quick
         self._whole = SlotSolver(network, quick)
         self._solvers: dict[bytes, SlotSolver] = {}
@@ -34,7 +37,7 @@ class ChangingSolver:
         route[:, np.isin(destinations, network.destination[live])] = plan.route
         # Where the budget is not spent, the solver leaves power on links that are down.
         power, share = plan.power * (link_gain > 0), plan.bandwidth * (link_gain > 0)
-        snr = (willie_gain[:, network.transmitter] * power).sum(axis=1)
+        snr = (gains_to_willies(network.transmitter, willie_gain) * power).sum(axis=1)
         return Plan(plan.feasible, admit, route, power, share, plan.capacity, snr)
 
     def solution(

@@ -15,6 +15,7 @@ from controllers.optimum.constraints import (
 )
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env.physics.capacity import capacities
+from covert_env.physics.radio import gains_to_willies
 from covert_env.world.network import Network, link_budgets
 
 
@@ -48,9 +49,9 @@ class Model(NamedTuple):
 def slot_numbers(
     network: Network, link_gain: FloatArray, willie_gain: FloatArray, shrink: float
 ) -> ScaledSlot:
-    """Scale one slot. The unit of rate is `shrink` times what a typical link carries."""
+    """Scale one slot. The unit of rate is `shrink` times what the median link carries."""
     link, band = np.nonzero(network.supported)
-    exposure = willie_gain[:, network.transmitter] / network.max_snr[:, None]
+    exposure = gains_to_willies(network.transmitter, willie_gain) / network.max_snr[:, None]
     budget = link_budgets(network, willie_gain)
     best = capacities(network.bandwidth_khz, link_gain, budget, np.ones(1)).sum(axis=1)
     rate_unit = float(np.median(best[best > 0])) if best.any() else 1.0

@@ -6,9 +6,10 @@ import numpy as np
 
 from controllers.optimum.changing import ChangingSolver
 from controllers.optimum.solution import Plan
-from controllers.settings import with_settings
+from controllers.toolkit.settings import with_settings
 from covert_env._support.arrays import FloatArray
 from covert_env.world.network import Network, in_range_at_first
+from covert_env.world.state import Action
 
 
 @with_settings
@@ -17,11 +18,6 @@ class SlotOptimum:
 
     It is registered as `slot-optimum`. It trusts the gains that it sees, and never holds data back
     for a better slot. It calls a conic solver whenever the channels change, which makes it slow.
-
-    Example:
-        >>> from covert_env import evaluate
-        >>> evaluate(SlotOptimum(), "paper-mobile", slots=3).metrics["violation_rate"]
-        0.0
     """
 
     def reset(self, network: Network, seed: int) -> None:
@@ -62,12 +58,7 @@ class SlotOptimum:
         by_flow = (data / (data @ self._same_destination))[network.transmitter]
         by_modality = plan.capacity / (plan.capacity.sum(axis=1, keepdims=True) + 1e-300)
         route = by_modality[:, :, None] * (plan.route[:, self._column] * by_flow)[:, None, :]
-        return {
-            "admit": plan.admit.copy(),
-            "power": plan.power.copy(),
-            "bandwidth": plan.bandwidth.copy(),
-            "route": route,
-        }
+        return Action(plan.admit.copy(), plan.power.copy(), plan.bandwidth.copy(), route)._asdict()
 
 
 @with_settings

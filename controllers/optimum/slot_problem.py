@@ -14,6 +14,7 @@ from controllers.optimum.solution import Plan, Solution, verify
 from covert_env._support.arrays import BoolArray, FloatArray
 from covert_env.errors import SolverError
 from covert_env.physics.capacity import capacities
+from covert_env.physics.radio import gains_to_willies
 from covert_env.wardens.dep_table import covert_utility
 from covert_env.world.network import Network
 
@@ -29,7 +30,7 @@ class SlotSolver:
     """Solves slots of one network. Each search starts afresh, whatever the slots before it.
 
     A `quick` solver finds the same rates and SNRs sooner, but may choose other routes among equal
-    optima. So it serves the yardstick, and no controller.
+    optima. So it serves the oracle baseline, and no controller.
     """
 
     _kept: Model | None = None
@@ -39,7 +40,6 @@ class SlotSolver:
         self._network, self._quick = network, quick
         self._detectors = network.wardens.table()
         self._covert_weight = network.covert_weight * network.monitored
-        network.utility.arrays()  # refuses a custom utility that is not concave
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copy of the kept program would not read the copies of its numbers.
@@ -54,7 +54,7 @@ class SlotSolver:
                     return plan
                 # Other slots will be alike, and would each be solved twice.
                 self._quick = False
-        # A steep utility is badly scaled if some flow gets far less than a typical link carries.
+        # A steep utility is badly scaled if some flow gets far less than the median link carries.
         for shrink in (1.0, 0.1):
             with suppress(SolverError):
                 return self._solve(link_gain, willie_gain, shrink)
@@ -185,5 +185,5 @@ class SlotSolver:
             power=power,
             bandwidth=share,
             capacity=capacities(network.bandwidth_khz, link_gain, power, share),
-            snr=(willie_gain[:, network.transmitter] * power).sum(axis=1),
+            snr=(gains_to_willies(network.transmitter, willie_gain) * power).sum(axis=1),
         )

@@ -24,11 +24,6 @@ class Solution:
         power: Each link's power, in the scenario's unit. Shape [L, M].
         bandwidth: Each link's share of each band, from 0 to 1. Shape [L, M].
         dep: Each Willie's detection error probability. Shape [W, M].
-
-    Example:
-        >>> from controllers import solve
-        >>> solve("diamond").power.shape
-        (8, 2)
     """
 
     status: Literal["optimal", "infeasible"]

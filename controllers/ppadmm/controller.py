@@ -8,7 +8,6 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from controllers.buffers import Buffers
 from controllers.ppadmm.alpha_bound import MARGIN, fixed_bound, power_bound, quick_power_bound
 from controllers.ppadmm.diagnostics import Diagnostics, lyapunov, measure_optimality
 from controllers.ppadmm.iteration import AdmmParameters, has_diverged, iterate
@@ -23,7 +22,8 @@ from controllers.ppadmm.preparation import (
 from controllers.ppadmm.problem import Problem, set_gains
 from controllers.ppadmm.schedule import write_action
 from controllers.ppadmm.variables import AdmmState, Iterate, initial_state
-from controllers.settings import Count, with_settings
+from controllers.toolkit.buffers import Buffers
+from controllers.toolkit.settings import Count, with_settings
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.jit import Compiled
 from covert_env._support.pickling import OwnsArrays
@@ -83,16 +83,6 @@ class PPADMM(OwnsArrays):
 
         Raises:
             InputError: If the network is too large for `destinations="all"`.
-
-        Example:
-            >>> import gymnasium as gym
-            >>> import controllers
-            >>> env = gym.make("CovertNetPhysical-v0", scenario="paper-static")
-            >>> observation, _ = env.reset(seed=0)
-            >>> admm = controllers.make("pp-admm")
-            >>> admm.reset(env.unwrapped.network, seed=0)
-            >>> print(admm.snapshot().primal.radios.power.max())
-            0.0
         """
         self._network, self._buffers = network, Buffers(network)
         self._iterations = np.array([self.warm_start + self.iterations_per_slot])
@@ -123,18 +113,6 @@ class PPADMM(OwnsArrays):
 
         Raises:
             SolverError: If the iteration diverges, because `alpha` is too small.
-
-        Example:
-            >>> import gymnasium as gym
-            >>> import controllers
-            >>> env = gym.make("CovertNetPhysical-v0", scenario="paper-static")
-            >>> observation, _ = env.reset(seed=0)
-            >>> admm = controllers.make("pp-admm")
-            >>> admm.reset(env.unwrapped.network, seed=0)
-            >>> action = admm.act(observation)
-            >>> sorted(action)
-            ['admit', 'bandwidth', 'power', 'route']
-            >>> observation, reward, *_ = env.step(action)
         """
         self._buffers.load(observation)
         if self._awaits_units:
@@ -179,19 +157,6 @@ class PPADMM(OwnsArrays):
 
         Returns:
             The KKT residual, the four equalities' residuals, the paper's queue length, and α.
-
-        Example:
-            >>> import gymnasium as gym
-            >>> import controllers
-            >>> env = gym.make("CovertNetPhysical-v0", scenario="paper-static")
-            >>> observation, _ = env.reset(seed=0)
-            >>> admm = controllers.make("pp-admm")
-            >>> admm.reset(env.unwrapped.network, seed=0)
-            >>> _ = admm.act(observation)
-            >>> at_the_start = admm.diagnostics().kkt_residual
-            >>> _ = admm.run(observation, 50_000)
-            >>> admm.diagnostics().kkt_residual < at_the_start / 100
-            True
         """
         return measure_optimality(self._problem, self._last_parameters(), self._state)
 
@@ -200,18 +165,6 @@ class PPADMM(OwnsArrays):
 
         Returns:
             The paper's z, in the iteration's own units. Later iterations leave it as it is.
-
-        Example:
-            >>> import gymnasium as gym
-            >>> import controllers
-            >>> env = gym.make("CovertNetPhysical-v0", scenario="paper-static")
-            >>> observation, _ = env.reset(seed=0)
-            >>> admm = controllers.make("pp-admm")
-            >>> admm.reset(env.unwrapped.network, seed=0)
-            >>> start = admm.snapshot()
-            >>> _ = admm.run(observation, 100)
-            >>> print(start.primal.route.any(), admm.snapshot().primal.route.any())
-            False True
         """
         return deepcopy(Iterate(self._state.primal, self._state.multipliers))
 
@@ -247,17 +200,6 @@ class PPADMM(OwnsArrays):
 
         Returns:
             The bound as δ → 0. Any α above it converges, and many below it do too.
-
-        Example:
-            >>> import gymnasium as gym
-            >>> import controllers
-            >>> env = gym.make("CovertNetPhysical-v0", scenario="paper-static")
-            >>> observation, _ = env.reset(seed=0)
-            >>> admm = controllers.make("pp-admm")
-            >>> admm.reset(env.unwrapped.network, seed=0)
-            >>> _ = admm.act(observation)
-            >>> round(admm.alpha_bound(), 1)
-            362.4
         """
         parameters = (self._problem, self.rho, self.tau)
         return max(fixed_bound(*parameters), power_bound(*parameters))

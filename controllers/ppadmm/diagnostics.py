@@ -28,16 +28,6 @@ class Diagnostics(NamedTuple):
         consensus_residual: Of the schedule: the transmitter's y − the receiver's.
         queue_length: The paper's, read as Σ|λ| over the number of links. It is not a real backlog.
         alpha: The proximal weight of the last iteration.
-
-    Example:
-        >>> import gymnasium as gym
-        >>> import controllers
-        >>> env = gym.make("CovertNetPhysical-v0", scenario="paper-static")
-        >>> observation, _ = env.reset(seed=0)
-        >>> admm = controllers.make("pp-admm")
-        >>> admm.reset(env.unwrapped.network, seed=0)
-        >>> admm.diagnostics().consensus_residual  # both copies of y start at 0
-        0.0
     """
 
     kkt_residual: float

@@ -9,7 +9,7 @@ from controllers.ppadmm.problem import Problem
 from controllers.ppadmm.residuals import snr_residuals, traffic_residuals
 from controllers.ppadmm.variables import AdmmState, Multipliers
 from covert_env._support.arrays import FloatArray
-from covert_env._support.jit import kernel
+from covert_env._support.jit import glue, kernel
 
 # No converging run comes near this residual, in units of what the flows can admit together.
 _DIVERGED = 1e4
@@ -23,7 +23,7 @@ class AdmmParameters(NamedTuple):
     tau: float  # the dual step size
 
 
-@kernel
+@glue
 def iterate(problem: Problem, parameters: AdmmParameters, state: AdmmState) -> None:
     """Advance one iteration. Every block reads the same prices, so their order is free."""
     alpha, rho, tau = parameters
@@ -41,7 +41,7 @@ def iterate(problem: Problem, parameters: AdmmParameters, state: AdmmState) -> N
     update_multipliers(problem, state, tau * rho)
 
 
-@kernel
+@glue
 def compute_prices(problem: Problem, state: AdmmState, rho: float) -> None:
     """price = multiplier + ρ × residual. For a flow equality, that is the paper's ρ z."""
     # The other residuals stand from the last dual update, but this one moves with the channels.
@@ -49,7 +49,7 @@ def compute_prices(problem: Problem, state: AdmmState, rho: float) -> None:
     add_residuals(state.prices, state.multipliers, rho, state.residuals)
 
 
-@kernel
+@glue
 def update_multipliers(problem: Problem, state: AdmmState, step: float) -> None:
     """The dual updates: multiplier ← multiplier + τρ × residual, at the new primal variables."""
     traffic_residuals(problem, state.primal, state.residuals)

@@ -1,34 +1,27 @@
 """From PP-ADMM's settings to its problem and parameters, wherever it is to run."""
 
 from collections.abc import Mapping
-from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import Field
 
 from controllers.ppadmm.alpha_bound import MARGIN, fixed_bound
 from controllers.ppadmm.iteration import AdmmParameters
 from controllers.ppadmm.problem import Problem, build_problem
 from controllers.ppadmm.units import natural_units
-from covert_env._support.arrays import FloatArray, IntArray, copy_checked, require_finite
+from controllers.toolkit.requirements import CONCAVE_UTILITY, Requirement, require
+from controllers.toolkit.settings import OrAuto
+from covert_env._support.arrays import FloatArray, copy_checked, require_finite
 from covert_env._support.values import Positive
 from covert_env.errors import InputError
 from covert_env.world.network import Network
 
 _MOST_ROUTING_VARIABLES = 20_000_000
 
-
-def _explain(number: str, value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-    try:
-        return validate(value)
-    except ValidationError:
-        raise ValueError(f'should be "auto" or {number}, not {value!r}.') from None
-
-
-Alpha = Annotated[Positive | Literal["auto"], WrapValidator(partial(_explain, "a positive number"))]
+Alpha = OrAuto[Positive]
 Tau = Annotated[Positive, Field(lt=2)]
-AutoTau = Annotated[Tau | Literal["auto"], WrapValidator(partial(_explain, "between 0 and 2"))]
+AutoTau = OrAuto[Tau]
 Destinations = Literal["all", "flows"]
 UnitSystem = Literal["default", "natural"]
 
@@ -46,10 +39,12 @@ def set_up(
 
     With the Willies' first positions, from `positions_in`, the units are natural.
     """
+    require("pp-admm", network, CONCAVE_UTILITY, *([_FEW_NODES] if destinations == "all" else []))
+    kept = np.arange(network.num_nodes) if destinations == "all" else np.unique(network.destination)
     units = None
     if willie_position is not None:
         units = natural_units(network, np.frombuffer(willie_position).reshape(-1, 2))
-    problem = build_problem(network, _destinations(network, destinations), rate_unit_kbps, units)
+    problem = build_problem(network, kept, rate_unit_kbps, units)
     least = MARGIN * fixed_bound(problem, rho, tau) if alpha == "auto" else float(alpha)
     return problem, AdmmParameters(least, rho, tau)
 
@@ -64,12 +59,11 @@ def positions_in(observation: Mapping[str, FloatArray], network: Network) -> byt
     return position.tobytes()
 
 
-def _destinations(network: Network, which: Destinations) -> IntArray:
-    if which == "flows":
-        return np.unique(network.destination)
-    if network.supported.size * network.num_nodes > _MOST_ROUTING_VARIABLES:
-        raise InputError(
-            f"pp-admm would need over {_MOST_ROUTING_VARIABLES:,} routing variables on this "
-            'network. Set destinations="flows".'
-        )
-    return np.arange(network.num_nodes)
+def _too_many_variables(network: Network) -> str | None:
+    if network.supported.size * network.num_nodes <= _MOST_ROUTING_VARIABLES:
+        return None
+    limit = f"{_MOST_ROUTING_VARIABLES:,}"
+    return f'it would need over {limit} routing variables. Set destinations="flows".'
+
+
+_FEW_NODES = Requirement("nodes", _too_many_variables)

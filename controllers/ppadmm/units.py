@@ -7,12 +7,10 @@ stay fixed leave the problem as it is, so Theorem 1 holds in any.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from covert_env._support.arrays import FloatArray
-from covert_env.physics.capacity import capacities
 from covert_env.world.network import Network, link_budgets
+from covert_env.world.rates import path_times, rates_alone
 
 # Both were tuned on drawn networks. A smaller unit of utility lengthens the primal steps, and
 # leaves the multipliers further to climb.
@@ -41,7 +39,8 @@ def natural_units(network: Network, willie_position: FloatArray) -> Units:
     They must last for an episode. So they leave out fading, and take everything to be switched on.
     """
     power = np.zeros((network.num_nodes, network.num_modalities))
-    np.maximum.at(power, network.transmitter, _mean_budgets(network, willie_position))
+    budgets = link_budgets(network, network.mean_willie_gain(willie_position))
+    np.maximum.at(power, network.transmitter, budgets)
     power[power == 0] = power.max()  # where a node has no link to send on
     rates = np.clip(nominal_rates(network, willie_position), network.min_rate, network.max_rate)
     rate = _RATE_IN_FLOWS * float(np.exp(np.log(rates).mean()))
@@ -52,13 +51,5 @@ def natural_units(network: Network, willie_position: FloatArray) -> Units:
 
 def nominal_rates(network: Network, willie_position: FloatArray) -> FloatArray:
     """[F]: what each flow's best path carries covertly if its links, and the flows, take turns."""
-    budget = _mean_budgets(network, willie_position)
-    capacity = capacities(network.bandwidth_khz, network.mean_link_gain, budget, np.ones(1))
-    airtime = 1 / np.maximum(capacity.sum(axis=1), 1e-100)
-    graph = csr_array((airtime, (network.transmitter, network.receiver)), (network.num_nodes,) * 2)
-    path = dijkstra(graph, indices=network.source)[range(network.num_flows), network.destination]
-    return 1 / (path * network.num_flows)
-
-
-def _mean_budgets(network: Network, willie_position: FloatArray) -> FloatArray:
-    return link_budgets(network, network.mean_willie_gain(willie_position))
+    alone = rates_alone(network, network.mean_link_gain, network.mean_willie_gain(willie_position))
+    return 1 / (path_times(network, alone) * network.num_flows)

@@ -57,17 +57,6 @@ class Iterate(NamedTuple):
             `receiver_share` (the two copies of y), each [link, modality].
         multipliers: `flow` is λ [node, destination], `rate` is μ [link, modality], `snr` is χ
             [willie, modality], and `consensus` is ω [link, modality].
-
-    Example:
-        >>> import gymnasium as gym
-        >>> import controllers
-        >>> env = gym.make("CovertNetPhysical-v0", scenario="paper-static")
-        >>> observation, _ = env.reset(seed=0)
-        >>> admm = controllers.make("pp-admm")
-        >>> admm.reset(env.unwrapped.network, seed=0)
-        >>> primal, multipliers = admm.snapshot()
-        >>> primal.admit.shape, multipliers.flow.shape  # two flows, and five nodes
-        ((2,), (5, 5))
     """
 
     primal: Primal

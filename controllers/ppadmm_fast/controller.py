@@ -1,13 +1,9 @@
 """Fast PP-ADMM as a controller."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
-from controllers.buffers import Buffers
-from controllers.durations import Duration, DurationOrZero, in_ms
-from controllers.nominal_rates import NominalRates, measure_rates, unmeasured_rates
 from controllers.ppadmm.problem import Problem, build_problem
 from controllers.ppadmm.variables import AdmmState, initial_state
 from controllers.ppadmm_fast.covert_action import write_admission, write_radios, write_routes
@@ -23,13 +19,22 @@ from controllers.ppadmm_fast.preconditioner import (
     Preconditioner,
     build_preconditioner,
     fit_preconditioner,
+    routing_variables,
     set_units,
 )
-from controllers.ppadmm_fast.rerouting import Rerouting
-from controllers.settings import ViolationTarget, with_settings
-from covert_env._support.arrays import FloatArray
+from controllers.toolkit.buffers import Buffers
+from controllers.toolkit.compiled import CompiledController, Stages
+from controllers.toolkit.nominal_rates import NominalRates, measure_rates, unmeasured_rates
+from controllers.toolkit.settings import (
+    Duration,
+    DurationOrZero,
+    ViolationTarget,
+    in_ms,
+    with_settings,
+)
+from controllers.toolkit.topology import connected_flows
+from covert_env._support.arrays import BoolArray
 from covert_env._support.jit import Compiled
-from covert_env._support.pickling import OwnsArrays
 from covert_env._support.values import Positive
 from covert_env.physics.layout import NetworkArrays
 from covert_env.world.network import Network, network_arrays
@@ -41,7 +46,7 @@ _QUEUE, _DRAIN, _ROOM = 30.0, 150.0, 120.0  # what "auto" stands for, in ms or i
 
 
 @with_settings
-class FastPPADMM(OwnsArrays):
+class FastPPADMM(CompiledController):
     """Our distributed variant of PP-ADMM: one iteration a slot, and no violation.
 
     It has the paper's variables, equalities and node problem. To follow fading, it gives each
@@ -57,18 +62,12 @@ class FastPPADMM(OwnsArrays):
         fill: Whether spare capacity is filled from the queues.
         rate_unit_kbps: The iteration's unit of rate, best at a few times a typical flow's rate. By
             default each destination has its own, from what its flows' paths can carry covertly.
-        violation_target: The share of slots that may violate where the Willies' gains are
+        violation_target: The fraction of slots that may violate where the Willies' gains are
             uncertain. None takes the observed gains as true.
         room_ms: How far beyond `queue_ms` a node's queue may grow before it takes no more data,
             in ms of its usual traffic. Less than 50 slots counts as 50. "auto" is 120 ms or
             120 slots. None sets no limit.
         cap_power: Whether a link leaves to the others the power that its data does not need.
-
-    Example:
-        >>> import controllers, covert_env
-        >>> fast = controllers.make("pp-admm-fast", queue_ms=10.0)
-        >>> print(covert_env.evaluate(fast, "paper-mobile", slots=500).metrics["violation_rate"])
-        0.0
     """
 
     queue_ms: DurationOrZero = "auto"
@@ -80,23 +79,8 @@ class FastPPADMM(OwnsArrays):
     room_ms: Duration | None = "auto"
     cap_power: bool = True
 
-    def reset(self, network: Network, seed: int) -> None:
-        """Start an episode, with each admitted rate at its minimum and every other variable 0.
-
-        Args:
-            network: The network to control, such as `env.unwrapped.network`.
-            seed: Not used, as the algorithm draws nothing at random.
-
-        Example:
-            >>> import gymnasium as gym
-            >>> import controllers
-            >>> env = gym.make("CovertNetPhysical-v0", scenario="paper-static")
-            >>> observation, _ = env.reset(seed=0)
-            >>> fast = controllers.make("pp-admm-fast")
-            >>> fast.reset(env.unwrapped.network, seed=0)
-        """
+    def _bind(self, network: Network, buffers: Buffers) -> Stages:
         problem = build_problem(network, np.unique(network.destination), self.rate_unit_kbps)
-        self._buffers = buffers = Buffers(network, self.violation_target)
         self._state = state = initial_state(network, problem)
         limit = np.zeros((network.num_nodes, network.num_modalities))
         np.maximum.at(limit, network.transmitter, network.max_power)
@@ -120,39 +104,18 @@ class FastPPADMM(OwnsArrays):
             cap_power=self.cap_power,
         )
         scaling, net = build_preconditioner(network, problem), network_arrays(network)
-        self._rerouting = Rerouting(network, problem, scaling, state, local)
+        self._problem, self._scaling, self._local = problem, scaling, local
         nominal, seen, action = unmeasured_rates(network), buffers.seen, buffers.action
-        self._play = _play.bind(problem, nominal, scaling, state, net, local, seen, action)
+        return (_play.bind(problem, nominal, scaling, state, net, local, seen, action),)
 
-    def act(self, observation: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
-        """Iterate once on this slot's channels and backlogs, and play the iterate covertly.
-
-        Args:
-            observation: As `CovertNetPhysical-v0` gives it. This reads `link_gain`
-                [link, modality], `willie_gain` [willie, node, modality] and `backlog` [node, flow].
-                With a `violation_target`, it reads `willie_position` too.
-
-        Returns:
-            The action: `admit` [flow] and `route` [link, modality, flow] in kbit/s, `power`
-            [link, modality] in the scenario's unit, and `bandwidth` [link, modality], from 0 to 1.
-
-        Example:
-            >>> import gymnasium as gym
-            >>> import controllers
-            >>> env = gym.make("CovertNetPhysical-v0", scenario="paper-static")
-            >>> observation, _ = env.reset(seed=0)
-            >>> fast = controllers.make("pp-admm-fast")
-            >>> fast.reset(env.unwrapped.network, seed=0)
-            >>> action = fast.act(observation)
-            >>> action["admit"].shape  # two flows
-            (2,)
-            >>> observation, reward, *_ = env.step(action)
-        """
-        self._buffers.load(observation)
-        if (up := self._buffers.new_topology()) is not None:
-            self._rerouting.follow(up)
-        self._play.run()
-        return self._buffers.unload()
+    def _follow_topology(self, up: BoolArray) -> None:
+        """Plan no data, and no power, for the radios that are down."""
+        routed, primal = self._scaling.routed, self._state.primal
+        routed[:] = routing_variables(self._network, self._problem, up)
+        self._local.connected[:] = connected_flows(self._network, np.any(up, axis=1))
+        primal.route[~routed] = 0.0
+        for variable in primal.radios:
+            variable[~up] = 0.0
 
 
 @Compiled

@@ -8,6 +8,7 @@ from controllers.ppadmm.variables import AdmmState, Primal
 from controllers.ppadmm_fast.local_data import LocalData, room
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import kernel
+from covert_env.physics.capacity import power_for_rate
 from covert_env.physics.layout import NetworkArrays
 from covert_env.wardens.budget import scale_to_budget
 from covert_env.world.state import Action, Observation
@@ -16,7 +17,6 @@ from covert_env.world.state import Action, Observation
 _SOURCE_ROOM = 1 / 6
 # Each round hands on the power that links cannot use, and costs a sum over all nodes.
 _POWER_ROUNDS = 3
-_MOST_NATS = 100.0  # a second and hertz: beyond any link, and short of an overflow
 
 
 @kernel
@@ -98,5 +98,4 @@ def _set_enough(
             offered += action.route[l, m, f]
         enough[l, m] = 0.0
         if offered > 0 and share * gain[l, m] > 0:
-            nats = offered * math.log(2) / (share * net.bandwidth_khz[m])
-            enough[l, m] = share * math.expm1(min(nats, _MOST_NATS)) / gain[l, m]
+            enough[l, m] = power_for_rate(net.bandwidth_khz[m], gain[l, m], offered, share)

@@ -12,14 +12,14 @@ from controllers.ppadmm_fast.preconditioner import (
     snr_weight,
 )
 from covert_env._support.arrays import FloatArray
-from covert_env._support.jit import kernel
+from covert_env._support.jit import glue, kernel
 from covert_env.world.utility import marginal_utility
 
 # In units of Σ x U′(x). A price that high unwinds within some hundred slots.
 _MOST_PAID = 30.0
 
 
-@kernel
+@glue
 def iterate_preconditioned(
     problem: Problem, scaling: Preconditioner, state: AdmmState, drain_rate: FloatArray
 ) -> None:

@@ -7,7 +7,6 @@ from controllers.ppadmm.problem import Problem
 from covert_env._support.arrays import BoolArray, FloatArray
 from covert_env._support.jit import kernel
 from covert_env.physics.layout import NetworkArrays
-from covert_env.wardens.budget import power_alone
 from covert_env.world.state import Observation
 
 # As a part of what a node sends, a drain rate can always be met by admitting less. A fixed one, at
@@ -56,10 +55,10 @@ def set_gains_in_budgets(
     gain, links = seen.willie_gain, problem.links
     for n in range(gain.shape[1]):
         for m in range(gain.shape[2]):
-            budget = local.power_limit[n, m]
-            if local.budget_units:
-                budget = power_alone(net, gain, n, m, budget)
-            local.budget[n, m] = budget
+            limit, exposure = local.power_limit[n, m], 0.0
+            for w in range(len(gain) if local.budget_units else 0):
+                exposure = max(exposure, gain[w, n, m] / net.max_snr[w, m])
+            budget = local.budget[n, m] = limit / max(exposure * limit, 1.0)
             for w in range(len(gain)):
                 problem.willie_gain[w, n, m] = gain[w, n, m] * budget
     for l in range(len(links.gain)):

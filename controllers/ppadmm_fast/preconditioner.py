@@ -1,14 +1,14 @@
 """A penalty for each equality and a proximal weight for each variable, in place of ρ and α.
 
-Give variable j a typical size d_j, and equality i a typical price γ_i. With coefficients Q_ij,
+Give variable j a nominal size d_j, and equality i a nominal price γ_i. With coefficients Q_ij,
 
     penalty_i = γ_i / Σ_j |Q_ij| d_j   and   weight_j = Σ_i |Q_ij| γ_i / d_j
 
 make diag(weight) ⪰ Qᵀ diag(penalty) Q, by Cauchy-Schwarz. With τ = 1 that is the condition for the
 iteration to converge on fixed channels. The sizes and prices only set how fast it does.
 
-Where a node's traffic is small and its multipliers high, it raises its typical prices and lowers
-its typical rates, by one factor: its price scale. Otherwise a small flow would take thousands of
+Where a node's traffic is small and its multipliers high, it raises its nominal prices and lowers
+its nominal rates, by one factor: its price scale. Otherwise a small flow would take thousands of
 iterations to raise its price. The least scale sets the unit of rate in which the steps are taken.
 So that unit can follow the channels, while the variables keep theirs.
 """
@@ -21,7 +21,7 @@ import numpy as np
 from controllers.ppadmm.node.subproblem import LinkVector, links_at
 from controllers.ppadmm.problem import Problem
 from controllers.ppadmm.variables import AdmmState, Multipliers, zero_multipliers
-from controllers.topology import usable_links
+from controllers.toolkit.topology import usable_links
 from covert_env._support.arrays import BoolArray, FloatArray
 from covert_env._support.jit import kernel
 from covert_env.world.network import Network
@@ -45,7 +45,7 @@ class Preconditioner(NamedTuple):
     """The penalties of one slot, and the price scales from which its weights follow."""
 
     routed: BoolArray  # where there is a routing variable [link, modality, destination]
-    price_unit: FloatArray  # x U′(x) at a typical rate [1]
+    price_unit: FloatArray  # x U′(x) at a nominal rate [1]
     least_flow_scale: FloatArray  # 1 / the unit of rate [destination]
     least_rate_scale: FloatArray  # the same for links, which carry any destination's data [1]
     flow_scale: FloatArray  # of the flow equalities [node, destination]
@@ -130,7 +130,7 @@ def _adapt_scale(scale: FloatArray, i: int, least: float, price: float, rate: fl
 
 @kernel
 def _size_traffic_penalties(problem: Problem, scaling: Preconditioner) -> None:
-    """penalty = typical price / Σ typical sizes, for the flow and rate equalities."""
+    """penalty = nominal price / Σ nominal sizes, for the flow and rate equalities."""
     flow, scale = scaling.penalty.flow, scaling.flow_scale
     flow.fill(0.0)  # first the sum of the sizes in each equality
     for f in range(len(problem.source)):

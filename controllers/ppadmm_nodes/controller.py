@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from controllers.neighbourhood import Neighbourhood
 from controllers.ppadmm.node.subproblem import links_by_node
 from controllers.ppadmm.preparation import (
     Alpha,
@@ -18,12 +17,14 @@ from controllers.ppadmm.preparation import (
 from controllers.ppadmm.problem import Problem
 from controllers.ppadmm.variables import initial_state
 from controllers.ppadmm_nodes import steps
-from controllers.ppadmm_nodes.steps import PRICES, PRIMAL, SUMS, TOTALS, Mail, NodeState
-from controllers.settings import with_settings
+from controllers.ppadmm_nodes.steps import PRICES, PRIMAL, SUMS, TOTALS, Messages, NodeState
+from controllers.toolkit.neighbourhood import Neighbourhood
+from controllers.toolkit.requirements import Requirement, require
+from controllers.toolkit.settings import with_settings
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.pickling import OwnsArrays
 from covert_env._support.values import Positive
-from covert_env.errors import InputError, SolverError
+from covert_env.errors import SolverError
 from covert_env.messages.hops import centre, parents
 from covert_env.world.network import Network, message_graph
 
@@ -78,9 +79,10 @@ class PPADMMNode(OwnsArrays):
         Raises:
             InputError: If the links do not join all the nodes that have one.
         """
+        require("pp-admm-nodes", network, _JOINED)
         self._network, self._awaits_units = network, self.units == "natural"
         self._near = near = Neighbourhood(network, node, incoming=True)
-        tree = _spanning_tree(network)
+        _, tree = _spanning_tree(network)
         self._parent = [int(tree[node])] if tree[node] >= 0 else []
         self._children = [n for n in near.neighbours if tree[n] == node]
         self._unsent: dict[int, list[FloatArray]] = {}
@@ -91,7 +93,7 @@ class PPADMMNode(OwnsArrays):
         tau = 1 / (1 + 2 * network.message_delay_slots) if self.tau == "auto" else self.tau
         settings = (self.alpha, self.rho, tau, self.destinations, self.rate_unit_kbps)
         whole, parameters = _set_up(network, *settings, willie_position)
-        problem, self._mail = _part_of(whole, near), _empty_mail(whole, near, parameters.alpha)
+        problem, self._messages = _part_of(whole, near), _no_messages(whole, near, parameters.alpha)
         self._node = NodeState(
             problem,
             initial_state(near.network, problem),
@@ -99,7 +101,7 @@ class PPADMMNode(OwnsArrays):
             adapt=self.alpha == "auto",
             is_root=not self._parent,
             outgoing=near.outgoing,
-            mail=self._mail,
+            messages=self._messages,
         )
         self._announce = steps.announce.bind(self._node, near.seen)
         self._add_up = steps.add_up.bind(self._node)
@@ -140,15 +142,15 @@ class PPADMMNode(OwnsArrays):
         Returns:
             The messages of those steps.
         """
-        mail = self._mail
+        messages = self._messages
         for sender, rest in inbox.items():
             k = self._near.neighbours[sender]
             while len(rest):
                 kind = int(rest[0])
                 if kind in (PRICES, PRIMAL):
-                    kept = mail.heard[kind, k]
+                    kept = messages.heard[kind, k]
                 else:
-                    kept = mail.children[k] if kind == SUMS else mail.totals
+                    kept = messages.children[k] if kind == SUMS else messages.totals
                 kept[:], rest = rest[: len(kept)], rest[len(kept) :]
                 if kind in self._awaited:
                     self._awaited[kind].discard(sender)
@@ -178,12 +180,12 @@ class PPADMMNode(OwnsArrays):
         if SUMS in awaited and not (wait and awaited[SUMS]):
             del awaited[SUMS]
             self._add_up.run()
-            self._tell(self._parent, self._mail.sums)
+            self._tell(self._parent, self._messages.sums)
         if not self._parent and SUMS in awaited:
             return  # the root's totals are its sums
         if TOTALS in awaited and not (wait and awaited[TOTALS]):
             del awaited[TOTALS]
-            self._tell(self._children, self._mail.totals)
+            self._tell(self._children, self._messages.totals)
         if PRICES in awaited and TOTALS not in awaited and not (wait and awaited[PRICES]):
             del awaited[PRICES]
             self._update_primal.run()
@@ -194,7 +196,7 @@ class PPADMMNode(OwnsArrays):
             self._unsent.setdefault(n, []).append(message.copy())
 
     def _tell_neighbours(self, kind: int) -> None:
-        for n, message in zip(self._near.neighbours, self._mail.told[kind].copy(), strict=True):
+        for n, message in zip(self._near.neighbours, self._messages.told[kind].copy(), strict=True):
             self._unsent.setdefault(n, []).append(message)
 
     def _outbox(self) -> Outbox:
@@ -203,17 +205,23 @@ class PPADMMNode(OwnsArrays):
 
 
 @lru_cache(maxsize=1)
-def _spanning_tree(network: Network) -> IntArray:
-    """Each node's parent [N], or −1. The root is the centre, so that sums take the fewest hops."""
+def _spanning_tree(network: Network) -> tuple[int, IntArray]:
+    """The root, and each node's parent [N] or −1. Sums take the fewest hops to the centre."""
     graph = message_graph(network)
-    tree = parents(graph, root := centre(graph))
+    root = centre(graph)
+    return root, parents(graph, root)
+
+
+def _not_joined(network: Network) -> str | None:
+    (root, tree), names = _spanning_tree(network), network.node_names
     for n in network.transmitter[(tree < 0)[network.transmitter]].tolist():
         if n != root:
-            raise InputError(
-                f'pp-admm-nodes needs a sum over all the nodes, but no links join "'
-                f'{network.node_names[n]}" to "{network.node_names[root]}".'
-            )
-    return tree
+            ends = f'"{names[n]}" to "{names[root]}"'
+            return f"it needs a sum over all the nodes, but no links join {ends}."
+    return None
+
+
+_JOINED = Requirement("links", _not_joined)
 
 
 def _part_of(whole: Problem, near: Neighbourhood) -> Problem:
@@ -232,11 +240,11 @@ def _part_of(whole: Problem, near: Neighbourhood) -> Problem:
     )
 
 
-def _empty_mail(whole: Problem, near: Neighbourhood, least_alpha: float) -> Mail:
+def _no_messages(whole: Problem, near: Neighbourhood, least_alpha: float) -> Messages:
     neighbours, pairs, modalities = len(near.neighbours), whole.max_snr.size, len(whole.links.scale)
     told = np.zeros((2, neighbours, 1 + len(whole.destinations) + modalities))
     sums, totals = np.zeros(1 + 2 * pairs + modalities), np.zeros(1 + pairs + 1)
     told[PRICES, :, 0], told[PRIMAL, :, 0], sums[0], totals[0] = PRICES, PRIMAL, SUMS, TOTALS
     totals[-1] = least_alpha
     terms, children = np.zeros((2, *whole.max_snr.shape)), np.zeros((neighbours, len(sums)))
-    return Mail(told, told.copy(), terms, children, sums, totals)
+    return Messages(told, told.copy(), terms, children, sums, totals)

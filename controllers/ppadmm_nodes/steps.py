@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from controllers.neighbourhood import HERE
 from controllers.ppadmm.alpha_bound import MARGIN, frobenius_bound, squared_gains
 from controllers.ppadmm.blocks import update_admission, update_radios, update_routing, update_snr
 from controllers.ppadmm.iteration import AdmmParameters, add_residuals, has_diverged
@@ -11,6 +10,7 @@ from controllers.ppadmm.problem import Problem, set_gains
 from controllers.ppadmm.residuals import snr_residuals, traffic_residuals
 from controllers.ppadmm.schedule import write_action
 from controllers.ppadmm.variables import AdmmState
+from controllers.toolkit.neighbourhood import HERE
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import Compiled
 from covert_env.world.state import Action, Observation
@@ -19,7 +19,7 @@ PRICES, PRIMAL, SUMS, TOTALS = range(4)
 """The kinds of message. Each is a flat array whose first number is its kind."""
 
 
-class Mail(NamedTuple):
+class Messages(NamedTuple):
     """The last messages of each kind. A neighbour's is [kind, by destination, by modality]."""
 
     told: FloatArray  # [PRICES or PRIMAL, neighbour, entry]
@@ -31,7 +31,7 @@ class Mail(NamedTuple):
 
 
 class NodeState(NamedTuple):
-    """A node's share of PP-ADMM. Entries that others own hold what they last said."""
+    """A node's part of PP-ADMM. Entries that others own hold what they last said."""
 
     problem: Problem  # of its neighbourhood
     state: AdmmState
@@ -39,19 +39,19 @@ class NodeState(NamedTuple):
     adapt: bool  # whether α is raised to what the channels ask
     is_root: bool
     outgoing: int  # its own links come first, and then those that lead to it
-    mail: Mail
+    messages: Messages
 
 
 @Compiled
 def announce(node: NodeState, seen: Observation) -> None:
     """Take the slot's gains, and write the `PRICES`."""
-    problem, state, mail = node.problem, node.state, node.mail
+    problem, state, messages = node.problem, node.state, node.messages
     # The last iteration's update of χ waits for this slot's sums, which saves a pass of the tree.
-    snr_residuals(problem, state.primal, mail.own_terms[0])
+    snr_residuals(problem, state.primal, messages.own_terms[0])
     set_gains(problem, seen)
-    snr_residuals(problem, state.primal, mail.own_terms[1])
+    snr_residuals(problem, state.primal, messages.own_terms[1])
     add_residuals(state.prices, state.multipliers, node.parameters.rho, state.residuals)
-    columns, told = len(problem.destinations), mail.told[PRICES]
+    columns, told = len(problem.destinations), messages.told[PRICES]
     for k in range(len(told)):
         for d in range(columns):
             told[k, 1 + d] = state.prices.flow[HERE, d]
@@ -63,36 +63,36 @@ def announce(node: NodeState, seen: Observation) -> None:
 @Compiled
 def add_up(node: NodeState) -> None:
     """Write the `SUMS`. The root has those of the whole network, and writes the `TOTALS`."""
-    mail, (alpha, rho, tau) = node.mail, node.parameters
+    messages, (alpha, rho, tau) = node.messages, node.parameters
     pairs, modalities = node.problem.max_snr.size, len(node.problem.links.scale)
-    sums = mail.sums[1:]
+    sums = messages.sums[1:]
     for i in range(2 * pairs):
-        sums[i] = mail.own_terms.flat[i]
+        sums[i] = messages.own_terms.flat[i]
     for m in range(modalities):
         sums[2 * pairs + m] = squared_gains(node.problem, m)
-    for k in range(len(mail.children)):
+    for k in range(len(messages.children)):
         for i in range(len(sums)):
-            sums[i] += mail.children[k, 1 + i]
+            sums[i] += messages.children[k, 1 + i]
     if not node.is_root:
         return
     multipliers = node.state.multipliers.snr
     for i in range(pairs):
         multipliers.flat[i] += tau * rho * sums[i]
-        mail.totals[1 + i] = multipliers.flat[i] + rho * sums[pairs + i]
+        messages.totals[1 + i] = multipliers.flat[i] + rho * sums[pairs + i]
     for m in range(modalities if node.adapt else 0):
         alpha = max(alpha, MARGIN * frobenius_bound(sums[2 * pairs + m], rho, tau))
-    mail.totals[-1] = alpha
+    messages.totals[-1] = alpha
 
 
 @Compiled
 def update_primal(node: NodeState) -> None:
     """Update the node's own variables at the prices that it has heard, and write the `PRIMAL`."""
-    problem, state, mail = node.problem, node.state, node.mail
-    alpha, rho = mail.totals[-1], node.parameters.rho
+    problem, state, messages = node.problem, node.state, node.messages
+    alpha, rho = messages.totals[-1], node.parameters.rho
     (willies, modalities), columns = problem.max_snr.shape, len(problem.destinations)
-    heard, told = mail.heard[PRICES], mail.told[PRIMAL]
+    heard, told = messages.heard[PRICES], messages.told[PRIMAL]
     for i in range(willies * modalities):
-        state.prices.snr.flat[i] = mail.totals[1 + i]
+        state.prices.snr.flat[i] = messages.totals[1 + i]
     for k in range(len(heard)):
         for d in range(columns):
             state.prices.flow[1 + k, d] = heard[k, 1 + d]
@@ -125,7 +125,7 @@ def update_primal(node: NodeState) -> None:
 @Compiled
 def update_duals(node: NodeState, backlog: FloatArray, slot_ms: float, action: Action) -> bool:
     """Update the node's multipliers, and write its action. Returns whether it has diverged."""
-    problem, state, heard = node.problem, node.state, node.mail.heard[PRIMAL]
+    problem, state, heard = node.problem, node.state, node.messages.heard[PRIMAL]
     columns, (_, rho, tau) = len(problem.destinations), node.parameters
     for l in range(node.outgoing):
         for m in range(len(problem.links.scale)):

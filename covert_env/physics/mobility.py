@@ -38,17 +38,17 @@ def waypoints(times_s: FloatArray, points: FloatArray, speed_mps: float, loop: b
     return interpolate(times_s, arrivals, points)
 
 
-def round_circle(start: FloatArray, centre: FloatArray, share: float) -> FloatArray:
-    """The point [2] that lies a share of the lap on from `start`."""
+def round_circle(start: FloatArray, centre: FloatArray, fraction: float) -> FloatArray:
+    """The point [2] that lies a fraction of the lap on from `start`."""
     lap_m = 2 * np.pi * np.hypot(*(start - centre))
-    return circle(np.array([share * lap_m]), start, centre, speed_mps=1.0).ravel()
+    return circle(np.array([fraction * lap_m]), start, centre, speed_mps=1.0).ravel()
 
 
-def round_loop(points: FloatArray, share: float) -> FloatArray:
-    """The same loop [P + 1, 2], begun a share of its length on from the first of `points`."""
+def round_loop(points: FloatArray, fraction: float) -> FloatArray:
+    """The same loop [P + 1, 2], begun a fraction of its length on from the first of `points`."""
     closed = np.vstack([points, points[:1]])
     reached_m = np.append(0.0, np.cumsum(np.linalg.norm(np.diff(closed, axis=0), axis=1)))
-    start_m = np.array([share * reached_m[-1]])
+    start_m = np.array([fraction * reached_m[-1]])
     passed = int(reached_m[:-1].searchsorted(start_m[0], side="right"))
     return np.vstack([interpolate(start_m, reached_m, closed), np.roll(points, -passed, axis=0)])
 

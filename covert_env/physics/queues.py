@@ -13,6 +13,13 @@ def admit_data(net: NetworkArrays, admit: FloatArray, backlog: FloatArray) -> No
 
 
 @kernel
+def backpressure(net: NetworkArrays, backlog: FloatArray, l: int, f: int, admit: float) -> float:
+    """The fall in a flow's backlog across a link, in bits, once its source has admitted a rate."""
+    fall = backlog[net.transmitter[l], f] - backlog[net.receiver[l], f]
+    return fall + admit * net.slot_ms if net.transmitter[l] == net.source[f] else fall
+
+
+@kernel
 def move_data(
     net: NetworkArrays,
     route: FloatArray,

@@ -44,24 +44,30 @@ def fit_to_capacity(net: NetworkArrays, efficiency: FloatArray, route: FloatArra
 
 
 @kernel
+def gain_to_willie(net: NetworkArrays, gain: FloatArray, w: int, l: int, m: int) -> float:
+    """A link's gain to a Willie, the paper's A, from the gains [willie, node, modality]."""
+    return gain[w, net.transmitter[l], m]
+
+
+def gains_to_willies(transmitter: IntArray, gain: FloatArray) -> FloatArray:
+    """Every `gain_to_willie`, as [willie, link, modality]."""
+    return gain[:, transmitter]
+
+
+@kernel
 def willie_snr(net: NetworkArrays, gain: FloatArray, power: FloatArray, w: int, m: int) -> float:
-    """s = Σ_l A[w, tx(l), m] p[l, m]."""
-    return _heard(net.transmitter, gain, power, w, m)
+    """s = Σ_l A[w, l, m] p[l, m]."""
+    snr = 0.0
+    for l in range(len(power)):
+        snr += gain_to_willie(net, gain, w, l, m) * power[l, m]
+    return snr
 
 
 @kernel
 def fill_willie_snr(
-    transmitter: IntArray, gain: FloatArray, power: FloatArray, snr: FloatArray
+    net: NetworkArrays, gain: FloatArray, power: FloatArray, snr: FloatArray
 ) -> None:
     """`willie_snr` of every Willie and modality."""
     for w in range(snr.shape[0]):
         for m in range(snr.shape[1]):
-            snr[w, m] = _heard(transmitter, gain, power, w, m)
-
-
-@kernel
-def _heard(transmitter: IntArray, gain: FloatArray, power: FloatArray, w: int, m: int) -> float:
-    snr = 0.0
-    for l in range(len(power)):
-        snr += gain[w, transmitter[l], m] * power[l, m]
-    return snr
+            snr[w, m] = willie_snr(net, gain, power, w, m)

@@ -11,7 +11,7 @@ from covert_env._support.arrays import FloatArray
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """How far a true gain may be from the one that was shown."""
+    """How far a true gain may be from the estimated one."""
 
     error_db: float
     delay_slots: int
@@ -25,9 +25,9 @@ class Uncertainty:
     """How much nearer to a node each Willie can come during the delay [W]."""
     position_error_m: float
     hidden_fading: bool
-    """Whether the channels fade, and are shown as if they did not."""
+    """Whether the channels fade, and are estimated as if they did not."""
     from_position: bool
-    """Whether the gains that are shown follow from the positions that are shown."""
+    """Whether the estimated gains follow from the estimated positions."""
     stated: bool
     """Whether the channels fade by a built-in model: no recording, and no user's function."""
     pairs: int
@@ -35,7 +35,7 @@ class Uncertainty:
 
     @property
     def exact(self) -> bool:
-        """Whether the gains that are shown are the truth, so that no margin is needed."""
+        """Whether the estimated gains are the truth, so that no margin is needed."""
         misplaced = self.from_position and self.position_error_m > 0
         late = self.drift.any() or self.travel_m.any()
         return not (self.error_db or late or self.hidden_fading or misplaced)
@@ -47,7 +47,7 @@ class Uncertainty:
 
     @property
     def only_rayleigh_is_hidden(self) -> bool:
-        """Whether each true gain is the one that was shown, times an exponential variable."""
+        """Whether each true gain is the estimated one, times an exponential variable."""
         others = self.error_db or self.position_error_m or self.travel_m.any() or self.k_factor
         return self.hidden_fading and self.stated and not others
 
@@ -55,7 +55,7 @@ class Uncertainty:
         """What a normal variable exceeds in each pair's part of the target."""
         return max(-float(ndtri(target / self.pairs)), 0.0)
 
-    def cautious_gain(self, shown: FloatArray, mean: FloatArray, target: float) -> FloatArray:
+    def cautious_gain(self, estimate: FloatArray, mean: FloatArray, target: float) -> FloatArray:
         """Gains [..., W, N, M] that the true ones exceed with probability `target` / `pairs`.
 
         The error multiplies the amplitude, and the fading adds to it during the delay. A margin
@@ -66,10 +66,10 @@ class Uncertainty:
         error = 10 ** (sigmas * self.error_db / 20) - 1
         # Half of the field's change is along it, and only that half changes the amplitude.
         drift = sigmas**2 * self.drift[:, None, :] / 2
-        return (np.sqrt(shown) + np.sqrt(shown * error**2 + mean * drift)) ** 2
+        return (np.sqrt(estimate) + np.sqrt(estimate * error**2 + mean * drift)) ** 2
 
     def blind_factor(self, misplaced: FloatArray, target: float) -> FloatArray:
-        """The same as a factor, where the gains that are shown follow from the positions.
+        """The same as a factor, where the estimated gains follow from the positions.
 
         `misplaced` is the factor that would cover the positions' error alone. It, the fading and
         the error in dB are independent, so their margins add in squares of logarithms.

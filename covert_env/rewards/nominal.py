@@ -3,15 +3,13 @@
 import math
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from covert_env._support.arrays import FloatArray
-from covert_env.physics.capacity import capacities
 from covert_env.scenario import Scenario
 from covert_env.scenario.draws import TRAINING_SEEDS
 from covert_env.world.channels import Channels
-from covert_env.world.network import Network, link_budgets
+from covert_env.world.network import Network
+from covert_env.world.rates import path_times, rates_alone
 from covert_env.world.utility import marginal_utility
 
 _SAMPLED_EPISODES = 16
@@ -31,13 +29,8 @@ def _estimate_rates(scenario: Scenario, network: Network) -> FloatArray:
 
     It is what the flow's best path carries if its links take turns, lessened for the other flows.
     """
-    alone = np.zeros(network.num_links)
+    total = np.zeros(network.num_links)
     for seed in TRAINING_SEEDS[:_SAMPLED_EPISODES]:
         block = Channels.for_seed(scenario, network, seed).block(0, 1)
-        power = link_budgets(network, block.willie_gain[0])
-        alone += capacities(network.bandwidth_khz, block.link_gain[0], power, np.ones(1)).sum(1)
-    ms_per_bit = _SAMPLED_EPISODES / np.maximum(alone, 1e-100)
-    ends, nodes = (network.transmitter, network.receiver), network.num_nodes
-    distance = dijkstra(csr_array((ms_per_bit, ends), (nodes, nodes)), indices=network.source)
-    flows = np.arange(network.num_flows)
-    return 1 / (distance[flows, network.destination] * math.sqrt(network.num_flows))
+        total += rates_alone(network, block.link_gain[0], block.willie_gain[0])
+    return 1 / (path_times(network, total / _SAMPLED_EPISODES) * math.sqrt(network.num_flows))

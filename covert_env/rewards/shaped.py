@@ -16,6 +16,7 @@ from covert_env._support.jit import kernel
 from covert_env.errors import InputError, plain_scalar
 from covert_env.physics.capacity import capacity
 from covert_env.physics.layout import NetworkArrays
+from covert_env.physics.queues import backpressure
 from covert_env.physics.radio import share_bands
 from covert_env.rewards.nominal import nominal_rates
 from covert_env.rewards.reward import Penalty, Reward
@@ -97,10 +98,8 @@ class _PriceQueues(Stage):
         for l in range(len(weight)):
             weight[l] = wanted[l] = 0.0
             for f in range(len(net.source)):
-                fall = backlog[net.transmitter[l], f] - backlog[net.receiver[l], f]
                 # A nominal slot's data, whatever is admitted, keeps service apart from admission.
-                if net.transmitter[l] == net.source[f]:
-                    fall += own.nominal[f] * net.slot_ms
+                fall = backpressure(net, backlog, l, f, own.nominal[f])
                 weight[l] = max(weight[l], own.per_bit[f] * fall)
                 wanted[l] = max(wanted[l], fall / net.slot_ms)
 

@@ -16,6 +16,7 @@ from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env._support.jit import Compiled, kernel
 from covert_env._support.pickling import Part
 from covert_env.physics.layout import NetworkArrays
+from covert_env.physics.queues import backpressure
 from covert_env.spaces.fields import action_layout
 from covert_env.spaces.finite import is_finite
 from covert_env.wardens.budget import link_budget, scale_to_budget
@@ -179,9 +180,7 @@ def _route_by_backpressure(net: NetworkArrays, backlog: FloatArray, action: Acti
     for l in range(links):
         chosen, steepest = 0, 0.0
         for f in range(flows):
-            fall = backlog[net.transmitter[l], f] - backlog[net.receiver[l], f]
-            if net.source[f] == net.transmitter[l]:
-                fall += action.admit[f] * net.slot_ms
+            fall = backpressure(net, backlog, l, f, action.admit[f])
             if fall > steepest:
                 chosen, steepest = f, fall
         if steepest > 0:

@@ -6,23 +6,33 @@ modality is spent when it hears s = Σ A p = s_max.
 
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import Compiled, kernel
+from covert_env.physics.capacity import capacity
 from covert_env.physics.layout import NetworkArrays
-from covert_env.physics.radio import willie_snr
+from covert_env.physics.radio import gain_to_willie, willie_snr
 
 
 @kernel
-def power_alone(net: NetworkArrays, gain: FloatArray, n: int, m: int, limit: float) -> float:
-    """The most power, up to `limit`, that node n could send covertly if no other sent."""
+def power_alone(net: NetworkArrays, gain: FloatArray, l: int, m: int, limit: float) -> float:
+    """The most power, up to `limit`, that a link could use covertly if no other sent."""
     exposure = 0.0
     for w in range(len(gain)):
-        exposure = max(exposure, gain[w, n, m] / net.max_snr[w, m])
+        exposure = max(exposure, gain_to_willie(net, gain, w, l, m) / net.max_snr[w, m])
     return limit / max(exposure * limit, 1.0)
 
 
 @kernel
 def link_budget(net: NetworkArrays, gain: FloatArray, l: int, m: int) -> float:
     """`power_alone`, within a link's own limit."""
-    return power_alone(net, gain, net.transmitter[l], m, net.max_power[l, m])
+    return power_alone(net, gain, l, m, net.max_power[l, m])
+
+
+@kernel
+def rate_alone(net: NetworkArrays, link_gain: FloatArray, gain: FloatArray, l: int) -> float:
+    """What a link could carry covertly if no other sent, over all the bands, in kbit/s."""
+    rate = 0.0
+    for m, width in enumerate(net.bandwidth_khz):
+        rate += capacity(width, link_gain[l, m], link_budget(net, gain, l, m), 1.0)
+    return rate
 
 
 @kernel

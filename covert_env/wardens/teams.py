@@ -31,16 +31,16 @@ class Teams(NamedTuple):
         return ceilings.min(axis=0, initial=np.inf)
 
 
-class Ledger(NamedTuple):
+class EvidenceWindow(NamedTuple):
     """What the teams remember. Each team's entries lie side by side in one ring."""
 
     held: FloatArray  # the evidence that will still count in the next slot [team]
     recent: FloatArray  # each kept slot's evidence, at its number modulo the ring's length [entry]
 
 
-def empty_ledger(teams: Teams, *batch: int) -> Ledger:
+def empty_window(teams: Teams, *batch: int) -> EvidenceWindow:
     """Nothing heard yet, with these leading axes."""
-    return Ledger(np.zeros((*batch, len(teams.ring))), np.zeros((*batch, teams.ring.sum())))
+    return EvidenceWindow(np.zeros((*batch, len(teams.ring))), np.zeros((*batch, teams.ring.sum())))
 
 
 @kernel
@@ -55,25 +55,25 @@ def slot_evidence(teams: Teams, t: int, snr: FloatArray) -> float:
 
 
 @kernel
-def remember(teams: Teams, ledger: Ledger, t: int, slot: int, new: float) -> float:
+def remember(teams: Teams, window: EvidenceWindow, t: int, slot: int, new: float) -> float:
     """Add a slot's evidence, and forget the oldest. Returns all that counts in this slot."""
-    total = ledger.held[t] = ledger.held[t] + new
+    total = window.held[t] = window.held[t] + new
     length = teams.ring[t]
     if length > 0:
         start = 0
         for earlier in range(t):
             start += teams.ring[earlier]
-        ledger.recent[start + slot % length] = new
+        window.recent[start + slot % length] = new
         # An entry is read only once this episode has written it, so a new one need not clear them.
         if slot + 1 >= length:
-            ledger.held[t] = max(total - ledger.recent[start + (slot + 1) % length], 0.0)
+            window.held[t] = max(total - window.recent[start + (slot + 1) % length], 0.0)
     return total
 
 
 @kernel
-def headroom(teams: Teams, ledger: Ledger, t: int) -> float:
+def headroom(teams: Teams, window: EvidenceWindow, t: int) -> float:
     """The evidence that the next slot may still add."""
-    return max(teams.limit[t] - ledger.held[t], 0.0)
+    return max(teams.limit[t] - window.held[t], 0.0)
 
 
 @kernel

@@ -8,14 +8,19 @@ import pytest
 from hypothesis import given, settings
 
 import controllers
+from controllers.learned import Learned
+from controllers.ppadmm import PPADMM
+from controllers.toolkit.compiled import CompiledController
 from covert_env import InputError, evaluate, load_scenario
 from covert_env.envs.single import PhysicalEnv
 from tests import convex
 from tests.strategies import random_scenario, seeds
 
-COMPILED = ["pp-admm", "pp-admm-fast", "max-weight", "guided"]
+ALL = controllers.names()
+# The perceptrons fit only the shape of network that they were trained on.
+ANY_NETWORK = [name for name in ALL if not isinstance(controllers.make(name), Learned)]
+COMPILED = [name for name in ALL if isinstance(controllers.make(name), CompiledController | PPADMM)]
 COVERT = ["pp-admm-fast", "max-weight", "guided", "graph-ppo", "shortest-path", "slot-optimum"]
-ALL = ["pp-admm", *COVERT, "static", "random", "pp-admm-nodes", "budget-shares"]
 FADING = {
     "links": {"model": "jakes", "speed_mps": 20.0},
     "willies": {"model": "jakes", "speed_mps": 20.0},
@@ -27,14 +32,14 @@ def metrics(controller, scenario, seed=0, slots=60):
     return {key: value for key, value in found.items() if value is not None and key != "step_us"}
 
 
-@pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize("name", ANY_NETWORK)
 def test_an_earlier_episode_leaves_no_trace(name):
     used = controllers.make(name)
     metrics(used, "mesh-10-mobile", seed=1, slots=20)
     assert metrics(used, "full-fading", 2) == metrics(controllers.make(name), "full-fading", 2)
 
 
-@pytest.mark.parametrize("name", [*ALL, "ppo", "sac", "ppo-lagrangian"])
+@pytest.mark.parametrize("name", ALL)
 def test_the_unit_of_power_changes_no_metric(name):
     tiny = {}
     for m, band in enumerate(load_scenario("paper-mobile").modalities):
@@ -46,7 +51,7 @@ def test_the_unit_of_power_changes_no_metric(name):
     )
 
 
-@pytest.mark.parametrize("name", [*ALL, "ppo", "sac", "ppo-lagrangian"])
+@pytest.mark.parametrize("name", ALL)
 @pytest.mark.parametrize("nearest_m", [5.0, 0.01])
 def test_actions_stay_finite_as_a_willie_passes_over_a_node(name, nearest_m):
     walk = {"model": "waypoints", "points_m": [[50.0, 20.0]], "speed_mps": 200.0}
@@ -85,7 +90,7 @@ def test_covert_controllers_ask_for_no_more_than_the_radios_allow(name):
             assert info[key] == pytest.approx(action[key], abs=1e-9)
 
 
-@pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize("name", ANY_NETWORK)
 def test_a_copy_goes_on_as_the_original_and_the_observation_is_left_alone(name):
     env, controller = PhysicalEnv("full-fading"), controllers.make(name)
     controller.reset(env.network, 0)

@@ -27,18 +27,18 @@ class SteeringEnv(gymnasium.Env[dict[str, Any], Any]):
 
     def __init__(self, source: Scenario | Draws, slots: int, shield: bool) -> None:
         self._source, self._slots, self._shield = source, slots, shield
-        self._room = room = (
+        self._sizes = sizes = (
             MaxSizes.of_family(source)
             if isinstance(source, Draws)
             else MaxSizes.of(Network.from_scenario(source))
         )
-        self._bids = bids = room.links * room.flows
-        radios = (bids, room.modalities)
+        self._bids = bids = sizes.links * sizes.flows
+        radios = (bids, sizes.modalities)
         shapes = {"count": (1,), "ends": (bids, 2), "features": (*radios, FEATURES)}
-        shapes["exposure"] = (*radios, room.willies)
+        shapes["exposure"] = (*radios, sizes.willies)
         self.observation_space = Dict({n: Box(-np.inf, np.inf, s) for n, s in shapes.items()})
-        self.action_space = Box(-1.0, 1.0, (bids * (1 + room.modalities),))
-        self._shown = {name: np.zeros(shape, np.float32) for name, shape in shapes.items()}
+        self.action_space = Box(-1.0, 1.0, (bids * (1 + sizes.modalities),))
+        self._padded = {name: np.zeros(shape, np.float32) for name, shape in shapes.items()}
         self.cpu_seconds = 0.0
 
     def reset(
@@ -52,11 +52,11 @@ class SteeringEnv(gymnasium.Env[dict[str, Any], Any]):
         self._env = PhysicalEnv(
             scenario, slots=min(self._slots, scenario.slots), shield=self._shield
         )
-        self._room.require(self._env.network)
+        self._sizes.require(self._env.network)
         # The reward counts no evidence, so it is fair only within the steady ceilings.
         self._steering = Steering(self._env.network, GuidedBackpressure(price_evidence=False))
         self._appraiser = Appraiser(self._steering)
-        self._shown["exposure"][...] = 0  # the last network may have had more Willies
+        self._padded["exposure"][...] = 0  # the last network may have had more Willies
         observation = self._see(self._env.reset(seed=number)[0])
         self.cpu_seconds += process_time() - began
         return observation, {}
@@ -65,17 +65,17 @@ class SteeringEnv(gymnasium.Env[dict[str, Any], Any]):
         """Play one slot."""
         began = process_time()
         self._appraiser.prepare()
-        count = int(self._shown["count"][0])
+        count = int(self._padded["count"][0])
         physical = self._steering.act(action.reshape(self._bids, -1)[:count])
         reward = self._appraiser.reward()
         observation, _, _, truncated, _ = self._env.step(physical)
-        shown = self._see(observation)
+        padded = self._see(observation)
         self.cpu_seconds += process_time() - began
-        return shown, reward, False, truncated, {}
+        return padded, reward, False, truncated, {}
 
     def _see(self, observation: dict[str, FloatArray]) -> dict[str, Any]:
         graph = self._steering.see(observation)
-        self._shown["count"][0] = len(graph.ends)
+        self._padded["count"][0] = len(graph.ends)
         for name, array in zip(BidGraph._fields, graph, strict=True):
-            self._shown[name][corner(array.shape)] = array
-        return self._shown
+            self._padded[name][corner(array.shape)] = array
+        return self._padded

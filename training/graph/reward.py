@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from controllers.guided.service import write_service
 from controllers.guided.stages import Guidance
 from controllers.learned.graph.steering import Steering
-from controllers.maxweight.allocation import Allocator, allocate
+from controllers.toolkit.allocation.allocator import Allocator, allocate
+from controllers.toolkit.routing.bids import write_service
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import Compiled
 from covert_env.physics.queues import move_data
@@ -22,7 +22,7 @@ class Appraiser:
 
     def __init__(self, steering: Steering) -> None:
         seen, action = steering.buffers.seen, steering.buffers.action
-        self._market, self._slot_ms = steering.guidance.market, steering.guidance.net.slot_ms
+        self._prices, self._slot_ms = steering.guidance.prices, steering.guidance.net.slot_ms
         self._allocate = allocate.bind(steering.allocator, seen.link_gain, seen.willie_gain)
         scratch = (np.zeros_like(seen.backlog), np.zeros_like(seen.backlog), action.power.copy())
         self._worth = _worth.bind(
@@ -33,8 +33,8 @@ class Appraiser:
         """Allocate by guided's rule. Call it between `see` and `act`."""
         self._allocate.run()
         self._usual = self._worth.run()
-        typical = float(self._market.value @ self._market.rate) * self._slot_ms
-        self._scale = max(self._usual, 0.0) + typical
+        nominal = float(self._prices.value @ self._prices.rate) * self._slot_ms
+        self._scale = max(self._usual, 0.0) + nominal
 
     def reward(self) -> float:
         """For the last `act`."""
@@ -52,20 +52,20 @@ def _worth(
     carried: FloatArray,
 ) -> float:
     """How much the allocation lowers the price of all the data, less the tolls."""
-    net, _, _, market, bids = guidance
+    net, prices, bids = guidance.net, guidance.prices, guidance.bids
     write_service(bids, allocator, action)
     for k in range(backlog.size):
         after.flat[k] = backlog.flat[k]
     move_data(net, action.route, after, served, carried)
     worth = 0.0
-    for f in range(len(market.value)):
+    for f in range(len(prices.value)):
         for n in range(len(backlog)):
             growth = after[n, f] - backlog[n, f]
             if growth != 0:  # the price is infinite where no path leads on
-                price = market.price[f, n] + market.stiffness[f, n] * growth / 2
-                worth -= market.value[f] * price * growth
+                price = prices.price[f, n] + prices.stiffness[f, n] * growth / 2
+                worth -= prices.value[f] * price * growth
     for l in range(len(carried)):
         f = bids.flow[l]
         for m in range(carried.shape[1]):
-            worth -= market.value[f] * bids.toll / market.hops[f] * carried[l, m] * net.slot_ms
+            worth -= prices.value[f] * bids.toll / prices.hops[f] * carried[l, m] * net.slot_ms
     return worth

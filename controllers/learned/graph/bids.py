@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.guided.service import offer
 from controllers.guided.stages import Guidance
+from controllers.toolkit.routing.bids import offer
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.jit import Compiled, kernel
 from covert_env.physics.logarithm import log1p
+from covert_env.physics.radio import gain_to_willie
 from covert_env.wardens.budget import link_budget
 from covert_env.world.network import Network
 from covert_env.world.state import Observation
@@ -42,7 +43,6 @@ class BidBook(NamedTuple):
     flow: IntArray  # [bid]
     worth: FloatArray  # of its first bit [bid]
     wanted: FloatArray  # as in `Bids` [bid]
-    nats: FloatArray  # ln(1 + SNR) alone [bid, modality]
     capacity: FloatArray  # alone [bid, modality]
     gain: FloatArray  # the worth of the data that it would move alone [bid, modality]
 
@@ -51,7 +51,7 @@ def empty_book(network: Network) -> tuple[BidBook, BidGraph]:
     """Arrays with room for a bid by every flow on every link."""
     bids = network.num_links * network.num_flows
     radios = (bids, network.num_modalities)
-    book = BidBook(*np.zeros((2, bids), np.int64), *np.zeros((2, bids)), *np.zeros((3, *radios)))
+    book = BidBook(*np.zeros((2, bids), np.int64), *np.zeros((2, bids)), *np.zeros((2, *radios)))
     features, exposure = np.zeros((*radios, FEATURES)), np.zeros((*radios, network.num_willies))
     return book, BidGraph(np.zeros((bids, 2), np.int64), features, exposure)
 
@@ -59,14 +59,14 @@ def empty_book(network: Network) -> tuple[BidBook, BidGraph]:
 @Compiled
 def collect(guidance: Guidance, seen: Observation, book: BidBook, graph: BidGraph) -> int:
     """Write the slot's bids into the first rows, once the prices are set. Returns how many."""
-    net, _, atlas, market, bids = guidance
+    net, table, prices, bids = guidance.net, guidance.table, guidance.prices, guidance.bids
     count = 0
     for l in range(len(net.transmitter)):
         first = count
-        for f in range(len(market.rate)):
-            if atlas.usable[l, f]:
-                worth, _, wanted = offer(bids, market, net, seen.backlog, l, f)
-                if wanted > _LEAST_WANTED * market.rate[f]:
+        for f in range(len(prices.rate)):
+            if table.usable[l, f]:
+                worth, _, wanted = offer(bids, prices, net, seen.backlog, l, f)
+                if wanted > _LEAST_WANTED * prices.rate[f]:
                     book.link[count], book.flow[count] = l, f
                     book.worth[count], book.wanted[count] = worth, wanted
                     _try_alone(guidance, seen, book, graph, count)
@@ -81,29 +81,30 @@ def _try_alone(
     guidance: Guidance, seen: Observation, book: BidBook, graph: BidGraph, b: int
 ) -> None:
     """All of a bid's row that needs no other bid."""
-    net, market = guidance.net, guidance.market
+    net, prices = guidance.net, guidance.prices
     l, f, worth, wanted = book.link[b], book.flow[b], book.worth[b], book.wanted[b]
     i, j = net.transmitter[l], net.receiver[l]
     graph.ends[b, 0], graph.ends[b, 1] = i, j
     # The worth of a bit falls as the two queues level. This is its fall for each kbit/s.
-    fall = market.value[f] * (market.stiffness[f, i] + market.stiffness[f, j]) * net.slot_ms
+    fall = prices.value[f] * (prices.stiffness[f, i] + prices.stiffness[f, j]) * net.slot_ms
     total = 0.0
     for m in range(len(net.bandwidth_khz)):
         power, loudest = link_budget(net, seen.willie_gain, l, m), 0.0
         for w in range(len(seen.willie_gain)):
-            graph.exposure[b, m, w] = seen.willie_gain[w, i, m] * power / net.max_snr[w, m]
+            snr = gain_to_willie(net, seen.willie_gain, w, l, m) * power
+            graph.exposure[b, m, w] = snr / net.max_snr[w, m]
             loudest = max(loudest, graph.exposure[b, m, w])
-        book.nats[b, m] = log1p(seen.link_gain[l, m] * power)
-        book.capacity[b, m] = net.bandwidth_khz[m] * book.nats[b, m] / math.log(2)
+        nats = log1p(seen.link_gain[l, m] * power)
+        book.capacity[b, m] = net.bandwidth_khz[m] * nats / math.log(2)
         moved = min(book.capacity[b, m], wanted)
         book.gain[b, m] = moved * (worth - fall * moved / 2)
         total += book.capacity[b, m]
         graph.features[b, m, 3] = loudest
-        graph.features[b, m, 4] = _decades(book.nats[b, m], 1.0)
+        graph.features[b, m, 4] = _decades(nats, 1.0)
         graph.features[b, m, 5] = _decades(wanted, book.capacity[b, m])
     for m in range(len(net.bandwidth_khz)):
         graph.features[b, m, 6] = _decades(wanted, total)
-        graph.features[b, m, 7] = _decades(wanted, market.rate[f]) - 1
+        graph.features[b, m, 7] = _decades(wanted, prices.rate[f]) - 1
         graph.features[b, m, 8] = fall * wanted / worth
 
 

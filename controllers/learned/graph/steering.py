@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from controllers.buffers import Buffers
 from controllers.guided.controller import GuidedBackpressure, begin, follow_topology
 from controllers.guided.stages import Guidance, bid, send
 from controllers.learned.graph.bids import BidBook, BidGraph, collect, empty_book
-from controllers.maxweight.allocation import Allocator
-from controllers.maxweight.spending import allocation_stages
+from controllers.toolkit.allocation.allocator import Allocator
+from controllers.toolkit.allocation.spending import allocation_stages
+from controllers.toolkit.buffers import Buffers
+from controllers.toolkit.compiled import Stages
+from controllers.toolkit.requirements import CONCAVE_UTILITY, require
 from covert_env._support.arrays import FloatArray, IntArray
-from covert_env._support.jit import Bound, Compiled
+from covert_env._support.jit import Compiled
 from covert_env._support.pickling import Part
+from covert_env.physics.capacity import power_for_rate
 from covert_env.world.network import Network
 
 # An output of −1 divides a weight, or a link's capacity, by this.
@@ -25,6 +27,7 @@ class Steering(Part):
     """Call `see` for a slot's bids, and then `act` with what the policy makes of them."""
 
     def __init__(self, network: Network, settings: GuidedBackpressure) -> None:
+        require("A graph policy", network, CONCAVE_UTILITY)
         self.buffers = buffers = Buffers(network, settings.violation_target)
         self.guidance, self.allocator = guidance, allocator = begin(settings, network, buffers)
         self._network = network
@@ -35,7 +38,7 @@ class Steering(Part):
         self._price = bid.bind(guidance, seen, allocator, action.admit)
         self._collect = collect.bind(guidance, seen, book, self._graph)
         wanted, priced = guidance.bids.wanted, settings.price_evidence
-        self._stages: tuple[Bound[Any], ...] = (
+        self._stages: Stages = (
             _steer.bind(guidance, book, self._count, self._outputs, seen.link_gain, allocator),
             *allocation_stages(network, buffers, allocator, wanted, priced),
             send.bind(guidance, seen.backlog, allocator, action),
@@ -44,7 +47,8 @@ class Steering(Part):
     def see(self, observation: Mapping[str, FloatArray]) -> BidGraph:
         """The bids of this slot. The next call overwrites them."""
         self.buffers.load(observation)
-        follow_topology(self.guidance, self._network, self.buffers)
+        if (up := self.buffers.new_topology()) is not None:
+            follow_topology(self.guidance, self._network, up)
         self._price.run()
         count = self._count[0] = self._collect.run()
         ends, features, exposure = self._graph
@@ -82,7 +86,7 @@ def _steer(
         if weight > allocator.weight[l]:
             allocator.weight[l] = weight
             bids.flow[l], bids.wanted[l] = book.flow[b], book.wanted[b]
-            for m in range(link_gain.shape[1]):
+            for m, width in enumerate(net.bandwidth_khz):
                 part = math.exp(min(outputs[b, 1 + m], 0.0) * math.log(_SPAN))
-                needed = math.expm1(part * book.nats[b, m]) / max(link_gain[l, m], 1e-200)
+                needed = power_for_rate(width, link_gain[l, m], part * book.capacity[b, m], 1.0)
                 allocator.net.max_power[l, m] = min(needed, net.max_power[l, m])

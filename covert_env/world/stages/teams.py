@@ -14,10 +14,10 @@ from covert_env._support.jit import kernel
 from covert_env.physics.radio import fill_willie_snr
 from covert_env.wardens.listening import VIOLATION_TOLERANCE
 from covert_env.wardens.teams import (
-    Ledger,
+    EvidenceWindow,
     Teams,
     cut_to_headroom,
-    empty_ledger,
+    empty_window,
     headroom,
     remember,
     slot_evidence,
@@ -31,7 +31,7 @@ _TRUE, _ESTIMATED = range(2)
 
 class _Arrays(NamedTuple):
     teams: Teams
-    windows: Ledger  # [world, view, ...]
+    windows: EvidenceWindow  # [world, view, ...]
     headroom: FloatArray  # by the estimated gains [world, team]
     dep: FloatArray  # [world, team]
     cost: FloatArray  # [world]
@@ -47,7 +47,7 @@ class TeamDetection(Stage):
         teams, block = batch.network.wardens.teams, batch.channels.block
         views = len(set(map(id, (block.willie_gain, block.estimated_gain, block.cautious_gain))))
         room, snr = np.tile(teams.limit, (batch.count, 1)), np.zeros(batch.network.monitored.shape)
-        windows = empty_ledger(teams, batch.count, views)
+        windows = empty_window(teams, batch.count, views)
         self.arrays = _Arrays(teams, windows, room, np.ones_like(room), batch.cost, snr)
         self.info, self._slot = {TEAM_DEP: self.arrays.dep}, batch.slot
 
@@ -59,7 +59,7 @@ class TeamDetection(Stage):
         gains = (channels.willie_gain, channels.estimated_gain, channels.cautious_gain)
         for view in range(own.windows.held.shape[1]):
             window = _window(own, b, view)
-            fill_willie_snr(slot.net.transmitter, gains[view], slot.action.power, own.snr)
+            fill_willie_snr(slot.net, gains[view], slot.action.power, own.snr)
             for t in range(len(teams.limit)):
                 total = remember(teams, window, t, slot.t, slot_evidence(teams, t, own.snr))
                 if view == _TRUE:
@@ -113,11 +113,11 @@ class TeamShield(Stage):
     def play(own: _Arrays, slot: Slot) -> None:
         """See `Stage`."""
         window, power = _window(own, slot.b, own.windows.held.shape[1] - 1), slot.action.power
-        fill_willie_snr(slot.net.transmitter, slot.channels.cautious_gain, power, own.snr)
+        fill_willie_snr(slot.net, slot.channels.cautious_gain, power, own.snr)
         for t in range(len(own.teams.limit)):
             cut_to_headroom(own.teams, t, headroom(own.teams, window, t), own.snr, power)
 
 
 @kernel
-def _window(own: _Arrays, b: int, view: int) -> Ledger:
-    return Ledger(own.windows.held[b, view], own.windows.recent[b, view])
+def _window(own: _Arrays, b: int, view: int) -> EvidenceWindow:
+    return EvidenceWindow(own.windows.held[b, view], own.windows.recent[b, view])

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings, strategies
 
 import controllers
-from controllers.budget_shares.ledger import WHOLE
+from controllers.budget_shares.budget_fractions import WHOLE
 from covert_env import evaluate, load_scenario
 from covert_env.scenario import draw
 from tests.messages import line
@@ -24,16 +24,20 @@ class Audited:
 
     def reset(self, network, seed):
         self.inner.reset(network, seed)
-        self.ledgers = [node._node.ledger for node in self.inner.nodes]
-        self.at_first = sum(ledger.own for ledger in self.ledgers)
+        self.all_fractions = [node._node.fractions for node in self.inner.nodes]
+        self.at_first = sum(fractions.own for fractions in self.all_fractions)
 
     def act(self, observation):
         action = self.inner.act(observation)
-        assert min(ledger.own.min() for ledger in self.ledgers) >= 0
-        assert sum(each.own + each.leaving.sum(axis=0) for each in self.ledgers).max() <= WHOLE
-        on_their_way = sum(each.given.sum(axis=0) - each.taken.sum(axis=0) for each in self.ledgers)
+        assert min(fractions.own.min() for fractions in self.all_fractions) >= 0
         assert (
-            sum(each.own for each in self.ledgers) + on_their_way % 2**32 == self.at_first
+            sum(each.own + each.leaving.sum(axis=0) for each in self.all_fractions).max() <= WHOLE
+        )
+        on_their_way = sum(
+            each.given.sum(axis=0) - each.taken.sum(axis=0) for each in self.all_fractions
+        )
+        assert (
+            sum(each.own for each in self.all_fractions) + on_their_way % 2**32 == self.at_first
         ).all()
         return action
 
@@ -65,9 +69,9 @@ def test_it_spends_the_budget_and_its_totals_wrap_round_unharmed():
     ceiling = audited.inner.nodes[0]._near.network.max_snr
     assert 0.9 < (episode.series.snr / ceiling).max() <= 1 + 1e-12
     # Totals only grow, so one that was higher earlier in the same episode has wrapped round.
-    at_the_end = np.vstack([ledger.given for ledger in audited.ledgers])
+    at_the_end = np.vstack([fractions.given for fractions in audited.all_fractions])
     evaluate(audited, scenario, slots=800)
-    assert (np.vstack([ledger.given for ledger in audited.ledgers]) > at_the_end).any()
+    assert (np.vstack([fractions.given for fractions in audited.all_fractions]) > at_the_end).any()
 
 
 def test_moving_shares_is_what_brings_it_near_a_central_controller_with_free_messages():

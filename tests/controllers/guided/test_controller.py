@@ -2,19 +2,14 @@
 
 from pathlib import Path
 
-import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
 
 import controllers
-from controllers.guided.distances import blank_atlas, find_paths
-from controllers.topology import usable_links
-from covert_env import Network, evaluate, load_scenario
-from covert_env.world.network import network_arrays
+from covert_env import evaluate, load_scenario
 from tests import convex
 from tests.rescaling import rescaled
-from tests.strategies import random_scenario, seeds
+from tests.strategies import random_scenario
 
 
 def play(scenario, seed=0, slots=None, **options):
@@ -24,23 +19,6 @@ def play(scenario, seed=0, slots=None, **options):
 def late_rates(episode):
     delivered = episode.series.delivered
     return delivered[len(delivered) // 2 :].mean(axis=0)
-
-
-@settings(max_examples=15)
-@given(seeds)
-def test_distances_are_those_of_dijkstra(seed):
-    network = Network.from_scenario(random_scenario(seed))
-    atlas = blank_atlas(network, usable_links(network), True, 1.0)
-    atlas.length[:] = np.random.default_rng(seed).lognormal(0, 2, network.num_links)
-    find_paths(atlas, network_arrays(network))
-    graph = nx.DiGraph()
-    graph.add_weighted_edges_from(
-        zip(network.transmitter, network.receiver, atlas.length, strict=True)
-    )
-    for f, ends in enumerate(zip(network.source, network.destination, strict=True)):
-        length, path = nx.single_source_dijkstra(graph, *ends)
-        assert atlas.distance[f, ends[0]] == pytest.approx(length)
-        assert network.receiver[atlas.next_link[f, path[:-1]]].tolist() == path[1:]
 
 
 @pytest.mark.parametrize("name", ["diamond", "mesh-10", "lora-868"])

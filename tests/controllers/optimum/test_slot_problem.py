@@ -12,7 +12,7 @@ from hypothesis import given, settings, strategies
 
 import controllers
 from controllers.optimum.slot_problem import SlotSolver
-from controllers.optimum.yardstick import open_episode
+from controllers.toolkit.episodes import open_episode
 from covert_env import SolverError, dep, evaluate, load_scenario, log_dep_bound
 from covert_env.envs.single import PhysicalEnv
 from tests import convex

@@ -196,7 +196,7 @@ def test_divergence_is_an_error_that_names_alpha():
     ("settings", "message"),
     [
         ({"alpah": 4}, 'alpah: unknown setting. Did you mean "alpha"'),
-        ({"alpha": -1}, 'alpha: should be "auto" or a positive number'),
+        ({"alpha": -1}, 'alpha: should be greater than 0, or "auto"'),
         ({"alpha": float("nan")}, "alpha: should be"),
         ({"tau": 2}, "tau: should be less than 2"),
         ({"iterations_per_slot": 0}, "iterations_per_slot"),

@@ -1,15 +1,14 @@
 """The scale of each flow's rate, measured from the channels, so that no setting need give it."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from controllers.toolkit.routing.table import RoutingTable, empty_table, find_paths
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.jit import kernel
-from covert_env.physics.capacity import capacity
 from covert_env.physics.layout import NetworkArrays
-from covert_env.wardens.budget import link_budget
+from covert_env.wardens.budget import rate_alone
 from covert_env.world.network import Network, network_arrays
 from covert_env.world.state import Observation
 
@@ -24,13 +23,14 @@ class NominalRates(NamedTuple):
     net: NetworkArrays
     slots: IntArray  # seen so far [1]
     capacity: FloatArray  # each link's recent mean, alone and while it was up [link]
-    time: FloatArray  # working space: the least time in which a bit reaches each node [node]
+    table: RoutingTable  # a link's length is the time that a bit takes on it
 
 
 def unmeasured_rates(network: Network) -> NominalRates:
     """The rates before the first slot."""
-    rate, links, nodes = map(np.zeros, (network.num_flows, network.num_links, network.num_nodes))
-    return NominalRates(rate, network_arrays(network), np.zeros(1, np.int64), links, nodes)
+    rate, links = np.zeros(network.num_flows), np.zeros(network.num_links)
+    table = empty_table(network, np.ones((network.num_links, network.num_flows), bool))
+    return NominalRates(rate, network_arrays(network), np.zeros(1, np.int64), links, table)
 
 
 @kernel
@@ -41,29 +41,12 @@ def measure_rates(nominal: NominalRates, seen: Observation) -> bool:
     if skipped:
         return False
     for l in range(len(nominal.capacity)):
-        alone = 0.0
-        for m in range(len(net.bandwidth_khz)):
-            power = link_budget(net, seen.willie_gain, l, m)
-            alone += capacity(net.bandwidth_khz[m], seen.link_gain[l, m], power, 1.0)
+        alone = rate_alone(net, seen.link_gain, seen.willie_gain, l)
         if alone > 0:
             newest = 1 / min(samples + 1, _MEAN_OVER) if nominal.capacity[l] > 0 else 1.0
             nominal.capacity[l] += newest * (alone - nominal.capacity[l])
+            nominal.table.length[l] = 1 / nominal.capacity[l]
+    find_paths(nominal.table, net)
     for f in range(len(nominal.rate)):
-        time = _least_time(nominal, net.source[f], net.destination[f])
-        nominal.rate[f] = 1 / (time * len(nominal.rate))
+        nominal.rate[f] = 1 / (nominal.table.distance[f, net.source[f]] * len(nominal.rate))
     return True
-
-
-@kernel
-def _least_time(nominal: NominalRates, source: int, destination: int) -> float:
-    """The time that a bit takes on the best path, by the Bellman-Ford algorithm."""
-    net, time, changed = nominal.net, nominal.time, True
-    time.fill(math.inf)
-    time[source] = 0.0
-    while changed:
-        changed = False
-        for l in range(len(nominal.capacity)):
-            arrival = time[net.transmitter[l]] + 1 / nominal.capacity[l]
-            if arrival < time[net.receiver[l]]:
-                time[net.receiver[l]], changed = arrival, True
-    return time[destination]

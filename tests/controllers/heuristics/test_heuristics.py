@@ -4,7 +4,6 @@ import pytest
 from hypothesis import given, settings
 
 import controllers
-from controllers.topology import usable_links
 from covert_env import evaluate
 from tests import convex
 from tests.strategies import random_scenario, seeds
@@ -59,18 +58,3 @@ def test_random_follows_its_seed():
     first, again, other = (first_action("random", "diamond", seed)[2] for seed in (1, 1, 2))
     np.testing.assert_equal(first, again)
     assert not np.isin(first["power"], other["power"]).any()
-
-
-@settings(max_examples=40)
-@given(seeds)
-def test_every_path_without_a_loop_is_usable(seed):
-    network, _ = convex.first_slot(random_scenario(seed))
-    usable = usable_links(network)
-    for f, ends in enumerate(zip(network.source, network.destination, strict=True)):
-        kept = graph(network, usable[:, f])
-        assert all(nx.is_path(kept, path) for path in nx.all_simple_paths(graph(network), *ends))
-
-
-def test_in_a_tree_only_the_path_is_usable():
-    usable = usable_links(convex.first_slot("paper-static")[0])
-    assert [np.flatnonzero(flow).tolist() for flow in usable.T] == [[0, 2], [4, 6]]

@@ -1,4 +1,4 @@
-"""What a node tells each neighbour. Each letter is whole, so the next makes up for a lost one."""
+"""What a node tells each neighbour. Each message is whole, so the next makes up for a lost one."""
 
 from typing import NamedTuple
 
@@ -9,17 +9,17 @@ from covert_env._support.jit import kernel
 from covert_env.world.network import Network
 
 SLOT, ROOT, HOPS, IS_PARENT = range(4)
-"""The entries of a letter's head: when it was sent, and the sender's place in the tree."""
+"""The entries of a message's head: when it was sent, and the sender's place in the tree."""
 _HEAD = 4
 
 
-class Letter(NamedTuple):
-    """The parts of a message, as views. A pair is a Willie and a modality, in that order."""
+class Message(NamedTuple):
+    """Its parts, as views. A pair is a Willie and a modality, in that order."""
 
     head: FloatArray
-    given: FloatArray  # the running total of shares from the sender to the recipient [pair]
-    held: FloatArray  # the shares on the sender's side, less all that it has taken over [pair]
-    wanted: FloatArray  # the shares that the sender's side wants [pair]
+    given: FloatArray  # the running total of budget from the sender to the recipient [pair]
+    held: FloatArray  # the budget on the sender's side, less all that it has taken over [pair]
+    wanted: FloatArray  # the budget that the sender's side wants [pair]
     log_price: FloatArray  # [pair]
     claims: FloatArray  # on the band at the sender, by all links but the recipient's [modality]
     claim: FloatArray  # by the sender's link to the recipient [modality]
@@ -32,8 +32,8 @@ class Letter(NamedTuple):
     value: FloatArray
 
 
-class Mailbox(NamedTuple):
-    """The letters to each neighbour, and the last from each, as [neighbour, entry]."""
+class Messages(NamedTuple):
+    """The messages to each neighbour, and the last from each, as [neighbour, entry]."""
 
     told: FloatArray
     heard: FloatArray
@@ -42,34 +42,34 @@ class Mailbox(NamedTuple):
     flows: int
 
 
-def empty_mailbox(network: Network, neighbours: int) -> Mailbox:
-    """No letter has come yet."""
+def no_messages(network: Network, neighbours: int) -> Messages:
+    """No message has come yet."""
     pairs, modalities, flows = network.max_snr.size, network.num_modalities, network.num_flows
     told = np.zeros((neighbours, _HEAD + 4 * pairs + 2 * modalities + 6 * flows))
-    mailbox = Mailbox(told, told.copy(), pairs, modalities, flows)
+    messages = Messages(told, told.copy(), pairs, modalities, flows)
     for k in range(neighbours):
-        letter = heard(mailbox, k)
-        letter.head[SLOT], letter.distance[:] = -np.inf, np.inf
-    return mailbox
+        message = heard(messages, k)
+        message.head[SLOT], message.distance[:] = -np.inf, np.inf
+    return messages
 
 
 @kernel
-def heard(mailbox: Mailbox, k: int) -> Letter:
-    """The last letter from the k-th neighbour."""
-    return _parts(mailbox, mailbox.heard[k])
+def heard(messages: Messages, k: int) -> Message:
+    """The last message from the k-th neighbour."""
+    return _parts(messages, messages.heard[k])
 
 
 @kernel
-def told(mailbox: Mailbox, k: int) -> Letter:
-    """The next letter to the k-th neighbour."""
-    return _parts(mailbox, mailbox.told[k])
+def told(messages: Messages, k: int) -> Message:
+    """The next message to the k-th neighbour."""
+    return _parts(messages, messages.told[k])
 
 
 @kernel
-def _parts(mailbox: Mailbox, row: FloatArray) -> Letter:
-    p, m, f = mailbox.pairs, mailbox.modalities, mailbox.flows
+def _parts(messages: Messages, row: FloatArray) -> Message:
+    p, m, f = messages.pairs, messages.modalities, messages.flows
     by_pair, by_modality, by_flow = row[_HEAD:], row[_HEAD + 4 * p :], row[_HEAD + 4 * p + 2 * m :]
-    return Letter(
+    return Message(
         row[:_HEAD],
         by_pair[:p],
         by_pair[p : 2 * p],

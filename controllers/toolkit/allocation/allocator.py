@@ -7,15 +7,16 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from controllers.maxweight.banded import empty_banded
-from controllers.maxweight.charges import Charges
-from controllers.maxweight.interior import Band, Point, Work, maximise
-from controllers.maxweight.working_set import Roster, enrol, recruit, restart
+from controllers.toolkit.allocation.banded import empty_banded
+from controllers.toolkit.allocation.charges import Charges
+from controllers.toolkit.allocation.interior import Band, Point, Work, maximise
+from controllers.toolkit.allocation.working_set import Roster, enrol, recruit, restart
 from covert_env._support.arrays import FloatArray
-from covert_env._support.jit import Compiled, kernel
+from covert_env._support.jit import Compiled, glue, kernel
 from covert_env.physics.capacity import capacity
 from covert_env.physics.layout import NetworkArrays
 from covert_env.physics.logarithm import log1p
+from covert_env.physics.radio import gain_to_willie
 from covert_env.wardens.budget import link_budget
 from covert_env.wardens.convex_evidence import knees
 from covert_env.world.network import Network, network_arrays
@@ -91,10 +92,8 @@ def allocate(allocator: Allocator, link_gain: FloatArray, willie_gain: FloatArra
             charges = allocator.band.charges
             for w in range(len(willie_gain)):
                 charges.price[w] = allocator.evidence_price[w, m] * math.log(2) / (unit * bandwidth)
-                charges.ceiling[w], charges.knee[w] = (
-                    allocator.net.max_snr[w, m],
-                    allocator.knee[w, m],
-                )
+                charges.ceiling[w] = allocator.net.max_snr[w, m]
+                charges.knee[w] = allocator.knee[w, m]
             bound += unit * bandwidth / math.log(2) * _search(allocator, point)
         for l in range(len(link_gain)):
             power = share = carried = 0.0
@@ -106,7 +105,7 @@ def allocate(allocator: Allocator, link_gain: FloatArray, willie_gain: FloatArra
     return bound
 
 
-@kernel
+@glue
 def _search(allocator: Allocator, point: Point) -> float:
     """Solve on more and more links, until the rest could add too little. Returns the bound."""
     band, roster, tolerance = allocator.band, allocator.roster, allocator.tolerance
@@ -135,9 +134,10 @@ def _scale_band(
         band.weight[l], allocator.roster.chosen[l] = 0.0, False
         if allocator.weight[l] > 0:
             budget = allocator.budget[l] = link_budget(net, willie_gain, l, m)
-            band.gain[l], sender = link_gain[l, m] * budget, net.transmitter[l]
+            band.gain[l] = link_gain[l, m] * budget
             for w in range(len(willie_gain)):
-                band.exposure[l, w] = willie_gain[w, sender, m] * budget / net.max_snr[w, m]
+                snr = gain_to_willie(net, willie_gain, w, l, m) * budget
+                band.exposure[l, w] = snr / net.max_snr[w, m]
             if band.gain[l] > 1e-100:
                 band.weight[l] = allocator.weight[l]
     unit, best = 0.0, 0

@@ -6,21 +6,22 @@ was paid, over what a slot should spend. That needs no unit and no tuning to the
 that is too low buys much, and so rises.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from controllers.buffers import Buffers
-from controllers.maxweight.allocation import Allocator, allocate, charge_evidence
+from controllers.toolkit.allocation.allocator import Allocator, allocate, charge_evidence
+from controllers.toolkit.buffers import Buffers
+from controllers.toolkit.compiled import Stages
 from covert_env._support.arrays import FloatArray, IntArray
-from covert_env._support.jit import Bound, Compiled, kernel
+from covert_env._support.jit import Compiled, kernel
 from covert_env.physics.capacity import capacity
 from covert_env.physics.radio import fill_willie_snr
 from covert_env.wardens.teams import (
-    Ledger,
+    EvidenceWindow,
     Teams,
     cut_to_headroom,
-    empty_ledger,
+    empty_window,
     headroom,
     remember,
     slot_evidence,
@@ -29,9 +30,9 @@ from covert_env.world.network import Network
 from covert_env.world.state import Observation
 
 # The part of a limit that is kept in hand, for slots whose channels are worth a burst. With a short
-# memory that part is less than one slot's share and the price would swing, so it has a floor.
+# memory that part is less than one slot's part and the price would swing, so it has a floor.
 _RESERVE, _LEAST_RESERVE_SLOTS = 0.04, 5.0
-# With nothing in hand a slot should spend this part of its steady share, and never more than that.
+# With nothing in hand a slot should spend this part of its steady part, and never more than that.
 _LEAST_PACE, _MOST_PACE = 0.7, 4.0
 # The mean of what was paid spans this many of the team's memories.
 _MEAN_OVER = 2.0
@@ -39,12 +40,12 @@ _MEAN_OVER = 2.0
 _LEAST_PAID = 1e-3
 
 
-class _Purse(NamedTuple):
-    """The controller keeps its own books, since the gains that it plans with may have a margin."""
+class _EvidenceBudget(NamedTuple):
+    """The controller's own count of the evidence, since its gains may have a margin."""
 
     teams: Teams
-    ledger: Ledger
-    shown_headroom: FloatArray  # the observation's [team]
+    window: EvidenceWindow
+    observed_headroom: FloatArray  # the observation's [team]
     steady_snr: FloatArray  # [willie, modality]
     own_snr: FloatArray  # [willie, modality]
     slots: IntArray  # played so far [1]
@@ -55,7 +56,7 @@ class _Purse(NamedTuple):
 
 def allocation_stages(
     network: Network, buffers: Buffers, allocator: Allocator, wanted: FloatArray, priced: bool
-) -> tuple[Bound[Any], ...]:
+) -> Stages:
     """What to run between setting the allocator's weights and reading its answer.
 
     `wanted` is the rate that each link has data for. Evidence is not spent on more.
@@ -65,9 +66,9 @@ def allocation_stages(
     if not (priced and network.num_teams):
         return (allocation,)
     teams = network.wardens.teams
-    purse = _Purse(
+    budget = _EvidenceBudget(
         teams,
-        empty_ledger(teams),
+        empty_window(teams),
         buffers.arrays["headroom"],
         network.max_snr.copy(),
         network.own_max_snr.copy(),
@@ -77,33 +78,37 @@ def allocation_stages(
         snr=np.zeros(network.max_snr.shape),
     )
     charge_evidence(allocator, network.own_max_snr)
-    settling = _settle.bind(purse, allocator, seen, wanted)
-    return _set_prices.bind(purse, allocator), allocation, settling
+    settling = _settle.bind(budget, allocator, seen, wanted)
+    return _set_prices.bind(budget, allocator), allocation, settling
 
 
 @Compiled
-def _set_prices(purse: _Purse, allocator: Allocator) -> None:
+def _set_prices(budget: _EvidenceBudget, allocator: Allocator) -> None:
     """Until something has been sent there is no price, and the steady ceilings hold."""
-    teams, priced = purse.teams, purse.paid[0] > 0
-    for t in range(len(purse.price)):
+    teams, priced = budget.teams, budget.paid[0] > 0
+    for t in range(len(budget.price)):
         steady = teams.limit[t] / teams.memory[t]
-        # In the first memory's length, the slots that are still to come have their share set aside.
-        in_hand = _room(purse, t) - steady * max(teams.memory[t] - purse.slots[0] - 1, 0)
+        # In the first memory's length, the slots that are still to come have their part set aside.
+        in_hand = _room(budget, t) - steady * max(teams.memory[t] - budget.slots[0] - 1, 0)
         reserve = min(max(_RESERVE * teams.limit[t], _LEAST_RESERVE_SLOTS * steady), teams.limit[t])
         pace = _LEAST_PACE + (1 - _LEAST_PACE) * in_hand / reserve
-        purse.price[t] = purse.paid[t] / (steady * min(max(pace, _LEAST_PACE), _MOST_PACE))
-    for w in range(purse.snr.shape[0]):
-        for m in range(purse.snr.shape[1]):
-            allocator.net.max_snr[w, m] = purse.own_snr[w, m] if priced else purse.steady_snr[w, m]
+        budget.price[t] = budget.paid[t] / (steady * min(max(pace, _LEAST_PACE), _MOST_PACE))
+    for w in range(budget.snr.shape[0]):
+        for m in range(budget.snr.shape[1]):
+            allocator.net.max_snr[w, m] = (
+                budget.own_snr[w, m] if priced else budget.steady_snr[w, m]
+            )
             allocator.evidence_price[w, m] = 0.0
-            for t in range(len(purse.price)):
-                allocator.evidence_price[w, m] += purse.price[t] * teams.samples[t, w, m]
+            for t in range(len(budget.price)):
+                allocator.evidence_price[w, m] += budget.price[t] * teams.samples[t, w, m]
 
 
 @Compiled
-def _settle(purse: _Purse, allocator: Allocator, seen: Observation, wanted: FloatArray) -> None:
-    """Cut the allocation to the data and the headroom, and enter it in the books."""
-    teams, net, count = purse.teams, allocator.net, len(purse.price)
+def _settle(
+    budget: _EvidenceBudget, allocator: Allocator, seen: Observation, wanted: FloatArray
+) -> None:
+    """Cut the allocation to the data and the headroom, and count its evidence."""
+    teams, net, count = budget.teams, allocator.net, len(budget.price)
     for l in range(len(wanted)):
         offered = 0.0
         for m in range(len(net.bandwidth_khz)):
@@ -111,9 +116,9 @@ def _settle(purse: _Purse, allocator: Allocator, seen: Observation, wanted: Floa
         if offered > wanted[l]:  # capacity is concave in the power, so this still carries it
             for m in range(len(net.bandwidth_khz)):
                 allocator.power[l, m] *= wanted[l] / offered
-    fill_willie_snr(net.transmitter, seen.willie_gain, allocator.power, purse.snr)
+    fill_willie_snr(net, seen.willie_gain, allocator.power, budget.snr)
     for t in range(count):
-        cut_to_headroom(teams, t, _room(purse, t), purse.snr, allocator.power)
+        cut_to_headroom(teams, t, _room(budget, t), budget.snr, allocator.power)
     worth = 0.0
     for l in range(len(allocator.weight)):
         for m in range(len(net.bandwidth_khz)):
@@ -121,18 +126,18 @@ def _settle(purse: _Purse, allocator: Allocator, seen: Observation, wanted: Floa
             allocator.capacity[l, m] = capacity(net.bandwidth_khz[m], *radio)
             worth += allocator.weight[l] * allocator.capacity[l, m]
     for t in range(count):
-        spent = slot_evidence(teams, t, purse.snr)
-        remember(teams, purse.ledger, t, purse.slots[0], spent)
-        if purse.price[t] == 0:
+        spent = slot_evidence(teams, t, budget.snr)
+        remember(teams, budget.window, t, budget.slots[0], spent)
+        if budget.price[t] == 0:
             # Where capacity grows as the SNR and evidence as its square, the best is to pay half.
-            purse.paid[t] = worth / 2 / count
+            budget.paid[t] = worth / 2 / count
         elif worth > 0:
-            newest = 1 / max(min((purse.slots[0] + 2) / 2, _MEAN_OVER * teams.memory[t]), 2.0)
-            paid = max(purse.price[t] * spent, _LEAST_PAID * worth)
-            purse.paid[t] += newest * (paid - purse.paid[t])
-    purse.slots[0] += 1
+            newest = 1 / max(min((budget.slots[0] + 2) / 2, _MEAN_OVER * teams.memory[t]), 2.0)
+            paid = max(budget.price[t] * spent, _LEAST_PAID * worth)
+            budget.paid[t] += newest * (paid - budget.paid[t])
+    budget.slots[0] += 1
 
 
 @kernel
-def _room(purse: _Purse, t: int) -> float:
-    return min(headroom(purse.teams, purse.ledger, t), purse.shown_headroom[t])
+def _room(budget: _EvidenceBudget, t: int) -> float:
+    return min(headroom(budget.teams, budget.window, t), budget.observed_headroom[t])

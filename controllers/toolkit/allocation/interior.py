@@ -11,8 +11,8 @@ which is taken from the objective.
 
 from typing import NamedTuple
 
-from controllers.maxweight.banded import Banded, Indices, solve
-from controllers.maxweight.charges import Charges, charge, row_profit
+from controllers.toolkit.allocation.banded import Banded, Indices, solve
+from controllers.toolkit.allocation.charges import Charges, charge, row_profit
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import kernel
 from covert_env.physics.logarithm import log1p

@@ -6,8 +6,15 @@ they could earn at the final prices is added to the bound, which therefore holds
 
 from typing import NamedTuple
 
-from controllers.maxweight.banded import Indices
-from controllers.maxweight.interior import Band, Point, WorkingSet, link_prices, profit, take_slack
+from controllers.toolkit.allocation.banded import Indices
+from controllers.toolkit.allocation.interior import (
+    Band,
+    Point,
+    WorkingSet,
+    link_prices,
+    profit,
+    take_slack,
+)
 from covert_env._support.arrays import BoolArray, FloatArray
 from covert_env._support.jit import kernel
 from covert_env.physics.logarithm import log1p
@@ -18,7 +25,7 @@ _LEAST_RETREAT = 0.01
 
 
 class Roster(NamedTuple):
-    """MaxSizes for a working set."""
+    """The arrays from which a working set is made."""
 
     chosen: BoolArray  # [link]
     degree: FloatArray  # how many chosen links meet at a node [row]

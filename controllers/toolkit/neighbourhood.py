@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from controllers.toolkit.buffers import estimator_for
 from covert_env._support.arrays import FloatArray
 from covert_env._support.pickling import Part
-from covert_env.world.estimator import GainEstimator
-from covert_env.world.network import Network, uncertainty
+from covert_env.world.network import Network
 from covert_env.world.state import empty_action, empty_observation
 
 HERE = 0
@@ -61,8 +61,12 @@ class Neighbourhood(Part):
         )
         self.seen, self.action = empty_observation(self.network), empty_action(self.network)
         self.demand = np.zeros(network.num_flows)
-        doubtful = violation_target is not None and not uncertainty(network).exact
-        self._estimator = GainEstimator(self.network, violation_target) if doubtful else None
+        self._estimator = estimator_for(self.network, violation_target)
+        links = np.arange(self.outgoing)
+        self._outputs = tuple(
+            (name, array, self.flows if array is self.action.admit else links)
+            for name, array in self.action._asdict().items()
+        )
 
     def load(self, local: Mapping[str, FloatArray]) -> None:
         """Copy in the node's own part of an observation."""
@@ -79,10 +83,7 @@ class Neighbourhood(Part):
 
     def unload(self) -> dict[str, FloatArray]:
         """A copy of the node's own part of the action."""
-        admit, power, bandwidth, route = self.action
-        return {
-            "admit": admit[self.flows],
-            "power": power[: self.outgoing].copy(),
-            "bandwidth": bandwidth[: self.outgoing].copy(),
-            "route": route[: self.outgoing].copy(),
-        }
+        own = {}
+        for name, array, rows in self._outputs:
+            own[name] = array.take(rows, 0)
+        return own

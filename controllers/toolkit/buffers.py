@@ -35,8 +35,7 @@ class Buffers(Part):
         violation_target: float | None = None,
         reads: Iterable[str] = ("link_gain", "willie_gain", "backlog", "headroom", "demand"),
     ) -> None:
-        doubtful = violation_target is not None and not uncertainty(network).exact
-        self._estimator = GainEstimator(network, violation_target) if doubtful else None
+        self._estimator = estimator_for(network, violation_target)
         self.seen = empty_observation(network)
         shapes = observation_layout(network).shapes
         self.arrays = {name: np.zeros(shape) for name, shape in shapes.items()}
@@ -45,6 +44,7 @@ class Buffers(Part):
         self.demand[:] = network.max_rate
         self._links_can_fail, self._up = network.links_can_fail, b""
         self.action = empty_action(network)
+        self._outputs = tuple(self.action._asdict().items())
         self._read = {name: self.arrays[name] for name in reads if name in shapes}
         self._finite = FiniteCheck(*self._read.values())
 
@@ -67,12 +67,16 @@ class Buffers(Part):
 
     def unload(self) -> dict[str, FloatArray]:
         """A copy of the action."""
-        admit, power, bandwidth, route = self.action
         if self._estimator is not None:
-            self._estimator.record(power)
-        return {
-            "admit": admit.copy(),
-            "power": power.copy(),
-            "bandwidth": bandwidth.copy(),
-            "route": route.copy(),
-        }
+            self._estimator.record(self.action.power)
+        copy = {}
+        for name, array in self._outputs:  # a comprehension is slower, up to Python 3.11
+            copy[name] = array.copy()
+        return copy
+
+
+def estimator_for(network: Network, violation_target: float | None) -> GainEstimator | None:
+    """None if no margin is asked for, or the Willies' gains are known exactly."""
+    if violation_target is None or uncertainty(network).exact:
+        return None
+    return GainEstimator(network, violation_target)

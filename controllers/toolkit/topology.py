@@ -6,7 +6,7 @@ from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env.world.network import Network, in_range_at_first
 
 
-def typical_hops(network: Network) -> FloatArray:
+def nominal_hops(network: Network) -> FloatArray:
     """[F]: the fewest hops of each flow at the start, or 1 if no links in range lead on."""
     hops = network.hops(in_range_at_first(network))[network.source, np.arange(network.num_flows)]
     return np.nan_to_num(hops, posinf=1)

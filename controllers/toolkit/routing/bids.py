@@ -5,19 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.guided.prices import Market
-from controllers.maxweight.allocation import Allocator
+from controllers.toolkit.allocation.allocator import Allocator
+from controllers.toolkit.routing.prices import QueuePrices
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env._support.jit import kernel
+from covert_env.physics.capacity import power_for_rate
 from covert_env.physics.layout import NetworkArrays
 from covert_env.world.network import Network
 from covert_env.world.state import Action
+
+TOLL = 0.025
+"""By default, what a hop costs, as a part of an average hop's price."""
 
 # A queue that is this part of a source's bids half of its price.
 _HALF_BID = 0.2
 # A link's power is capped at what would carry this part of its data, on this share of one band.
 _CAPPED_PART, _CAPPED_SHARE = 0.56, 0.5
-_MOST_NATS = 60.0
 
 
 class Bids(NamedTuple):
@@ -29,7 +32,7 @@ class Bids(NamedTuple):
     wanted: FloatArray  # the rate that would empty the queue, or level the two prices [link]
 
 
-def empty_bids(network: Network, mind_the_data: bool, toll: float) -> Bids:
+def empty_bids(network: Network, mind_the_data: bool = True, toll: float = TOLL) -> Bids:
     """No link has bid yet."""
     links = network.num_links
     return Bids(mind_the_data, toll, np.zeros(links, dtype=np.int64), np.zeros(links))
@@ -38,7 +41,7 @@ def empty_bids(network: Network, mind_the_data: bool, toll: float) -> Bids:
 @kernel
 def weigh_links(
     bids: Bids,
-    market: Market,
+    prices: QueuePrices,
     usable: BoolArray,
     net: NetworkArrays,
     backlog: FloatArray,
@@ -47,39 +50,38 @@ def weigh_links(
     """Give each link to the flow that gains most from it. That gain on each bit is its weight."""
     for l in range(len(bids.flow)):
         weights[l] = bids.wanted[l] = 0.0
-        for f in range(len(market.rate)):
+        for f in range(len(prices.rate)):
             if not usable[l, f]:
                 continue
-            weight, data, wanted = offer(bids, market, net, backlog, l, f)
+            weight, data, wanted = offer(bids, prices, net, backlog, l, f)
             if bids.mind_the_data:
-                weight *= data / (data + _HALF_BID * market.source_ms * market.rate[f])
+                weight *= data / (data + _HALF_BID * prices.source_ms * prices.rate[f])
             if weight > weights[l]:
                 weights[l], bids.flow[l], bids.wanted[l] = weight, f, wanted
 
 
 @kernel
 def offer(
-    bids: Bids, market: Market, net: NetworkArrays, backlog: FloatArray, l: int, f: int
+    bids: Bids, prices: QueuePrices, net: NetworkArrays, backlog: FloatArray, l: int, f: int
 ) -> tuple[float, float, float]:
     """The worth of a flow's first bit over a link, the bits that could go, and the wanted rate."""
     i, j = net.transmitter[l], net.receiver[l]
-    drop = market.price[f, i] - market.price[f, j] - bids.toll / market.hops[f]
+    drop = prices.price[f, i] - prices.price[f, j] - bids.toll / prices.hops[f]
     # Other links may fill the same buffer in this slot, so each takes half of its room.
     room = (net.buffer_bits - backlog[j, f]) / 2 if j != net.destination[f] else math.inf
     data = max(min(backlog[i, f], room), 0.0)
-    levelling = drop / (market.stiffness[f, i] + market.stiffness[f, j] + 1e-300)
-    return market.value[f] * drop, data, min(data, levelling) / net.slot_ms
+    levelling = drop / (prices.stiffness[f, i] + prices.stiffness[f, j] + 1e-300)
+    return prices.value[f] * drop, data, min(data, levelling) / net.slot_ms
 
 
 @kernel
 def cap_powers(bids: Bids, net: NetworkArrays, link_gain: FloatArray, cap: FloatArray) -> None:
     """Keep a link from spending covert budget on capacity that it has no data for."""
     for l in range(len(bids.flow)):
-        for m in range(len(net.bandwidth_khz)):
+        for m, width in enumerate(net.bandwidth_khz):
             if bids.wanted[l] > 0:
-                width = _CAPPED_SHARE * net.bandwidth_khz[m]
-                nats = min(_CAPPED_PART * bids.wanted[l] / width * math.log(2), _MOST_NATS)
-                needed = _CAPPED_SHARE * math.expm1(nats) / max(link_gain[l, m], 1e-200)
+                rate = _CAPPED_PART * bids.wanted[l]
+                needed = power_for_rate(width, link_gain[l, m], rate, _CAPPED_SHARE)
                 cap[l, m] = min(needed, net.max_power[l, m])
 
 

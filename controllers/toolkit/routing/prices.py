@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.durations import Duration, in_ms
+from controllers.toolkit.settings import Duration, in_ms
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import kernel
 from covert_env.physics.layout import NetworkArrays
@@ -33,7 +33,7 @@ _LEAST_SLOTS = 4.0
 _QUEUE, _SOURCE, _MEMORY = 160.0, 45.0, 10_000.0  # what "auto" stands for, in ms or in slots
 
 
-class Market(NamedTuple):
+class QueuePrices(NamedTuple):
     """The flows' rates and values, and the prices of their data."""
 
     utility: UtilityArrays
@@ -53,17 +53,17 @@ class Market(NamedTuple):
     stiffness: FloatArray  # its derivative in the queue [flow, node]
 
 
-def open_market(
+def initial_prices(
     network: Network,
     hops: FloatArray,
     demand: FloatArray,
     queue_ms: Duration,
     source_ms: Duration,
-    memory_ms: Duration,
-) -> Market:
-    """A market whose rates are still to be guessed."""
+    memory_ms: Duration = "auto",
+) -> QueuePrices:
+    """The prices before the first slot, when the rates are still to be guessed."""
     flows, slot_ms = network.num_flows, network.slot_ms
-    return Market(
+    return QueuePrices(
         network.utility.arrays(),
         max(in_ms(queue_ms, _QUEUE, slot_ms), _LEAST_SLOTS * slot_ms),
         max(in_ms(source_ms, _SOURCE, slot_ms), _LEAST_SLOTS * slot_ms),
@@ -83,80 +83,80 @@ def open_market(
 
 
 @kernel
-def follow_path(market: Market, f: int, length: float) -> None:
+def follow_path(prices: QueuePrices, f: int, length: float) -> None:
     """Take in the distance of a flow's source, and renew its mean rate.
 
     The mean starts from the nominal rate as it is now known. One slot's can be far too high, and a
     flow that was held to it would seem well served while it got nothing.
     """
     if length < math.inf:
-        market.length[f] = length
-    rate = market.prior[f] * _nominal_rate(market, f) + market.served[f]
-    market.rate[f] = _within_limits(market, f, rate)
+        prices.length[f] = length
+    rate = prices.prior[f] * _nominal_rate(prices, f) + prices.served[f]
+    prices.rate[f] = _within_limits(prices, f, rate)
 
 
 @kernel
-def learn_rate(market: Market, f: int, served: float, slot_ms: float) -> None:
+def learn_rate(prices: QueuePrices, f: int, served: float, slot_ms: float) -> None:
     """Take one slot's rate into the mean, if the flow has demand, and has ever had a path.
 
     The mean is long, so a flow may pause while its channels are bad, and catch up later.
     """
-    if market.demand[f] > 0 and market.length[f] > 0:
-        market.wanted_ms[f] += slot_ms
-        span_ms = min(_PRIOR_SPAN * market.queue_ms + market.wanted_ms[f], market.memory_ms)
+    if prices.demand[f] > 0 and prices.length[f] > 0:
+        prices.wanted_ms[f] += slot_ms
+        span_ms = min(_PRIOR_SPAN * prices.queue_ms + prices.wanted_ms[f], prices.memory_ms)
         newest = min(slot_ms / span_ms, 1.0)
-        market.prior[f] *= 1 - newest
-        market.served[f] += newest * (served - market.served[f])
+        prices.prior[f] *= 1 - newest
+        prices.served[f] += newest * (served - prices.served[f])
 
 
 @kernel
 def top_up_sources(
-    market: Market, net: NetworkArrays, backlog: FloatArray, admit: FloatArray
+    prices: QueuePrices, net: NetworkArrays, backlog: FloatArray, admit: FloatArray
 ) -> None:
     """Keep a short queue at each source, and value its flow. `backlog` gains what is admitted."""
     for f in range(len(admit)):
-        source, rate = net.source[f], market.rate[f]
+        source, rate = net.source[f], prices.rate[f]
         # Queues shrink as soon as the path worsens, long before the mean rate shows it.
-        unit = market.queue_ms * math.sqrt(rate * _nominal_rate(market, f))
-        market.queue_unit[f] = min(unit, net.buffer_bits / 2)
-        level = min(market.source_ms * rate, net.buffer_bits)
-        missing = _within_limits(market, f, (level - backlog[source, f]) / net.slot_ms)
-        admit[f] = min(missing, market.demand[f])
+        unit = prices.queue_ms * math.sqrt(rate * _nominal_rate(prices, f))
+        prices.queue_unit[f] = min(unit, net.buffer_bits / 2)
+        level = min(prices.source_ms * rate, net.buffer_bits)
+        missing = _within_limits(prices, f, (level - backlog[source, f]) / net.slot_ms)
+        admit[f] = min(missing, prices.demand[f])
         backlog[source, f] += admit[f] * net.slot_ms
         # A minimum rate can overfill the source, and then the flow must bid more.
-        excess = max(backlog[source, f] - level, 0.0) / market.queue_unit[f]
-        market.value[f] = (marginal_utility(market.utility, f, rate)[0] + 1e-100) * (1 + excess)
+        excess = max(backlog[source, f] - level, 0.0) / prices.queue_unit[f]
+        prices.value[f] = (marginal_utility(prices.utility, f, rate)[0] + 1e-100) * (1 + excess)
 
 
 @kernel
 def set_prices(
-    market: Market, net: NetworkArrays, distance: FloatArray, backlog: FloatArray
+    prices: QueuePrices, net: NetworkArrays, distance: FloatArray, backlog: FloatArray
 ) -> None:
     """The module's equation, at every node."""
-    for f in range(len(market.rate)):
-        unit = market.queue_unit[f]
-        slope, knee = _SLOPE / market.hops[f], _KNEE * unit
-        full_slope, full = _FULL_SLOPE / market.hops[f] / unit, _FULL_UNITS * unit
+    for f in range(len(prices.rate)):
+        unit = prices.queue_unit[f]
+        slope, knee = _SLOPE / prices.hops[f], _KNEE * unit
+        full_slope, full = _FULL_SLOPE / prices.hops[f] / unit, _FULL_UNITS * unit
         for n in range(len(backlog)):
             relay = n != net.source[f] and n != net.destination[f]
-            price, stiffness = distance[f, n] / max(market.length[f], 1e-300), 0.0
+            price, stiffness = distance[f, n] / max(prices.length[f], 1e-300), 0.0
             if relay:
-                price = max(price - _SUCTION / market.hops[f], 0.0)
+                price = max(price - _SUCTION / prices.hops[f], 0.0)
                 price += slope * log1p(backlog[n, f] / knee)
                 stiffness = slope / (knee + backlog[n, f])
                 if backlog[n, f] > full:
                     price += full_slope * (backlog[n, f] - full)
                     stiffness += full_slope
-            market.price[f, n], market.stiffness[f, n] = price, stiffness
+            prices.price[f, n], prices.stiffness[f, n] = price, stiffness
 
 
 @kernel
-def _nominal_rate(market: Market, f: int) -> float:
+def _nominal_rate(prices: QueuePrices, f: int) -> float:
     """What the flow's path could carry among the other flows."""
-    alone = 1 / market.length[f] if market.length[f] > 0 else 0.0
-    return _within_limits(market, f, _NOMINAL * alone / math.sqrt(len(market.rate)))
+    alone = 1 / prices.length[f] if prices.length[f] > 0 else 0.0
+    return _within_limits(prices, f, _NOMINAL * alone / math.sqrt(len(prices.rate)))
 
 
 @kernel
-def _within_limits(market: Market, f: int, rate: float) -> float:
-    return min(max(rate, market.utility.min_rate[f]), market.utility.max_rate[f])
+def _within_limits(prices: QueuePrices, f: int, rate: float) -> float:
+    return min(max(rate, prices.utility.min_rate[f]), prices.utility.max_rate[f])

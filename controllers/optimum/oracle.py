@@ -4,12 +4,11 @@ import numpy as np
 
 from controllers.optimum.changing import ChangingSolver
 from controllers.optimum.solution import Solution
+from controllers.toolkit.episodes import open_episode
 from covert_env.errors import whole_number
 from covert_env.scenario import ScenarioLike, load_scenario
 from covert_env.scoring.identity import episode_identity
 from covert_env.scoring.series import OptimumTrack
-from covert_env.world.channels import Channels
-from covert_env.world.network import Network
 
 
 def solve(scenario: ScenarioLike, seed: int = 0) -> Solution:
@@ -79,13 +78,3 @@ def optimum_track(
     track = OptimumTrack(sampled, np.array(admit), network.wardens.dep(snr), np.array(infeasible))
     track.episode = episode_identity(scenario, network, seed, slots)
     return track
-
-
-def open_episode(
-    scenario: ScenarioLike, seed: int, slots: int | None
-) -> tuple[Network, Channels, int]:
-    """An episode's network, channels and length."""
-    loaded = load_scenario(scenario)
-    slots = whole_number(loaded.slots if slots is None else slots, "slots")
-    network = Network.from_scenario(loaded, slots)
-    return network, Channels.for_seed(loaded, network, seed), slots

@@ -1,0 +1,1 @@
+"""What controllers share. A controller imports this, and no other controller but its parent."""

@@ -1,0 +1,1 @@
+"""Backpressure along measured distances: link lengths, paths, queue prices and bids."""
