@@ -74,8 +74,15 @@ def test_a_rival_keeps_its_share_if_its_settings_in_ms_follow_the_slot(
     """A default of "auto" is not helped: it has to follow the slot by itself."""
     scenario, rates = drawn(seed, "late-messages" if late else task), 10**decades
     bound = bound_kbps(scenario, seed)
-    found = shares(rival, rescaled(scenario, rates, slot), seed, rates * bound, times=slot)
-    assert found == pytest.approx(shares(rival, scenario, seed, bound), abs=0.05)
+    # With late reports, rounding alone moves max-weight's share by 0.03, so it is averaged.
+    nudges = 1 + 1e-12 * np.arange(8 if late and rival == "max-weight" else 1)
+    found, usual = (
+        np.mean(
+            [shares(rival, rescaled(scenario, r * n, s), seed, r * bound, s) for n in nudges], 0
+        )
+        for r, s in ((rates, slot), (1.0, 1.0))
+    )
+    assert found == pytest.approx(usual, abs=0.05)
 
 
 @every_rival
