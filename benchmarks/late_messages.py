@@ -66,7 +66,9 @@ def draw(played: FloatArray) -> None:
         for axes, values in ((scores, row[:, 0]), (violations, 100 * row[:, 1])):
             axes.plot(delays, values, label=f"{name}, {where}", **line, **style)
             axes.scatter(delays[covert], values[covert], zorder=3, **style)
-    scores.set(ylabel="Covert share of the hindsight bound", ylim=(0, 1), title="Filled marks are covert")
+    scores.set(
+        ylabel="Covert share of the hindsight bound", ylim=(0, 1), title="Filled marks are covert"
+    )
     violations.set(ylabel="Slots that violate (%)", ylim=(-4, 100))
     for axes in (scores, violations):
         axes.set_xscale("symlog", linthresh=1, linscale=0.3)

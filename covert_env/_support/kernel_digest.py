@@ -52,7 +52,7 @@ def _ingredients(value: Any, seen: set[Any]) -> Iterator[object]:
     elif isinstance(value, numba.types.Type):
         yield str(value)
     elif is_jitted(value):
-        yield from _ingredients(value.py_func, seen)
+        yield from _ingredients((value.py_func, value.targetoptions), seen)
     elif inspect.isfunction(value) or inspect.isclass(value):
         yield value.__module__, value.__qualname__, getattr(value, "_fields", None)
         if inspect.isfunction(value) and value.__module__.startswith(_PACKAGES):

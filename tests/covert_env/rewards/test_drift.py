@@ -5,6 +5,7 @@ import pytest
 
 from covert_env.envs.vector import FlatVectorEnv
 from covert_env.rewards.drift import DriftPlusPenalty
+from covert_env.world.stages.queues import Queues
 from tests.learning import relay
 
 SILENT, LOUD = np.full(9, -1.0), np.ones(9)
@@ -34,7 +35,7 @@ def test_over_an_episode_the_reward_is_the_utility_less_what_is_left_in_the_queu
         _, rewards, _, _, info = env.step(actions)
         total += rewards[0]
         utility += np.log(info["admitted"].item() / 0.5) - 3.0 * info["cost"][0]
-    left = (env.get_state()[0].world.backlog ** 2).sum() / (2 * 20 * 0.5**2)
+    left = (env.envs[0].worlds.stage(Queues).arrays.backlog[0] ** 2).sum() / (2 * 20 * 0.5**2)
     assert left > 1
     assert total == pytest.approx(utility - left, rel=1e-4)
 
