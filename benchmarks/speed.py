@@ -16,7 +16,7 @@ from rich.progress import track
 from rich.table import Table
 
 import controllers
-from benchmarks import messages, yardsticks
+from benchmarks import messages, oracles
 from benchmarks.workloads import (
     Round,
     acting,
@@ -78,7 +78,7 @@ PEAK_MB = "print([l for l in open('/proc/self/status') if 'VmHWM' in l][0].split
 
 
 def main() -> None:
-    """Print the times, their ratios, memory, start-up and the yardsticks."""
+    """Print the times, their ratios, memory, start-up and the oracle baselines."""
     console, progress = Console(), Console(stderr=True)
     meshes = {n: _mesh(n) for n in SIZES}
     work = _workloads(meshes)
@@ -107,7 +107,7 @@ def main() -> None:
     for row in _processes():
         others.add_row(*row)
     bounds = Table("the bound and the optimum", "measured")
-    for row in yardsticks.rows(work["Pendulum"], _mesh):
+    for row in oracles.rows(work["Pendulum"], _mesh):
         bounds.add_row(*row)
     console.print(times, ratios, others, bounds)
 

@@ -56,13 +56,13 @@ def test_controllers_and_evaluate_take_them(name, settings):
     assert_same_for_numpy(metrics)
 
 
-def test_yardsticks_take_them():
-    def yardsticks(n):
+def test_oracle_baselines_take_them():
+    def oracles(n):
         track = controllers.optimum_track("diamond", n(3), slots=n(127), stride=n(100))
         bound = controllers.hindsight_bound("diamond", n(3), slots=n(2))
         return track.slot, track.admit, controllers.solve("diamond", n(3)).admit, repr(bound)
 
-    assert_same_for_numpy(yardsticks)
+    assert_same_for_numpy(oracles)
 
 
 def test_scenarios_and_exports_take_them(tmp_path):

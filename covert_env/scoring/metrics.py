@@ -282,5 +282,5 @@ METRICS = {metric.name: metric for metric in _ROWS}
 
 
 def episode_metrics(played: Played) -> dict[str, float | None]:
-    """Every metric. One that is undefined, or needs a yardstick that is missing, is None."""
+    """Every metric. One that is undefined, or needs an oracle baseline that is missing, is None."""
     return {metric.name: metric.compute(played) for metric in _ROWS}

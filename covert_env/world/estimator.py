@@ -54,16 +54,16 @@ class GainEstimator:
         if network.nodes_move:
             self._shapes["node_position"] = (network.num_nodes, 2)
         self._reports = np.zeros((*shape, TAPS))
-        doubt, pairs = uncertainty(network), defaultdict(list)
-        if violation_target is not None and doubt.can_be_filtered:
+        csi, pairs = uncertainty(network), defaultdict(list)
+        if violation_target is not None and csi.can_be_filtered:
             for w, m in np.argwhere(network.monitored):
-                pairs[float(doubt.turns_in_slot[w, m])].append((w, m))
+                pairs[float(csi.turns_in_slot[w, m])].append((w, m))
         self._mean_gain: FloatArray = np.zeros(shape)
         self._heard: Any = network.monitored
         self._chance = 0.0  # that one pair at its ceiling violates
         # How many pairs' worth of risk the controller runs, if each may run one.
-        self._pairs_at_risk = _AIM * doubt.pairs
-        fading = (doubt.k_factor, doubt.markov, doubt.delay_slots, doubt.error_db)
+        self._pairs_at_risk = _AIM * csi.pairs
+        fading = (csi.k_factor, csi.markov, csi.delay_slots, csi.error_db)
         self._filters = [
             (np.transpose(alike), fit_predictor(turns, *fading)) for turns, alike in pairs.items()
         ]
@@ -89,8 +89,8 @@ class GainEstimator:
             seen["willie_position"],
             seen.get("node_position"),
         )
-        network, doubt = self._network, uncertainty(self._network)
-        if self._target is not None and doubt.only_rayleigh_is_hidden:
+        network, csi = self._network, uncertainty(self._network)
+        if self._target is not None and csi.only_rayleigh_is_hidden:
             self._mean_gain = gain
             self._chance = min(_AIM * self._target / self._pairs_at_risk, 1 / math.e)
             return gain * -math.log(self._chance)
@@ -105,12 +105,12 @@ class GainEstimator:
         self._slots = 1 if (heard > self._heard).any() else self._slots + 1
         self._heard = heard
         # The first report is repeated until the second is due, which the filter does not expect.
-        if self._slots < TAPS + doubt.delay_slots:
+        if self._slots < TAPS + csi.delay_slots:
             return network.cautious_willie_gain(gain, position, self._target, nodes)
-        nearest = network.mean_willie_gain(position, doubt.travel_m, nodes)
+        nearest = network.mean_willie_gain(position, csi.travel_m, nodes)
         for (w, m), predictor in self._filters:
             predicted = self._reports[w, :, m] @ predictor.weights + predictor.offset
-            amplitude = cautious_amplitude(predictor, predicted, doubt.sigmas(self._target))
+            amplitude = cautious_amplitude(predictor, predicted, csi.sigmas(self._target))
             gain[w, :, m] = nearest[w, :, m] * amplitude**2 * heard[w, m, None]
         return gain
 

@@ -349,21 +349,21 @@ class Network:
             True
         """
         check_target(violation_target)
-        doubt = self._uncertainty
-        if violation_target is None or doubt.exact:
+        csi = self._uncertainty
+        if violation_target is None or csi.exact:
             return willie_gain
         # Since it was seen, a Willie may have come straight towards any node.
         mean = partial(self.mean_willie_gain, willie_position, node_position=node_position)
-        then, now = mean(), mean(doubt.travel_m)
+        then, now = mean(), mean(csi.travel_m)
         approach = np.divide(now, then, out=np.ones_like(now), where=then > 0)
-        if not (doubt.from_position or doubt.position_error_m):
-            return doubt.cautious_gain(willie_gain * approach, now, violation_target)
-        miss_m = doubt.sigmas(violation_target) * doubt.position_error_m
-        nearest = mean(doubt.travel_m + miss_m)
-        if not doubt.from_position:
-            return doubt.cautious_gain(willie_gain * approach, nearest, violation_target)
+        if not (csi.from_position or csi.position_error_m):
+            return csi.cautious_gain(willie_gain * approach, now, violation_target)
+        miss_m = csi.sigmas(violation_target) * csi.position_error_m
+        nearest = mean(csi.travel_m + miss_m)
+        if not csi.from_position:
+            return csi.cautious_gain(willie_gain * approach, nearest, violation_target)
         misplaced = np.divide(nearest, now, out=np.ones_like(now), where=now > 0).clip(1)
-        return willie_gain * approach * doubt.blind_factor(misplaced, violation_target)
+        return willie_gain * approach * csi.blind_factor(misplaced, violation_target)
 
 
 def check_target(violation_target: float | None) -> None:

@@ -10,6 +10,8 @@ PLAYED = recorded("0364714", "played")
 EPISODES = [(scenario, name) for scenario in RESULTS for name in RESULTS[scenario]["metrics"]]
 # A solver stops at a tolerance of its own, and the plan of `static` magnifies rounding.
 TOLERANCES = {"slot-optimum": 1e-4, "static": 5e-3}
+# Here rounding decides where the solver stops. The release itself moves by up to 9e-4 if uncompiled.
+FLAT_OPTIMA = {(name, "slot-optimum"): 1e-3 for name in ("paper-patrol", "small@3", "small@9 late")}
 ROUNDING = 1e-6
 
 
@@ -23,7 +25,7 @@ def assert_kept(old, new, tolerance):
 @pytest.mark.parametrize(("scenario", "controller"), EPISODES)
 def test_a_controller_keeps_its_metrics(scenario, controller):
     found = measures.metrics(controller, scenario, measures.episode_slots(controller, scenario))
-    tolerance = TOLERANCES.get(controller, ROUNDING)
+    tolerance = FLAT_OPTIMA.get((scenario, controller)) or TOLERANCES.get(controller, ROUNDING)
     assert_kept(RESULTS[scenario]["metrics"][controller], found, tolerance)
 
 

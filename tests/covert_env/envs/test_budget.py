@@ -133,7 +133,7 @@ def test_rewards_are_of_one_size_on_any_network(seed):
         assert info["cost"] == 0
 
 
-def test_a_users_reward_replaces_the_grade():
+def test_a_users_reward_replaces_the_shaped_one():
     env = gym.make(ID, reward=lambda observation, info: info["admitted"].sum())
     env.reset(seed=0)
     assert env.step(np.ones(18))[1] == pytest.approx(6.0)

@@ -74,10 +74,10 @@ def test_the_controller_gets_the_network_and_a_seed_that_is_no_episodes():
     assert min(given) > 1000
 
 
-def test_metrics_that_need_a_yardstick_are_none_without_it():
+def test_metrics_that_need_an_oracle_are_none_without_it():
     alone = evaluate(Noisy(), "paper-mobile", slots=10).metrics
-    yardsticks = {"optimum": track([0, 5]), "bound_kbps": 4}
-    beside = evaluate(Noisy(), "paper-mobile", slots=10, **yardsticks).metrics
+    oracles = {"optimum": track([0, 5]), "bound_kbps": 4}
+    beside = evaluate(Noisy(), "paper-mobile", slots=10, **oracles).metrics
     not_yet = {"recovery_ms", "detected_after_ms", "control_kbps"}
     missing = {"optimum_ratio", "bound_share", "covert_share", "infeasible_slots"}
     missing |= {"tracking_error", "dep_tracking_error", "delivery_tracking_error"}
