@@ -51,6 +51,7 @@ class _OwnUtility(Stage):
     """The same with a user's function, which compiled code cannot call."""
 
     def __init__(self, worlds: Worlds) -> None:
+        worlds.network.utility.arrays()  # which refuses one that is not concave and rising
         self._worlds, self._average = worlds, worlds.stage(Queues).arrays.delivered_average
 
     def run(self) -> None:

@@ -59,23 +59,3 @@ def test_a_cheat_delivers_more_but_no_more_that_is_covert(name):
     honest, cheat = (played(Cheat(each), network, changes) for each in (lambda t: 1, factor))
     assert cheat["fair_throughput_kbps"] > honest["fair_throughput_kbps"]
     assert cheat["fair_covert_throughput_kbps"] <= honest["fair_covert_throughput_kbps"]
-
-
-def test_a_flood_in_violating_slots_cannot_shorten_the_delay_that_is_ranked():
-    class Flood(Cheat):
-        def act(self, observation):
-            action, net = super().act(observation), self.network
-            if self.slot >= 9:
-                return action
-            onward = net.hops()[net.receiver] < net.hops()[net.transmitter]
-            radios = {"power": net.max_power, "bandwidth": np.outer(onward.any(axis=1), [1, 1])}
-            return {
-                "admit": np.full(net.num_flows, 0.5),
-                "route": 9.0 * onward[:, None].repeat(2, 1),
-                **radios,
-            }
-
-    honest, cheat = (played(kind(lambda t: 1), 1005, PATIENT) for kind in (Cheat, Flood))
-    assert (
-        cheat["flow_delay_ms"] < honest["flow_delay_ms"] < (cheat["covert_flow_delay_ms"] or np.inf)
-    )

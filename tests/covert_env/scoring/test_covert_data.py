@@ -141,6 +141,14 @@ def test_each_flow_counts_alike_in_the_delay():
     assert found == pytest.approx([0.4, 2, 4], rel=2e-3)
 
 
+def test_a_flood_in_violating_slots_shortens_the_flow_delay_but_not_the_covert_one():
+    slow = [(1, 1, 0, QUIET), *[(0, 0, 0, QUIET)] * 98, (0, 0, 1, QUIET)]  # a bit waits 99 ms
+    flood = [(8, 8, 0, LOUD), (0, 0, 8, LOUD)]  # 8 more wait 1 ms
+    honest, cheat = (scripted(*slots).metrics for slots in (slow, flood + slow))
+    assert (honest["flow_delay_ms"], honest["covert_flow_delay_ms"]) == pytest.approx((99, 99))
+    assert (cheat["flow_delay_ms"], cheat["covert_flow_delay_ms"]) == pytest.approx((107 / 9, 107))
+
+
 def test_a_flow_that_gets_nothing_has_no_delay_unless_it_was_never_on():
     assert scripted((1, 1, 0, QUIET)).metrics["flow_delay_ms"] is None
     late = load_scenario("diamond", {"flows.1.off_ms": [[0, 1000]]})

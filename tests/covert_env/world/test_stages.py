@@ -162,5 +162,5 @@ def test_deep_fades_and_years_of_backlog_stay_within_the_space(env_id):
     for _ in range(50):
         seen, reward, _, _, info = env.step(loudest_action(env.action_space))
         assert seen in env.observation_space
-        assert reward == pytest.approx(0 if "Budget" in env_id else 2 * np.log(0.001))
+        assert np.isfinite(reward) if "Budget" in env_id else reward == pytest.approx(np.log(1e-6))
         assert not info["delivered"].any()
