@@ -36,7 +36,6 @@ SMALL_REPRODUCTION = effort.Effort(
     optimum_stride=10,
     warm_start=10,
 )
-SLOW = re.compile(r"^covert-env (train|tune|render|reproduce)\b", re.MULTILINE)
 
 
 def commands(text):
@@ -53,15 +52,12 @@ def made_small(words):
     return words + SMALL.get(words[0], "").split()
 
 
-def pages_that_run():
-    for page in PAGES:
-        text = page.read_text("utf-8")
-        if re.search("^(```python|covert-env )", text, re.MULTILINE):
-            marks = [pytest.mark.slow] if SLOW.search(text) else []
-            yield pytest.param(page, id=page.name, marks=marks)
+def has_code(page):
+    return re.search("^(```python|covert-env )", page.read_text("utf-8"), re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", list(pages_that_run()))
+@pytest.mark.slow
+@pytest.mark.parametrize("page", list(filter(has_code, PAGES)), ids=lambda page: page.name)
 def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     import_module("covert_bench.paper.reproduction")  # or it would keep the small size for good

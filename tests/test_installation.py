@@ -67,6 +67,7 @@ def installed(tmp_path_factory):
         yield home
 
 
+@pytest.mark.slow
 def test_a_child_forked_after_kernels_have_run_finishes_with_the_same_numbers():
     script = """
 import json, multiprocessing, controllers, covert_env
@@ -80,6 +81,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     assert parent == child
 
 
+@pytest.mark.slow
 def test_the_base_install_has_no_torch_and_no_link_to_the_checkout(installed, tmp_path):
     script = "from importlib.util import find_spec as f; print(f('torch'), f('controllers').origin)"
     torch, origin = call(installed / "bin" / "python", "-c", script, cwd=tmp_path).split(maxsplit=1)
@@ -95,6 +97,7 @@ def test_every_scenario_template_and_policy_is_installed(installed):
     assert [file for file in data if not (site / file).exists()] == []
 
 
+@pytest.mark.slow
 def test_a_missing_extra_names_its_install_command(installed, tmp_path):
     command = [installed / "bin" / "covert-env", "bench", "-c", "random", "--scheduler", "unused"]
     done = subprocess.run(command, capture_output=True, text=True, check=False, cwd=tmp_path)
@@ -102,6 +105,7 @@ def test_a_missing_extra_names_its_install_command(installed, tmp_path):
     assert 'pip install ".[cluster]"' in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("init", [None, "raise RuntimeError('the wrong package')"])
 def test_own_controller_and_network_reach_the_table_beside_own_packages(installed, tmp_path, init):
     for name in ("controllers", "training"):
@@ -118,6 +122,7 @@ def test_own_controller_and_network_reach_the_table_beside_own_packages(installe
     assert "controllers/mine.py:Even" in (tmp_path / "out" / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_it_works_with_nowhere_to_cache_and_writes_nothing_into_itself(installed, tmp_path):
     # Permissions do not stop root, but nobody can make a folder below a file.
     (tmp_path / "home").touch()

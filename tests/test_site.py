@@ -77,6 +77,7 @@ def test_a_fault_fails_the_build_and_is_named(build_with, caplog, fault, named):
     assert named in caplog.text
 
 
+@pytest.mark.slow
 def test_the_reference_has_every_public_name_and_shows_examples_as_code(build_with):
     from covert_bench import study
 

@@ -1,6 +1,7 @@
 """The tutorial runs, and what it says of its outputs is true."""
 
 import nbformat
+import pytest
 
 from manual import tutorial
 
@@ -39,6 +40,7 @@ def pictures(notebook):
     return sum("image/png" in output.get("data", {}) for output in outputs(notebook))
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_and_its_words_are_true():
     notebook = tutorial.read()
     # The last cell of code deletes the run's folder.

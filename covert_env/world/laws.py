@@ -1,4 +1,4 @@
-"""From a scenario's keys to the physics that they choose: path loss, Doppler and CSI uncertainty."""
+"""From a scenario's keys to the physics that they choose: path loss, Doppler and CSI error."""
 
 from collections.abc import Callable, Sequence
 from functools import partial

@@ -51,6 +51,7 @@ def test_the_unit_of_power_changes_no_metric(name):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ALL)
 @pytest.mark.parametrize("nearest_m", [5.0, 0.01])
 def test_actions_stay_finite_as_a_willie_passes_over_a_node(name, nearest_m):
@@ -64,6 +65,7 @@ def test_actions_stay_finite_as_a_willie_passes_over_a_node(name, nearest_m):
     assert name not in [*COVERT, "budget-shares"] or episode.metrics["violation_rate"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COVERT[:-1])
 @settings(max_examples=15)
 @given(seeds)
@@ -116,6 +118,7 @@ def test_a_bad_observation_is_refused_before_any_kernel_reads_it(name):
         controller.act(seen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["pp-admm-fast", "max-weight", "guided"])
 def test_the_margin_keeps_violations_below_their_target(name):
     def rate(target, seed):

@@ -59,6 +59,7 @@ def test_a_rescaled_network_has_the_same_ceilings_and_a_bound_in_proportion(rate
     assert bound_kbps(other, 0) == pytest.approx(rates * bound_kbps(scenario, 0), rel=0.01)
 
 
+@pytest.mark.slow
 @every_rival
 @settings(max_examples=3)
 @given(
@@ -86,6 +87,7 @@ def test_a_rival_keeps_its_share_if_its_settings_in_ms_follow_the_slot(
     assert found == pytest.approx(usual, abs=0.05)
 
 
+@pytest.mark.slow
 @every_rival
 @pytest.mark.parametrize("seed", [1003, 1004])
 def test_no_rival_collapses_with_untouched_defaults_in_slots_of_100_ms(rival, late, seed):

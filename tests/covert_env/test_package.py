@@ -18,6 +18,7 @@ def test_every_public_name_exists():
         _ = covert_env.evalute
 
 
+@pytest.mark.slow
 def test_an_id_works_without_an_import_and_loads_no_plotting_or_solver_library():
     program = """
 import sys, gymnasium
@@ -31,6 +32,7 @@ print(*sys.modules)
     assert not {"matplotlib", "PIL", "clarabel", "cvxpy", "torch", "pettingzoo"} & set(loaded)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method", sorted({"spawn", "forkserver"} & set(multiprocessing.get_all_start_methods()))
 )

@@ -10,7 +10,7 @@ PLAYED = recorded("0364714", "played")
 EPISODES = [(scenario, name) for scenario in RESULTS for name in RESULTS[scenario]["metrics"]]
 # A solver stops at a tolerance of its own, and the plan of `static` magnifies rounding.
 TOLERANCES = {"slot-optimum": 1e-4, "static": 5e-3}
-# Here rounding decides where the solver stops. The release itself moves by up to 9e-4 if uncompiled.
+# Here rounding decides where the solver stops: the release itself moves by 9e-4 if uncompiled.
 FLAT_OPTIMA = {(name, "slot-optimum"): 1e-3 for name in ("paper-patrol", "small@3", "small@9 late")}
 ROUNDING = 1e-6
 

@@ -53,6 +53,7 @@ def test_a_policy_acts_as_it_did_and_its_run_is_a_controller(expected, name):
     assert episode.metrics["throughput_kbps"] > 0
 
 
+@pytest.mark.slow
 @every_run
 def test_a_run_restores_all_that_it_had_learned_and_goes_on(expected, name):
     folder, algorithm = Path("runs", name), name.removesuffix("-small")
@@ -87,6 +88,7 @@ def test_a_study_keeps_every_metric_and_time_series_and_lacks_the_later_metrics(
     assert_holds(measures.timelines(results), expected["timelines"])
 
 
+@pytest.mark.slow
 @every_release
 def test_a_study_gives_its_report():
     finished = run("report", "study")
@@ -94,6 +96,7 @@ def test_a_study_gives_its_report():
     assert "random,shield=true" in Path("study", "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", ["0364714"])
 def test_a_run_of_suite_1_keeps_its_rules_and_its_report_says_that_they_could_be_gamed(expected):
     results = load_results("suite")

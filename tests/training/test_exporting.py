@@ -105,6 +105,7 @@ def test_what_cannot_be_exported_is_refused():
             export(model)
 
 
+@pytest.mark.slow
 def test_the_example_leaves_a_controller(tmp_path):
     example = Path(__file__).parents[2] / "examples/train_own_model.py"
     command = [sys.executable, example, tmp_path / "own", "--steps", "1"]

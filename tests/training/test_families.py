@@ -27,6 +27,7 @@ def stop_late(done, total):
         raise Stop
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["ppo", "sac", "ppo-lagrangian", "graph-ppo"])
 def test_a_run_on_a_family_meets_no_reported_network_and_resumes(tmp_path, monkeypatch, algorithm):
     met, draw = [], Draws.draw

@@ -1,6 +1,7 @@
 """`graph-ppo`: its twin in torch, its reward, and that it learns."""
 
 import numpy as np
+import pytest
 import torch
 from stable_baselines3.common.logger import Logger
 
@@ -55,6 +56,7 @@ def test_silencing_every_link_is_paid_less_than_leaving_the_bids_alone():
     assert -1 < totals[1] < totals[0] - 0.2 < 0
 
 
+@pytest.mark.slow
 def test_a_short_run_does_better_on_a_network_that_it_never_saw(tmp_path):
     short = {"extends": "small", "slots": 600}
     quick = {"worlds": 8, "checkpoints": 1, "validation_episodes": 1, "width": 16}

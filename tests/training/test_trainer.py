@@ -50,6 +50,7 @@ def finished(tmp_path_factory):
     return out
 
 
+@pytest.mark.slow
 def test_ppo_learns_to_beat_the_untrained_policy_and_shortest_path(tmp_path):
     train("ppo", tmp_path / "before", scenario=relay(), **QUICK, steps=0)
     settings = QUICK | {"worlds": 64, "batch_size": 256, "checkpoints": 1, "queue_ms": 10}
@@ -62,6 +63,7 @@ def test_ppo_learns_to_beat_the_untrained_policy_and_shortest_path(tmp_path):
     assert after > simple
 
 
+@pytest.mark.slow
 def test_the_price_makes_ppo_violate_less(tmp_path):
     settings = QUICK | {"worlds": 64, "batch_size": 256, "checkpoints": 1, "steps": 30_000}
     rates = []
@@ -81,6 +83,7 @@ def test_the_constant_search_finds_the_optimum_of_a_static_network(tmp_path):
     assert found == pytest.approx(controllers.solve(scenario).admit[0], rel=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "level"), [*(("ppo", level) for level in LEVELS), ("sac", "backpressure")]
 )
@@ -113,6 +116,7 @@ def test_after_imitation_the_actor_waits_for_the_critic():
     assert not np.array_equal(learner.policy().layers[0][0], first)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", SMALL)
 def test_a_resumed_run_equals_one_that_never_stopped(tmp_path, algorithm):
     whole = small(algorithm, tmp_path / "whole")
@@ -127,6 +131,7 @@ def test_a_resumed_run_equals_one_that_never_stopped(tmp_path, algorithm):
         assert (tmp_path / "parts" / name).read_bytes() == (tmp_path / "whole" / name).read_bytes()
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_from_its_last_checkpoint(tmp_path, finished):
     script = """
 import os, signal, sys

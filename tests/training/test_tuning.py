@@ -41,6 +41,7 @@ def test_training_with_the_best_settings_repeats_the_best_trial(study, tmp_path)
     assert result.command == study.command
 
 
+@pytest.mark.slow
 def test_a_resumed_study_equals_one_that_never_stopped(study, tmp_path):
     tune("ppo", tmp_path, trials=2, **SETTINGS)
     with pytest.raises(InputError, match="already holds a study"):

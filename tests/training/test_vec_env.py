@@ -20,6 +20,7 @@ def test_the_checker_has_no_warning(level):
     check_env(gymnasium.make("CovertNet-v0", level=level), warn=True, skip_render_check=True)
 
 
+@pytest.mark.slow
 def test_ppo_trains_on_the_environment_as_it_stands():
     model = PPO("MlpPolicy", gymnasium.make("CovertNet-v0"), n_epochs=1, seed=0)
     before = model.policy.parameters_to_vector()

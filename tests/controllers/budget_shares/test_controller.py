@@ -50,6 +50,7 @@ def with_outages(scenario, seed, slots):
     return load_scenario(scenario, changes)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(seeds, delays, losses)
 def test_it_never_violates_and_no_share_is_ever_held_twice(seed, delay_ms, loss):
@@ -74,6 +75,7 @@ def test_it_spends_the_budget_and_its_totals_wrap_round_unharmed():
     assert (np.vstack([fractions.given for fractions in audited.all_fractions]) > at_the_end).any()
 
 
+@pytest.mark.slow
 def test_moving_shares_is_what_brings_it_near_a_central_controller_with_free_messages():
     free = load_scenario("small@1003", {"slots": 1500})
     late = load_scenario(free, {"control.delay_ms": 2, "control.loss": 0.1})
@@ -119,6 +121,7 @@ def test_a_longer_period_sends_that_much_less():
     assert every["control_kbps"] == 5 * fifth["control_kbps"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["uncertain-willies", "silent-willies"])
 def test_the_margin_keeps_violations_below_their_target(name):
     def rate(target):

@@ -77,6 +77,7 @@ def test_a_weak_flow_does_not_queue_by_the_rates_of_the_strong():
     assert play("small@1003", 1003).metrics["worst_flow_delay_ms"] < 500
 
 
+@pytest.mark.slow
 def test_it_gets_most_of_the_bound_on_drawn_networks_because_it_minds_the_data():
     shares = []
     for seed in range(1100, 1104):

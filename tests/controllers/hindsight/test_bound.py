@@ -98,6 +98,7 @@ def test_the_gap_closes_whether_or_not_the_maximum_rates_bind(scenario):
     assert 0 <= controllers.hindsight_bound(scenario, slots=600).gap + 1e-6 <= 0.0051
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(seeds)
 def test_no_covert_controller_exceeds_the_bound_on_a_drawn_network(seed):
@@ -143,6 +144,7 @@ def test_a_flow_with_no_capacity_has_a_bound_of_next_to_nothing():
     assert bound.feasible_kbps == 0 < bound.fair_throughput_kbps < 1e-4
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_episode():
     def peak(slots):
         tracemalloc.start()

@@ -92,6 +92,7 @@ def test_a_shipped_policy_beats_shielded_ppadmm_and_keeps_its_queues_short(name)
     assert ours["delay_ms"] < 150
 
 
+@pytest.mark.slow
 def test_shipped_policies_run_without_torch():
     script = f"""
 import sys

@@ -42,6 +42,7 @@ def test_long_slots_change_nothing_unless_hop_ms_is_given():
     assert share(slow, hop_ms=100.0) < usual - 0.1
 
 
+@pytest.mark.slow
 def test_light_load_is_carried_as_no_budget_goes_to_nearly_empty_queues():
     light = load_scenario("small@1005", {"slots": 4000, "flows.*.max_rate_kbps": 0.05})
     assert share(light, 1005) > 0.85 > 0.5 > share(light, 1005, cap_power=False)

@@ -186,6 +186,7 @@ def test_a_bad_solve_is_never_passed_off_as_the_optimum(monkeypatch, status, fac
         controllers.solve("diamond")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="reads Linux's page counts")
 def test_memory_is_flat_over_500_solves():
     # Clarabel allocates outside Python, where tracemalloc does not look.

@@ -63,6 +63,7 @@ def test_room_keeps_the_delay_short_where_the_plan_strands_data():
     assert limited["fair_throughput_kbps"] > 0.9 * unlimited["fair_throughput_kbps"]
 
 
+@pytest.mark.slow
 def test_power_that_follows_the_data_delivers_more_and_stays_covert():
     capped, planned = (
         evaluate(controllers.make("pp-admm-fast", cap_power=cap), "small@1004", seed=1004).metrics

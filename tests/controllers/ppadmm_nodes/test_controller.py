@@ -39,6 +39,7 @@ def assert_same_run(scenario, slots, **options):
         np.testing.assert_allclose(one, other, rtol=1e-8, atol=1e-8)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(seeds)
 def test_without_delay_or_loss_it_gives_pp_admms_iterates_and_metrics(seed):
@@ -70,6 +71,7 @@ def test_it_does_so_in_natural_units(changes):
     assert_same_run(scenario, 100, units="natural")
 
 
+@pytest.mark.slow
 def test_its_default_step_settles_under_a_delay_at_which_the_papers_does_not():
     scenario = load_scenario("diamond", {"control.delay_ms": 3, "control.loss": 0.1})
 

@@ -1,5 +1,6 @@
 import cvxpy as cp
 import numpy as np
+import pytest
 from hypothesis import given, settings
 
 from controllers.toolkit.allocation.allocator import allocate, build_allocator
@@ -34,6 +35,7 @@ def check_allocations(scenario, rng):
             assert (share[touching].sum(axis=0) <= 1).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(seeds)
 def test_the_slot_solution_is_within_one_percent_of_cvxpys(seed):

@@ -24,6 +24,7 @@ def b(snr):
     return np.log1p(snr / 2) - np.log1p(snr) / 2
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(seeds)
 def test_controllers_stay_covert_and_below_the_bound_on_drawn_networks_and_teams(seed):

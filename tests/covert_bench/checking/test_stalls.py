@@ -55,6 +55,7 @@ def test_check_names_the_setting():
         assert "stalls" not in run("check", other, "--scenario", SLOW_LINE, "--slots", 2).out
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("folder")
 @pytest.mark.parametrize(("typed", "noted"), [("pp-admm", True), ("pp-admm,units=natural", False)])
 def test_benchs_table_and_report_name_it_if_a_row_is_in_default_units(typed, noted):

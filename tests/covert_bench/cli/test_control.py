@@ -36,6 +36,7 @@ def mine():
     return write
 
 
+@pytest.mark.slow
 def test_bench_gives_what_evaluate_does_for_both_kinds_of_controller(mine):
     names = [mine(), "budget-shares", "pp-admm"]
     episodes = run("bench", "diamond", *(f"-c{name}" for name in names), *LATE, *SHORT).json()
@@ -47,6 +48,7 @@ def test_bench_gives_what_evaluate_does_for_both_kinds_of_controller(mine):
     assert episodes[0]["control_kbps"] == CLOCK_KBPS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("control", [LATE, ["--sweep", "control.loss=0,1"]])
 def test_benchs_default_controllers_run_under_control_and_a_shield_is_refused(control):
     played = {each["controller"] for each in run("bench", "diamond", *control, *SHORT).json()}
@@ -64,6 +66,7 @@ def test_choosing_the_default_controllers_reads_a_scenarios_data_only_once():
     assert (len(warned), [entry.label for entry in study.manifest.entries]) == (1, ["random"])
 
 
+@pytest.mark.slow
 def test_a_study_takes_the_class_an_object_or_what_per_node_makes():
     given = {"class": Clock, "object": Clock(), "wrapped": per_node(Clock)}
     changes = {"slots": 5, "control.delay_ms": 1}
@@ -86,6 +89,7 @@ def test_render_plays_a_class_for_a_node(mine):
         assert picture.n_frames == 2
 
 
+@pytest.mark.slow
 def test_each_task_of_one_run_has_its_own_rivals(monkeypatch):
     monkeypatch.setattr(plan, "RIVALS", ("shortest-path,shield=true",))
     monkeypatch.setattr(plan, "RIVALS_UNDER_CONTROL", ("budget-shares",))

@@ -57,6 +57,7 @@ def test_no_file_is_replaced_unless_told_to_and_a_mistake_writes_none(fleet, tmp
     assert np.isclose(load_scenario(out).origin_deg[0], 47.00075)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*which the scenario's models give")
 def test_check_says_what_it_understood_of_each_file(tmp_path):
     gains = {"file": str(SAMPLES / "rssi.csv"), "tx_power_dbm": 14}

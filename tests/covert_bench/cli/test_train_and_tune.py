@@ -38,6 +38,7 @@ def test_the_recorded_command_makes_the_same_policy(run):
     assert Path("first/policy.npz").read_bytes() == Path("second/policy.npz").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_folder_is_a_controller_for_the_command_that_training_suggests(run):
     output = run(f"train ppo --scenario scenario.toml {QUICK} --level budget --out mine")
     bench = output.err.splitlines()[-1].strip()
@@ -45,6 +46,7 @@ def test_a_folder_is_a_controller_for_the_command_that_training_suggests(run):
     assert "another shape" in run("bench paper-mobile -c mine --no-optimum --out other", 2).err
 
 
+@pytest.mark.slow
 def test_under_control_the_reference_is_marked_and_the_suggested_command_has_no_shield(run):
     late = "--scenario scenario.toml --set control.delay_ms=1 --no-shield"
     output = run(f"train ppo {late} {QUICK} --out mine")

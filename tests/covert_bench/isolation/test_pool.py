@@ -51,6 +51,7 @@ def test_an_edited_or_shadowed_module_is_not_carried_into_the_next_batch(folder,
     assert call_alone(lambda: __import__("gains").value) == "other"
 
 
+@pytest.mark.slow
 def test_results_come_in_the_order_of_the_items_although_the_first_ends_last():
     def wait_for_the_last(item):
         Path(str(item)).touch()

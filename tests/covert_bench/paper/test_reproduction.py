@@ -50,6 +50,7 @@ def numbers(rows, *columns):
     return (np.array([float(row[column]) for row in rows]) for column in columns)
 
 
+@pytest.mark.slow
 def test_every_figure_comes_as_png_pdf_and_csv(out, read):
     for name in FIGURES:
         with Image.open(out / f"{name}.png") as image:

@@ -51,6 +51,7 @@ def results(tmp_path_factory):
     return found
 
 
+@pytest.mark.slow
 def test_the_page_needs_nothing_else_and_runs_nothing(results):
     page = Page(results.folder / "report.html")
     assert not {tag for tag, _ in page.tags} & {"script", "iframe", "object", "embed"}
@@ -80,6 +81,7 @@ def test_the_folder_has_this_studys_figures_and_no_others(results):
         assert {file.stem for file in results.folder.glob(f"*.{kind}")} == stems
 
 
+@pytest.mark.slow
 @plot_style()
 def test_figures_have_labelled_axes_and_draw_names_as_typed(results):
     [case] = results.manifest.cases

@@ -120,6 +120,7 @@ def test_an_episode_is_not_borrowed_once_a_file_that_it_read_has_changed(one_riv
     assert runs_made(["mine.py:Mine", "random"])[1] == 4
 
 
+@pytest.mark.slow
 def test_a_stopped_run_has_no_ranks_and_goes_on_to_the_same_results(one_rival):
     def stop(done, total):
         if done == 2:

@@ -73,6 +73,7 @@ def edit(package, name, old, new):
     (package / f"{name}.py").write_text(SOURCES[name].replace(old, new))
 
 
+@pytest.mark.slow
 def test_a_kernel_is_compiled_with_a_notice_then_cached_until_it_is_stale(package, tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert run(package, **cache) == (2 * 2 * 1 + 100, 1)
@@ -106,6 +107,7 @@ def test_each_thing_that_a_kernel_uses_names_its_cache(package, monkeypatch):
     assert len(set(digests)) == 3 + len(EDITS)
 
 
+@pytest.mark.slow
 def test_source_that_changes_under_a_process_does_not_poison_the_cache(package, tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     changed = SOURCES["inner"].replace("x + x", "x + x + x")
@@ -147,6 +149,7 @@ def test_a_full_disk_costs_only_the_cache(tmp_path, monkeypatch):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_every_controller_gives_the_same_results_without_the_compiler():
     program = f"import json, covert_env, controllers\n{inspect.getsource(short_results)}\n"
     done = subprocess.run(

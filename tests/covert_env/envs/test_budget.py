@@ -81,6 +81,7 @@ def test_an_empty_source_is_graded_against_the_highest_rate(rate):
     assert reward == pytest.approx(-0.3 * 0.3 * (np.sqrt(rate / 3) - 1) ** 2, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_twice_the_queue_halves_the_ideal_rate():
     def ideal(slots):
         rates, flood = np.geomspace(0.1, 3, 30), [[1, -1, -1, -1, -1]] * slots

@@ -124,6 +124,7 @@ def test_control_traffic_is_32_bits_for_each_number_and_hop():
     assert evaluate(controllers.make("random"), free(scenario), slots=2).series.control_kbps is None
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(seeds)
 def test_without_delay_or_loss_an_environment_is_as_without_control(seed):

@@ -258,6 +258,7 @@ def test_a_scenario_cannot_be_changed_behind_a_live_environment():
     assert_identical([env.reset(seed=1), play(env, 3)], [twin.reset(seed=1), play(twin, 3)])
 
 
+@pytest.mark.slow
 def test_memory_is_flat_over_100_000_steps():
     env, _ = started(FLAT, scenario="uncertain-willies", slots=2000)
     action = loudest_action(env.action_space)

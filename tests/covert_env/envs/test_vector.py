@@ -42,6 +42,7 @@ def assert_equals_sync(env_id, mode, seed, steps, reset_chance, **arguments):
     assert endings > 0
 
 
+@pytest.mark.slow
 @every_id
 @each_mode
 @settings(max_examples=4)

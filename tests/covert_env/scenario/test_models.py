@@ -37,6 +37,7 @@ def test_own_path_loss_sets_every_gain():
     assert seen["willie_gain"][0, 0, 0, 0] == pytest.approx(150 / 100 / 2)
 
 
+@pytest.mark.slow
 def test_own_utility_sets_the_reward():
     scenario = load_scenario(LINE.with_models(utility=np.sqrt), {"flows.0.weight": 3})
     env, _ = started(scenario=scenario)

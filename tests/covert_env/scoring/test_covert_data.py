@@ -113,6 +113,7 @@ def test_without_a_violation_all_data_is_covert(seed):
         assert episode.metrics[covert] == episode.metrics[name]
 
 
+@pytest.mark.slow
 @given(seeds, st.sampled_from(["drawn", "irregular", "changing"]), st.booleans())
 @settings(max_examples=40)
 def test_no_actions_take_the_covert_share_past_1(seed, kind, teams):

@@ -16,6 +16,7 @@ def channels(scenario, slots, seed=0, start=0):
     return Channels.for_seed(scenario, Network.from_scenario(scenario), seed).block(start, slots)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "knowledge", [{}, {"position_error_m": 3.0}, {"delay_ms": 4.0, "error_db": 1.0}]
 )

@@ -150,6 +150,7 @@ def test_a_range_is_refused_only_if_it_never_connects_a_flow():
     assert "link_range_m" in refusal(line(link_range_m=39), {"nodes.b.mobility": roaming})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("knowledge", [{"delay_ms": 5.0, "error_db": 2.0}, {"fading": False}])
 def test_the_estimator_allows_for_nodes_that_move_and_a_willie_that_appears(knowledge):
     changes = {"knowledge": knowledge, "slots": 3000, "willies.w1.off_ms": [[0, 1000]]}

@@ -58,6 +58,7 @@ def test_every_bit_is_accounted_for_and_nothing_crosses_what_is_off(seed):
         np.testing.assert_allclose(seen["backlog"].sum(axis=0), balance, atol=1e-9)
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(seeds)
 def test_every_controller_the_optimum_and_the_bound_follow_drawn_changes(seed):

@@ -20,6 +20,7 @@ def loud_run(scenario, slots, seed=0, **arguments):
     return stacked([env.step(action)[4] for _ in range(slots)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", IDS)
 @given(seeds)
 def test_the_shield_leaves_no_violation(env_id, seed):

@@ -81,6 +81,7 @@ def test_a_slot_violates_a_millionth_below_the_limit(shortfall, cost):
     assert line().step(on_line(1.0, power=[snr, 0.0], bandwidth=[1.0, 0.0]))[4]["cost"] == cost
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", IDS)
 @given(seeds, buffers)
 def test_every_admitted_bit_is_delivered_queued_or_dropped(env_id, seed, buffer_bits):
@@ -98,6 +99,7 @@ def test_every_admitted_bit_is_delivered_queued_or_dropped(env_id, seed, buffer_
     assert 0 <= np.min(queues) <= np.max(queues) <= (buffer_bits or np.inf)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env_id", IDS)
 @given(seeds)
 def test_the_applied_action_obeys_the_physics(env_id, seed):

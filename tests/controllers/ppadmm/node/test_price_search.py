@@ -68,6 +68,7 @@ def assert_feasible(links, power, rate, share):
     assert (rate <= links.scale[0] * share[:out] * np.log1p(snr) * (1 + 1e-9) + 1e-11).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(seeds)
 def test_the_node_problem_is_solved_no_worse_than_by_cvxpy(seed):
