@@ -42,11 +42,12 @@ class Worlds(Batch):
         self.info_arrays: dict[InfoField, FloatArray] = {}
         self.reported: dict[str, FloatArray] | None = None
         self._entered_at = [0] * self.count
+        self._readers: dict[int, list[tuple[str, Callable[[], Any]]]] = {}
         self._calls: tuple[list[Callable[[], Any]], list[Callable[[], None]]] | None = None
         self.add(*stages_of(self))
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_calls": None}
+        return vars(self) | {"_calls": None, "_readers": {}}
 
     @property
     def started(self) -> bool:
@@ -57,7 +58,7 @@ class Worlds(Batch):
         """Lengthen the slot, at its end or at its start."""
         self.stages = [*stages, *self.stages] if first else [*self.stages, *stages]
         self.info_arrays = {k: v for stage in self.stages for k, v in stage.info.items()}
-        self._calls = None
+        self._calls, self._readers = None, {}
 
     def stage(self, kind: type[Kind]) -> Kind:
         """The stage of one class."""
@@ -83,10 +84,14 @@ class Worlds(Batch):
 
     def info(self, b: int | slice) -> dict[str, Any]:
         """A copy of what the last slot brought one world, or a slice of them."""
-        arrays = self.info_arrays.items()
         if isinstance(b, slice):
-            return {field.name: array[b].copy() for field, array in arrays}
-        return {f.name: array[b].copy() if f.axes else array.item(b) for f, array in arrays}
+            return {field.name: array[b].copy() for field, array in self.info_arrays.items()}
+        if b not in self._readers:  # indexing the arrays anew would take a tenth of a step
+            self._readers[b] = [
+                (field.name, array[b].copy if field.axes else array[b, ...].item)
+                for field, array in self.info_arrays.items()
+            ]
+        return {name: read() for name, read in self._readers[b]}
 
     def has_played(self, b: int) -> bool:
         """Whether `info` is of this world's last slot, and not from before `begin` or `restore`."""
