@@ -221,7 +221,7 @@ def test_a_full_disk_leaves_earlier_results_whole(monkeypatch, writes):
 @pytest.mark.slow
 def test_memory_does_not_hold_the_episodes_time_series():
     def peak(episodes):
-        study = plan(plugin("Noisy"), slots=150, seeds=range(episodes), optimum_stride=None)
+        study = plan(plugin("Noisy"), slots=400, seeds=range(episodes), optimum_stride=None)
         tracemalloc.start()
         try:
             run_study(study, f"out{episodes}")
@@ -230,8 +230,9 @@ def test_memory_does_not_hold_the_episodes_time_series():
             tracemalloc.stop()
 
     peak(1)
-    # One timeline is 150 slots of 5 float64s, and an episode's full series twice that.
-    assert (peak(45) - peak(5)) / 40 < 150 * 5 * 8
+    # One timeline is 400 slots of 5 float64s, and an episode's full series twice that. Its metrics,
+    # which are held, take well under half as much.
+    assert (peak(45) - peak(5)) / 40 < 400 * 5 * 8
 
 
 def test_a_study_in_the_first_format_still_opens():
