@@ -12,11 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from controllers import hindsight_bound
-from controllers.toolkit.topology import usable_links
 from covert_env import Network
 from covert_env.scenario import draw
 from covert_env.world.channels import Channels
 from covert_env.world.network import link_budgets
+from covert_env.world.routing import usable_links
 
 STRIDE = 50
 DELAY_MS = 300.0

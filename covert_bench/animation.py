@@ -11,7 +11,7 @@ from covert_env.envs.single import CovertEnv
 from covert_env.rendering.gif import write_gif
 from covert_env.scoring.episode import controller_seed
 from covert_env.scoring.placement import world_for
-from covert_env.spaces.physical import physical_interface
+from covert_env.spaces.physical import PhysicalInterface
 
 # With it, 200 frames of the paper's 10 s play in real time.
 _FRAME_MS = 50
@@ -28,7 +28,7 @@ def animate(
 ) -> None:
     """Draw evenly spaced slots of the episode that `evaluate` scores. `options` are its own."""
     worlds = world_for(controller, scenario, **options)
-    env = CovertEnv(Simulator(worlds, physical_interface(worlds)), "rgb_array")
+    env = CovertEnv(Simulator(worlds, PhysicalInterface), "rgb_array")
     count = min(frames, env.slots)
 
     def play() -> Iterator[Frame]:

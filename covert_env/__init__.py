@@ -1,6 +1,7 @@
 """A covert multi-hop, multi-modal wireless network, as a Gymnasium environment.
 
-Importing the package registers `CovertNetPhysical-v0`, `CovertNet-v0` and `CovertNetBudget-v0`.
+Importing the package registers `CovertNetPhysical-v0`, `CovertNet-v0`, `CovertNetBudget-v0` and
+`CovertNetGraph-v0`.
 """
 
 from importlib import import_module
@@ -12,11 +13,15 @@ from covert_env.errors import CovertEnvError, InputError, SolverError
 
 if TYPE_CHECKING:
     from covert_env.envs.parallel import parallel_env
+    from covert_env.envs.safety import SafetyStep
     from covert_env.scenario import Scenario, from_networkx, load_scenario
+    from covert_env.scoring.as_controller import as_controller
+    from covert_env.scoring.as_policy import as_policy
     from covert_env.scoring.controller import Controller
     from covert_env.scoring.episode import Episode, evaluate
     from covert_env.scoring.node_controller import NodeController
     from covert_env.scoring.per_node import per_node
+    from covert_env.spaces.graph.interface import as_graph
     from covert_env.wardens.energy import dep, log_dep, log_dep_bound
     from covert_env.wardens.evidence import pooled_dep
     from covert_env.world.estimator import GainEstimator
@@ -31,8 +36,12 @@ __all__ = [
     "InputError",
     "Network",
     "NodeController",
+    "SafetyStep",
     "Scenario",
     "SolverError",
+    "as_controller",
+    "as_graph",
+    "as_policy",
     "dep",
     "evaluate",
     "export_channels",
@@ -52,7 +61,11 @@ _HOMES = {
     "GainEstimator": "world.estimator",
     "Network": "world.network",
     "NodeController": "scoring.node_controller",
+    "SafetyStep": "envs.safety",
     "Scenario": "scenario",
+    "as_controller": "scoring.as_controller",
+    "as_graph": "spaces.graph.interface",
+    "as_policy": "scoring.as_policy",
     "dep": "wardens.energy",
     "evaluate": "scoring.episode",
     "export_channels": "world.export",
@@ -80,6 +93,7 @@ for _id, _preset in (
     ("CovertNetPhysical-v0", "Physical"),
     ("CovertNet-v0", "Flat"),
     ("CovertNetBudget-v0", "Budget"),
+    ("CovertNetGraph-v0", "Graph"),
 ):
     # Apart, so that the single ones also run on Gymnasium 0.29, which CleanRL needs.
     gymnasium.register(

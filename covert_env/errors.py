@@ -60,6 +60,13 @@ def whole_number(value: object, name: str, least: int = 1) -> int:
     return int(value)
 
 
+def checked_flag(value: object, name: str) -> bool:
+    """True or False, and nothing that only counts as one."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def checked_seed(seed: object) -> int:
     """A seed, as the plain integer that Gymnasium wants."""
     return whole_number(seed, "A seed", least=0)

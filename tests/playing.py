@@ -5,7 +5,7 @@ import numpy as np
 
 from covert_env import load_scenario
 
-PHYSICAL, FLAT = "CovertNetPhysical-v0", "CovertNet-v0"
+PHYSICAL, FLAT, GRAPH = "CovertNetPhysical-v0", "CovertNet-v0", "CovertNetGraph-v0"
 IDS = [name for name, spec in gym.registry.items() if "covert_env." in str(spec.entry_point)]
 
 

@@ -4,9 +4,10 @@ from covert_env.errors import require_extra
 
 require_extra("train", "stable_baselines3", "torch", "tensorboard", "optuna")
 
+from training.differentiable import Differentiable  # noqa: E402
 from training.exporting import export  # noqa: E402
 from training.trainer import train  # noqa: E402
 from training.tuning import tune  # noqa: E402
 from training.vec_env import make_vec_env  # noqa: E402
 
-__all__ = ["export", "make_vec_env", "train", "tune"]
+__all__ = ["Differentiable", "export", "make_vec_env", "train", "tune"]

@@ -13,7 +13,7 @@ from controllers.learned.graph.policy import GraphPolicy
 from covert_env import Controller, Network, Scenario, evaluate
 from covert_env._support.arrays import FloatArray
 from covert_env.envs.vector import FlatVectorEnv
-from covert_env.scenario.draws import VALIDATION_SEEDS, Draws
+from covert_env.scenario.draws import VALIDATION_SEEDS, Draws, network_of
 from covert_env.scoring.formulas import geometric_mean, while_on
 from covert_env.spaces.fields import observation_layout
 from covert_env.world.schedule import Schedule
@@ -70,7 +70,7 @@ def score_controller(
     """The score of any controller."""
     table = np.zeros((episodes, len(Score._fields)))
     for row, seed in zip(table, VALIDATION_SEEDS, strict=False):
-        scenario = source.draw(seed) if isinstance(source, Draws) else source
+        scenario = network_of(source, seed)
         metrics = evaluate(controller, scenario, seed, shield=shield).metrics
         row[:] = np.array([metrics[name] for name in Score._fields], float)
     score = Score(*table.mean(axis=0).tolist())

@@ -18,13 +18,13 @@ from controllers.toolkit.routing.prices import (
     set_prices,
     top_up_sources,
 )
-from controllers.toolkit.routing.table import RoutingTable, empty_table
 from controllers.toolkit.settings import Duration, in_ms
-from controllers.toolkit.topology import nominal_hops, usable_links
+from controllers.toolkit.topology import nominal_hops
 from covert_env._support.arrays import BoolArray, FloatArray
 from covert_env._support.jit import glue, kernel
 from covert_env.physics.layout import NetworkArrays
 from covert_env.world.network import Network
+from covert_env.world.routing import RoutingTable, empty_table, usable_links
 from covert_env.world.state import Observation
 
 # In ms or in slots. They are less than `guided`'s, since with the same its flows would wait longer.

@@ -10,12 +10,12 @@ from controllers.toolkit.compiled import CompiledController, Stages
 from controllers.toolkit.routing.bids import TOLL, empty_bids
 from controllers.toolkit.routing.lengths import CONGESTION_WEIGHT, empty_means
 from controllers.toolkit.routing.prices import initial_prices
-from controllers.toolkit.routing.table import empty_table
 from controllers.toolkit.settings import Duration, ViolationTarget, with_settings
-from controllers.toolkit.topology import nominal_hops, usable_links
+from controllers.toolkit.topology import nominal_hops
 from covert_env._support.arrays import BoolArray
 from covert_env._support.values import NonNegative
 from covert_env.world.network import Network, network_arrays
+from covert_env.world.routing import empty_table, usable_links
 
 _GAP = 0.01
 

@@ -12,10 +12,10 @@ from controllers.toolkit.routing.prices import (
     set_prices,
     top_up_sources,
 )
-from controllers.toolkit.routing.table import RoutingTable, find_paths
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env._support.jit import Compiled
 from covert_env.physics.layout import NetworkArrays
+from covert_env.world.routing import RoutingTable, find_paths
 from covert_env.world.state import Action, Observation
 
 # Lengths change slowly, so paths are found only in one slot in so many.

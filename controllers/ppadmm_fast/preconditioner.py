@@ -21,10 +21,10 @@ import numpy as np
 from controllers.ppadmm.node.subproblem import LinkVector, links_at
 from controllers.ppadmm.problem import Problem
 from controllers.ppadmm.variables import AdmmState, Multipliers, zero_multipliers
-from controllers.toolkit.topology import usable_links
 from covert_env._support.arrays import BoolArray, FloatArray
 from covert_env._support.jit import kernel
 from covert_env.world.network import Network
+from covert_env.world.routing import usable_links
 from covert_env.world.utility import marginal_utility
 
 # Rates are in the iteration's unit, power in the node's budget, and SNR in s_max.

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.toolkit.routing.table import RoutingTable, empty_table, find_paths
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.jit import kernel
 from covert_env.physics.layout import NetworkArrays
 from covert_env.wardens.budget import rate_alone
 from covert_env.world.network import Network, network_arrays
+from covert_env.world.routing import RoutingTable, empty_table, find_paths
 from covert_env.world.state import Observation
 
 # A scale need not be exact, so most slots are skipped. The mean spans about 1,000 slots.

@@ -48,7 +48,7 @@ class Compiled(Generic[Arguments, Result]):
         update_wrapper(self, function)
 
     def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        return self._dispatcher(*args, **kwargs)
+        return self.dispatcher(*args, **kwargs)
 
     def __reduce__(self) -> str:
         return self._function.__qualname__
@@ -57,14 +57,13 @@ class Compiled(Generic[Arguments, Result]):
         """Fix the arguments, so that each call skips numba's search for their types."""
         return Bound(self, inspect.signature(self._function).bind(*args, **kwargs).args)
 
-    def specialise(self, args: tuple[Any, ...]) -> Callable[..., Result]:
+    def specialise(self, types: tuple[Any, ...]) -> Callable[..., Result]:
         """The machine code for arguments of exactly these types."""
-        if numba.config.DISABLE_JIT:
-            return self._dispatcher
-        return self._dispatcher.compile(tuple(numba.typeof(arg) for arg in args))
+        return self.dispatcher if numba.config.DISABLE_JIT else self.dispatcher.compile(types)
 
     @cached_property
-    def _dispatcher(self) -> Any:
+    def dispatcher(self) -> Any:
+        """Numba's own function, which other compiled code can call."""
         if numba.config.DISABLE_JIT:
             # Compiled code overflows and divides by zero in silence.
             return np.errstate(all="ignore")(self._function)
@@ -78,8 +77,18 @@ class Bound(Generic[Result]):
     """A compiled kernel and its arguments. A copy or a pickle is bound to the copied arrays."""
 
     def __init__(self, compiled: Compiled[..., Result], args: tuple[Any, ...]) -> None:
-        self._recipe = (compiled, args)
-        self.run: Callable[[], Result] = partial(compiled.specialise(args), *args)
+        self.compiled, self.args = compiled, args
+        self.types = () if numba.config.DISABLE_JIT else tuple(map(numba.typeof, args))
+        self.run: Callable[[], Result] = partial(compiled.specialise(self.types), *args)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Bound, self._recipe
+        return Bound, (self.compiled, self.args)
+
+
+Call = Bound[Any] | Callable[[], Any]
+"""One step of some work: compiled, or in Python."""
+
+
+def runner(call: Call) -> Callable[[], Any]:
+    """The quickest way to make a call."""
+    return call.run if isinstance(call, Bound) else call

@@ -57,6 +57,8 @@ def _ingredients(value: Any, seen: set[Any]) -> Iterator[object]:
         yield value.__module__, value.__qualname__, getattr(value, "_fields", None)
         if inspect.isfunction(value) and value.__module__.startswith(_PACKAGES):
             yield from _body(value, seen)
+    elif hasattr(value, "__wrapped__"):  # as one of numba's intrinsics has
+        yield from _ingredients(value.__wrapped__, seen)
 
 
 def _body(function: Any, seen: set[Any]) -> Iterator[object]:

@@ -1,93 +1,95 @@
 """Worlds that play another network of a family in each episode."""
 
-from collections.abc import Callable, Mapping, Sequence
-from operator import length_hint
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from gymnasium import Space
 
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env._support.pickling import Part
 from covert_env.envs.simulator import Simulator
 from covert_env.errors import InputError, checked_seed, whole_number
 from covert_env.scenario import Scenario
-from covert_env.scenario.draws import TRAINING_SEEDS, Draws, example_of
+from covert_env.scenario.draws import TRAINING_SEEDS, Draws, example_of, network_of
 from covert_env.spaces.fields import observation_layout
+from covert_env.spaces.padded import Collector, Padded, Steps
 from covert_env.spaces.padding import MaxSizes
 from covert_env.world.worlds import Worlds, WorldState
 
 
 class FamilySimulator(Part):
-    """It works as a `Simulator`. Each world is one of those, padded to the family's sizes."""
+    """It works as a `Simulator`. Each world is one of those, padded to the family's sizes.
+
+    The worlds keep arrays of their own sizes, so padding costs only its copying. Each step of a
+    slot is one compiled loop over them all.
+    """
 
     def __init__(
-        self,
-        count: int,
-        draws: Draws,
-        build: Callable[[int, Scenario, MaxSizes], Simulator],
+        self, count: int, source: Draws | Scenario, build: Callable[[Scenario], Simulator]
     ) -> None:
-        self._draws, self._build, self._sizes = draws, build, MaxSizes.of_family(draws)
-        self._example = build(1, example_of(draws), self._sizes)  # which never plays
-        self.interface, self.slots = self._example.interface, self._example.slots
+        self._source, self._build, self.sizes = source, build, MaxSizes.of_source(source)
+        self._example = build(example_of(source))  # which never plays
+        self.make_interface, self.slots = self._example.make_interface, self._example.slots
         self.count = whole_number(count, "num_envs")
         self._members = [self._example] * self.count
         self.playing: BoolArray = np.ones(self.count, bool)
+        self.slot: IntArray = np.zeros(self.count, np.int64)
+        self.started = False
 
-    @property
-    def started(self) -> bool:
-        """See `Simulator`."""
-        return self._example not in self._members
-
-    @property
-    def slot(self) -> IntArray:
-        """See `Simulator`."""
-        return np.concatenate([member.slot for member in self._members])
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_batch"}
 
     @property
     def reward(self) -> FloatArray:
         """See `Simulator`."""
-        return np.concatenate([member.reward for member in self._members])
+        return self._batch.reward.collect()["reward"]
+
+    def spaces(self) -> tuple[Space[Any], Space[Any]]:
+        """See `Simulator`."""
+        return self._example.interface.spaces(self.sizes)
 
     def attributes(self) -> dict[str, Any]:
         """See `Simulator`."""
-        return self.interface.attributes() | {"draws": self._draws, "max_sizes": self._sizes}
+        own = {"draws": self._source, "max_sizes": self.sizes}
+        return self._example.interface.attributes(self.sizes) | own
 
-    def locate(self, b: int) -> tuple[Worlds, int]:
+    def locate(self, b: int) -> tuple[Simulator, int]:
         """See `Simulator`."""
-        return self._members[b].worlds, 0
+        return self._members[b], 0
 
     def begin(self, b: int, rng: np.random.Generator, options: Mapping[str, Any] | None) -> None:
         """Whatever the seed, it draws a training network, unless the option `network` names one."""
         if (number := (options or {}).get("network")) is None:
             number = rng.integers(TRAINING_SEEDS.start, TRAINING_SEEDS.stop)
-        member = self._member_for(self._draws.draw(checked_seed(number)))
+        member = self._member_for(network_of(self._source, checked_seed(number)))
         member.begin(0, rng, None)
-        self._members[b] = member
+        self._enter(b, member)
 
     def play(self, action: Any, b: int | slice) -> bool:
         """See `Simulator`."""
-        actions = [action] if isinstance(b, int) else _unstacked(action, self.count)
-        for member, own in zip(self._members, actions, strict=True):
-            member.interface.load(own, 0)
-        playing = [self._members[k] for k in np.flatnonzero(self.playing).tolist()]
-        return any([member.worlds.advance() for member in playing])  # noqa: C419
+        self._batch.spaces.load(action, b)
+        return self.advance()
+
+    def advance(self) -> bool:
+        """See `Simulator`."""
+        batch = self._batch
+        batch.slot.run()
+        self.slot += self.playing
+        for b in (self.slot % batch.rows == 0).nonzero()[0].tolist():
+            self._members[b].worlds.load_channels(0)
+        batch.later.run()
+        return True
 
     def observe(self, b: int | slice) -> Any:
         """See `Simulator`."""
-        if isinstance(b, int):
-            return self._members[b].observe(0)
-        return _stacked([member.observe(0) for member in self._members])
+        return self._batch.spaces.observe(b)
 
     def info(self, b: int | slice) -> dict[str, Any]:
         """Padding is as in a silent slot, so an absent Willie has a DEP of 1."""
-        if isinstance(b, slice):
-            return _stacked([self.info(k) for k in range(self.count)])
-        return {
-            field.name: self._sizes.pad(array[0], field.axes, field.idle)
-            if field.axes
-            else array.item()
-            for field, array in self._members[b].worlds.info_arrays.items()
-        }
+        parts = ((name, array[b]) for name, array in self._batch.info.collect().items())
+        return {name: part.copy() if part.ndim else part.item() for name, part in parts}
 
     def restore(self, states: Mapping[int, WorldState]) -> None:
         """See `Simulator`."""
@@ -98,33 +100,52 @@ class FamilySimulator(Part):
             members[b].worlds.check(state)
         for b, member in members.items():
             member.worlds.restore(0, states[b])
-            self._members[b] = member
+            self._enter(b, member)
+
+    @cached_property
+    def _batch(self) -> "_Batch":
+        batch = _Batch(self.sizes, self.playing)
+        for b, member in enumerate(self._members):
+            batch.put(b, member)
+        return batch
+
+    def _enter(self, b: int, member: Simulator) -> None:
+        if member is not self._members[b] and "_batch" in vars(self):
+            self._batch.put(b, member)
+        self._members[b], self.slot[b] = member, member.slot[0]
+        self.started = self._example not in self._members
 
     def _member_for(self, scenario: Scenario) -> Simulator:
-        member = self._build(1, scenario, self._sizes)
+        member = self._build(scenario)
+        self.sizes.require(member.worlds.network)
         ours, theirs = (_kind_of(each.worlds) for each in (self._example, member))
         if ours != theirs:
             raise InputError(f'"{scenario.name}" is not a network of this environment\'s family.')
         return member
 
 
+class _Batch:
+    """The members' calls and arrays, side by side."""
+
+    def __init__(self, sizes: MaxSizes, playing: BoolArray) -> None:
+        self._sizes, self.spaces = sizes, Padded(sizes, playing)
+        self.slot, self.later = Steps(playing), Steps(playing)
+        self.info, self.reward = Collector(len(playing)), Collector(len(playing))
+        self.rows = np.ones(len(playing), np.int64)  # in a block of channels
+
+    def put(self, b: int, member: Simulator) -> None:
+        worlds, piece = member.worlds, self._sizes.piece
+        self.spaces.put(b, member.interface)
+        for steps, calls in zip((self.slot, self.later), worlds.calls(), strict=True):
+            steps.put(b, calls)
+        told = worlds.info_arrays.items()
+        info = {f.name: piece(array, f.axes, array.shape[1:], f.idle) for f, array in told}
+        self.info.put(b, info, worlds.slot)
+        self.reward.put(b, {"reward": piece(worlds.reward, "", ())}, worlds.slot)
+        self.rows[b] = worlds.channels.rows
+
+
 def _kind_of(worlds: Worlds) -> list[object]:
     """What all the networks of a family have in common."""
-    return [worlds.slots, *observation_layout(worlds.network).shapes, *worlds.info_arrays]
-
-
-def _stacked(parts: Sequence[Any]) -> Any:
-    """Arrays, or dictionaries of them, along a new axis of worlds."""
-    if isinstance(parts[0], dict):
-        return {key: _stacked([part[key] for part in parts]) for key in parts[0]}
-    return np.array(parts)
-
-
-def _unstacked(actions: Any, count: int) -> list[Any]:
-    """The inverse of `_stacked`, for what a user has given."""
-    if isinstance(actions, Mapping):
-        parts = {key: _unstacked(values, count) for key, values in actions.items()}
-        return [{key: part[b] for key, part in parts.items()} for b in range(count)]
-    if length_hint(actions) != count:
-        raise InputError(f"The actions must have a leading axis of {count} worlds.")
-    return list(actions)
+    shapes = observation_layout(worlds.network).shapes
+    return [worlds.slots, *shapes, *worlds.info_arrays, *map(type, worlds.stages)]

@@ -1,33 +1,47 @@
 """The shell in which each node is an agent, for PettingZoo."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
-import numpy as np
+from gymnasium import Space
 from gymnasium.error import ResetNeeded
-from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
-from covert_env._support.arrays import FloatArray, Frame, IntArray, checked_copy, require_finite
+from covert_env._support.arrays import Frame
 from covert_env.envs import presets
-from covert_env.envs.control import NeighbourObservations, add_neighbour_observations
-from covert_env.envs.presets import RewardChoice, Source
+from covert_env.envs.agents.base import Agents, ByAgent, MakeAgents
+from covert_env.envs.agents.flat import FlatAgents
+from covert_env.envs.agents.graph import GraphAgents, Neighbourhood
+from covert_env.envs.control import forwarding_of
+from covert_env.envs.presets import Source
 from covert_env.envs.renderer import RENDER_METADATA
 from covert_env.envs.single import CovertEnv
-from covert_env.envs.world import EnvState
-from covert_env.errors import InputError, suggest
+from covert_env.envs.world import EnvState, started
+from covert_env.errors import InputError, checked_flag, plain_scalar
+from covert_env.rewards.named import RewardChoice
 from covert_env.scenario import Scenario
-from covert_env.spaces.agents import AgentViews
+from covert_env.scenario.draws import Draws, load_source
 from covert_env.spaces.flat import Vector
+from covert_env.spaces.padding import MaxSizes
+from covert_env.spaces.ports import ports_of
 from covert_env.world.network import Network
-
-ByAgent = dict[str, Any]
+from covert_env.world.worlds import Worlds
 
 
 class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
-    """`CovertNet-v0`, with its vectors divided among the nodes. Each node is an agent.
+    """Each node is an agent, with its part of `CovertNet-v0`'s vectors or of the graph id's graph.
 
-    Make it with `covert_env.parallel_env`. `FlatEnv` says what the entries mean.
+    Make it with `covert_env.parallel_env`. `FlatEnv` and `GraphEnv` say what the entries mean.
+
+    ## With `graph=True`
+
+    Every agent has the same spaces, so they can share weights. They are the graph id's, for the
+    edges that leave its node and the queues at their ends. `progress` and `directness` say which
+    way each flow's destination lies. Under `control`, the features follow from the node's own
+    measurements and from the others' as they last arrived. With `fit_budget`, each node that has
+    an edge keeps to an equal part of every ceiling. The default reward is `score`. The next three
+    sections are about the flat spaces.
 
     ## Observation
 
@@ -64,11 +78,13 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     Attributes:
         possible_agents: The nodes' names.
-        observation_names: For each agent, what each entry of its observation is.
-        action_names: For each agent, what each entry of its action is.
+        observation_names: For each flat agent, what each entry of its observation is.
+        action_names: For each flat agent, what each entry of its action is.
 
     Args:
-        scenario: As in `CovertNet-v0`, as are all the others.
+        scenario: As in `CovertNet-v0`, as are those that are not listed here.
+        graph: Whether the agents have the graph's spaces.
+        fit_budget: With `graph`, whether each node's powers are scaled down to its part.
     """
 
     metadata = RENDER_METADATA | {"name": "covert_net_v0"}
@@ -82,29 +98,45 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         shield: bool = False,
         shield_target: float | None = None,
         reward: RewardChoice = None,
+        graph: bool = False,
+        fit_budget: bool = True,
         render_mode: str | None = None,
     ) -> None:
-        options = {"slots": slots, "shield": shield, "shield_target": shield_target}
-        simulator = presets.flat(
-            1, scenario, reward, level, add_messages=add_neighbour_observations, **options
+        source, graph = load_source(scenario), checked_flag(graph, "graph")
+        self.pads = graph or isinstance(source, Draws)
+        if graph and level != "physical":
+            raise InputError("level is for the flat spaces, so it cannot be given with graph=True.")
+        if not (checked_flag(fit_budget, "fit_budget") or graph):
+            raise InputError("fit_budget is for the graph's spaces, so it needs graph=True.")
+        self.make_agents: MakeAgents = (
+            partial(GraphAgents, fit_budget, Neighbourhood.of_source(source))
+            if graph
+            else partial(FlatAgents, level, MaxSizes.of_source(source) if self.pads else None)
         )
-        self._env, facts = CovertEnv(simulator, render_mode), simulator.attributes()
-        if self.network.hub is not None and level != "physical":
-            raise InputError(
-                f'The level "{level}" cannot be used by agents under control: it works on other '
-                'nodes\' values without a message. Use level="physical".'
-            )
+        options = {"slots": slots, "shield": shield, "shield_target": shield_target}
+        reward = "score" if graph and reward is None else reward
+        add_agents = partial(_add_agents, self.make_agents)
+        simulator = presets.flat(1, source, reward, level, add_messages=add_agents, **options)
+        self._env = CovertEnv(simulator, render_mode)
         self.render_mode, self.slots = render_mode, simulator.slots
-        self._views = views = AgentViews(self.network, level, facts.get("max_sizes"))
-        self.possible_agents = views.possible_agents
+        self.state_space, example = self._env.observation_space, self.current_agents()
+        self.possible_agents = example.possible_agents
         self.agents: list[str] = []
-        self.state_space = self._env.observation_space
-        sees, sets = views.entries_of_spaces()
-        self.observation_names = _picked(facts["observation_names"], sees)
-        self.action_names = _picked(facts["action_names"], sets)
-        self.observation_spaces = _parts(self.state_space, sees)
-        self.action_spaces = _parts(self._env.action_space, sets)
-        self._state: Vector | None = None
+        self.observation_spaces, self.action_spaces = example.spaces()
+        vars(self).update(example.attributes())
+
+    @property
+    def world(self) -> CovertEnv:
+        """The single environment inside. It is not a stable interface."""
+        return self._env
+
+    def current_agents(self) -> Agents:
+        """What divides this episode among its agents. It is not a stable interface.
+
+        Returns:
+            The stage of the slot that does.
+        """
+        return self._env.worlds.stage(Agents)  # type: ignore[type-abstract]
 
     @property
     def scenario(self) -> Scenario:
@@ -116,18 +148,18 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         """What a controller may know of the episode in advance."""
         return self._env.network
 
-    def observation_space(self, agent: str) -> Box:
+    def observation_space(self, agent: str) -> Space[Any]:
         """What one node sees.
 
         Args:
             agent: The node's name.
 
         Returns:
-            A float32 box within ±12.
+            A float32 box within ±12, or the graph's dictionary.
         """
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> Box:
+    def action_space(self, agent: str) -> Space[Any]:
         """What one node sets.
 
         Args:
@@ -150,7 +182,10 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         Returns:
             The observations and the infos, by agent.
         """
-        return self._enter(self._env.reset(seed=seed, options=options)[0]), self._infos(self.agents)
+        self._env.begin(plain_scalar(seed), options)
+        if self.render_mode == "human":
+            self.render()
+        return self._enter(), self._infos(self.agents)
 
     def step(
         self, actions: Mapping[str, Any]
@@ -169,11 +204,17 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         """
         if not (agents := self.agents):
             raise ResetNeeded("There are no agents, before or after an episode. Call reset().")
-        state, *shared, _ = self._env.step(self._joined(actions))
-        rewards, terminations, truncations = (dict.fromkeys(agents, value) for value in shared)
-        if any(truncations.values()):
+        self.current_agents().load(actions)
+        simulator = self._env.simulator
+        simulator.advance()
+        shared = simulator.reward.item(), False, simulator.slot.item() >= self.slots
+        if shared[2]:
             self.agents = []
-        return self._observe(state), rewards, terminations, truncations, self._infos(agents)
+        if self.render_mode == "human":
+            self.render()
+        rewards, terminations, truncations = (dict.fromkeys(agents, value) for value in shared)
+        observations = self.current_agents().observe()
+        return observations, rewards, terminations, truncations, self._infos(agents)
 
     def state(self) -> Vector:
         """The whole network's observation, for a central critic.
@@ -181,9 +222,7 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         Returns:
             A copy of `CovertNet-v0`'s observation, as in `state_space`.
         """
-        if self._state is None:
-            raise ResetNeeded("Call reset() first.")
-        return self._state.copy()
+        return started(self._env.simulator).observe(0)
 
     def get_state(self) -> EnvState:
         """Take a cheap snapshot, with any messages that are on their way.
@@ -202,7 +241,8 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         Returns:
             The observations at that moment, by agent.
         """
-        observations = self._enter(self._env.set_state(state))
+        self._env.set_state(state)
+        observations = self._enter()
         if state.world.slot >= self.slots:
             self.agents = []
         return observations
@@ -219,17 +259,10 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         """Close the window, if there is one, and free the figure."""
         self._env.close()
 
-    def _enter(self, state: Vector) -> ByAgent:
+    def _enter(self) -> ByAgent:
         """Begin to play the network that the world now has."""
-        self._views = self._views.for_network(self.network)
-        self.agents = list(self._views.agents)
-        return self._observe(state)
-
-    def _observe(self, state: Vector) -> ByAgent:
-        self._state = state
-        if self.network.hub is None:
-            return self._views.observations(state)
-        return self._views.from_entries(self._env.worlds.stage(NeighbourObservations).by_node())
+        self.agents = list(self.current_agents().names)
+        return self.current_agents().observe()
 
     def _infos(self, agents: list[str]) -> ByAgent:
         """Each agent gets a copy of its own."""
@@ -239,27 +272,6 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
             for agent in agents
         }
 
-    def _joined(self, actions: Mapping[str, Any]) -> FloatArray:
-        if not isinstance(actions, Mapping):
-            raise InputError(f"Actions are a dictionary by agent, not {type(actions).__name__}.")
-        for agent in actions.keys() - set(self.agents):
-            hint = suggest(str(agent), self.agents, "agents")
-            raise InputError(f'There is no agent "{agent}". {hint}')
-        own = {}
-        for agent in self.agents:
-            if agent not in actions:
-                raise InputError(f'There is no action for the agent "{agent}".')
-            name = f'actions["{agent}"]'
-            own[name] = checked_copy(actions[agent], self.action_spaces[agent].shape, name)
-        joint = self._views.joint_action(own.values())
-        if not np.isfinite(joint).all():
-            require_finite(own)
-        return joint
 
-
-def _picked(names: list[str], entries: Mapping[str, IntArray]) -> dict[str, list[str]]:
-    return {agent: [names[i] for i in own] for agent, own in entries.items()}
-
-
-def _parts(space: Any, entries: Mapping[str, IntArray]) -> dict[str, Box]:
-    return {agent: Box(space.low[own], space.high[own]) for agent, own in entries.items()}
+def _add_agents(make_agents: MakeAgents, worlds: Worlds) -> None:
+    worlds.add(make_agents(ports_of(worlds), forwarding_of(worlds)))

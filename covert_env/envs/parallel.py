@@ -16,8 +16,9 @@ def parallel_env(scenario: ScenarioLike = "paper-mobile", **options: Any) -> "Co
     `CovertParallelEnv` has the details.
 
     Args:
-        scenario: A built-in name, a path or a `Scenario`. Or a family, such as `small`.
-        **options: Those of `CovertNet-v0`, such as `level`, `slots` and `shield`.
+        scenario: A built-in name, a path or a `Scenario`. Or a task, such as `small`.
+        **options: Those of `CovertNet-v0`, such as `level`, `slots` and `shield`. With
+            `graph=True` the agents have the same spaces, and can share weights.
 
     Returns:
         The environment.

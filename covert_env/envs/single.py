@@ -6,11 +6,13 @@ import gymnasium
 
 from covert_env._support.pickling import OwnsArrays
 from covert_env.envs import presets
-from covert_env.envs.presets import AnySimulator, RewardChoice, Source
+from covert_env.envs.presets import AnySimulator, Source
 from covert_env.envs.renderer import Renderer
 from covert_env.envs.spec import HasSpec
 from covert_env.envs.world import World, facts_of, started
+from covert_env.rewards.named import RewardChoice
 from covert_env.spaces.flat import Scaling
+from covert_env.spaces.padding import MaxSizes
 
 
 class CovertEnv(HasSpec, World, OwnsArrays):
@@ -115,13 +117,13 @@ class PhysicalEnv(CovertEnv):
     Truncation after `slots` slots, and never termination. A further step plays on, with a warning.
 
     Args:
-        scenario: A built-in name, a path or a `Scenario`. Or a family, such as `small`.
+        scenario: A built-in name, a path or a `Scenario`. Or a task, such as `small`.
         slots: The length of an episode, in place of the scenario's.
         shield: Whether to scale powers down wherever the gains that were shown predict a violation.
         shield_target: A violation rate between 0 and 1, from which the shield sets a margin on
             gains that are uncertain. It needs `shield`.
-        reward: A function `reward(observation, info)` to replace the default. It gets the
-            physical observation after the slot, and the slot's info.
+        reward: `utility`, the default, `drift`, `score` or `shaped`. Or a function
+            `reward(observation, info)` of the physical observation after the slot, and its info.
         render_mode: `rgb_array`, `human` or None.
 
     Raises:
@@ -192,14 +194,14 @@ class FlatEnv(CovertEnv):
         level: The action level.
 
     Args:
-        scenario: A built-in name, a path or a `Scenario`. Or a family, such as `small`.
+        scenario: A built-in name, a path or a `Scenario`. Or a task, such as `small`.
         level: `physical`, `backpressure` or `budget`.
         slots: The length of an episode, in place of the scenario's.
         shield: Whether to scale powers down wherever the gains that were shown predict a violation.
         shield_target: A violation rate between 0 and 1, from which the shield sets a margin on
             gains that are uncertain. It needs `shield`.
-        reward: A function `reward(observation, info)` to replace the default. It gets the
-            physical observation after the slot, and the slot's info.
+        reward: `utility`, the default, `drift`, `score` or `shaped`. Or a function
+            `reward(observation, info)` of the physical observation after the slot, and its info.
         render_mode: `rgb_array`, `human` or None.
 
     Raises:
@@ -235,7 +237,7 @@ class FlatEnv(CovertEnv):
 
 
 class BudgetEnv(CovertEnv):
-    """`CovertNetBudget-v0`: the environment to learn on first. It needs no wrapper or tuning.
+    """`CovertNetBudget-v0`: one network for a perceptron. It needs no wrapper or tuning.
 
     It is `FlatEnv` at the `budget` level, where no action violates if the Willies are known, with
     three more things done for the learner:
@@ -252,12 +254,12 @@ class BudgetEnv(CovertEnv):
             then divides it.
 
     Args:
-        scenario: A built-in name, a path or a `Scenario`. Or a family, such as `small`.
+        scenario: A built-in name, a path or a `Scenario`. Or a task, such as `small`.
         slots: The length of an episode. The default is 256, or the scenario's if that is less.
-        queue_ms: The queue that the reward aims at. More buys throughput with delay.
+        queue_ms: The queue that `shaped` and `drift` aim at. More buys throughput with delay.
         shield: As for `FlatEnv`. It matters only with `shield_target`.
         shield_target: As for `FlatEnv`.
-        reward: A function `reward(observation, info)` to replace the shaped one.
+        reward: As for `FlatEnv`, but the default is `shaped`.
         render_mode: `rgb_array`, `human` or None.
 
     Raises:
@@ -279,3 +281,90 @@ class BudgetEnv(CovertEnv):
     ) -> None:
         options = {"slots": slots, "shield": shield, "shield_target": shield_target}
         super().__init__(presets.budget(1, scenario, reward, queue_ms, **options), render_mode)
+
+
+class GraphEnv(CovertEnv):
+    """`CovertNetGraph-v0`: the suite's tasks as graphs, for one policy that runs on any network.
+
+    A **vertex** is a queue: one flow's data at one node. An **edge** is a link that a flow may
+    cross. Arrays are padded to V vertices, E edges, M bands and W Willies. The info and the
+    episode's end are those of `PhysicalEnv`.
+
+    ## Observation
+
+    | key | shape | meaning |
+    | --- | --- | --- |
+    | `nodes` | V×12 | The features of each vertex, as `node_features` names them |
+    | `edges` | E×M×12 | Those of each edge on each band, as `edge_features` names them |
+    | `exposure` | E×M×W | The part of a Willie's ceiling that the link's lone power would take |
+    | `edge_index` | 2×E | The vertex that each edge leaves, and the one that it enters |
+    | `edge_radios` | 2×E | The nodes of those two. Edges at one node share its bands. |
+    | `node_flow` | V | The flow of each vertex. No edge joins two flows. |
+    | `node_mask`, `edge_mask` | V, E | True for what is real. All else is 0. |
+
+    A link's *lone power* is the most that it could use covertly if no other link sent. Features
+    have no units, and depend only on what a controller is shown, now and earlier. The manual's page
+    on learning defines each. `as_graph` takes the padding out.
+
+    ## Action
+
+    An E×M×3 array. Each entry a is clipped to [−1, 1], and those of the padding are ignored.
+
+    | entry | sets | to |
+    | --- | --- | --- |
+    | 0 | The edge's power | 10^(4a − 2) − 10⁻⁶ times the link's lone power, so −1 is off |
+    | 1 | Its fraction of the band | 10^(2a − 1) − 10⁻³ |
+    | 2 | On the edges that leave a source, its queue | 10^(2a + 1.5) slots of the flow's rate |
+
+    A link has the sum of its edges' powers and fractions, and its flows share its capacity as they
+    share its power. Fractions that overfill a node's band are scaled down. With `fit_budget`, so is
+    each band's power, until no Willie hears too much. Nothing else is done for the policy.
+
+    ## Reward
+
+    By default `score`: the return over the slots is about ln(fair covert throughput) + a constant.
+
+    Attributes:
+        node_features: The names of the last axis of `nodes`.
+        edge_features: The names of the last axis of `edges`.
+        max_sizes: The most nodes, links, bands, flows and Willies that it has room for.
+
+    Args:
+        scenario: A task, such as `small` or `silent`. Or a built-in name, a path or a `Scenario`.
+        fit_budget: Whether to scale the powers down to the covert budget. Where the Willies' gains
+            are uncertain, it keeps `GainEstimator`'s margin for 1% of violations.
+        slots: The length of an episode, in place of the scenario's.
+        shield: As for `PhysicalEnv`. With `fit_budget` it has nothing to do.
+        shield_target: As for `PhysicalEnv`.
+        reward: As for `PhysicalEnv`, but the default is `score`.
+        render_mode: `rgb_array`, `human` or None.
+
+    Raises:
+        InputError: An argument or the scenario is not valid.
+
+    Example:
+        >>> env = gymnasium.make("CovertNetGraph-v0")
+        >>> observation, info = env.reset(seed=0)
+        >>> observation["edges"].shape, env.action_space.shape
+        ((192, 2, 12), (192, 2, 3))
+        >>> env.step(env.action_space.high)[4]["cost"]
+        0.0
+    """
+
+    node_features: tuple[str, ...]
+    edge_features: tuple[str, ...]
+    max_sizes: MaxSizes
+
+    def __init__(
+        self,
+        scenario: Source = "small",
+        *,
+        fit_budget: bool = True,
+        slots: int | None = None,
+        shield: bool = False,
+        shield_target: float | None = None,
+        reward: RewardChoice = None,
+        render_mode: str | None = None,
+    ) -> None:
+        options = {"slots": slots, "shield": shield, "shield_target": shield_target}
+        super().__init__(presets.graph(1, scenario, reward, fit_budget, **options), render_mode)

@@ -27,7 +27,7 @@ class HasSpec:
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        scenario = self._simulator.locate(0)[0].scenario
+        scenario = self._simulator.locate(0)[0].worlds.scenario
         self._spec = _storable(spec, scenario) if isinstance(spec, EnvSpec) else spec
 
 

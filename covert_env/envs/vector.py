@@ -11,12 +11,13 @@ from gymnasium.vector.utils import batch_space
 from covert_env._support.arrays import BoolArray, FloatArray, Frame
 from covert_env._support.pickling import OwnsArrays
 from covert_env.envs import presets
-from covert_env.envs.presets import AnySimulator, RewardChoice, Source
+from covert_env.envs.presets import AnySimulator, Source
 from covert_env.envs.renderer import RENDER_METADATA, Renderer
 from covert_env.envs.simulator import Simulator
 from covert_env.envs.spec import HasSpec
 from covert_env.envs.world import EnvState, World, facts_of, started
 from covert_env.errors import InputError, checked_seed, suggest
+from covert_env.rewards.named import RewardChoice
 from covert_env.scenario import Scenario
 from covert_env.spaces.interface import EVERY_WORLD
 from covert_env.world.network import Network
@@ -26,8 +27,8 @@ class CovertVectorEnv(HasSpec, VectorEnv[Any, Any, Any], OwnsArrays):
     """Many worlds round one simulator. Make one of its presets.
 
     It gives what a `SyncVectorEnv` of single environments would, in each of the three autoreset
-    modes. Observations, actions, rewards and infos have a leading axis of worlds. The worlds of one
-    scenario are played in one compiled call.
+    modes. Observations, actions, rewards and infos have a leading axis of worlds. One compiled
+    call plays them all, even where each has another network.
 
     Attributes:
         envs: Each world, with the attributes and methods of a single environment but for `step`.
@@ -341,4 +342,22 @@ class BudgetVectorEnv(CovertVectorEnv):
         **options: Any,
     ) -> None:
         simulator = presets.budget(num_envs, scenario, reward, queue_ms, slots=slots, **options)
+        super().__init__(simulator, autoreset_mode, render_mode)
+
+
+class GraphVectorEnv(CovertVectorEnv):
+    """`CovertNetGraph-v0`, many at once, with the arguments of `GraphEnv` and of the others."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        scenario: Source = "small",
+        fit_budget: bool = True,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        reward: RewardChoice = None,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        simulator = presets.graph(num_envs, scenario, reward, fit_budget, **options)
         super().__init__(simulator, autoreset_mode, render_mode)

@@ -9,6 +9,7 @@ from covert_env._support.arrays import Frame
 from covert_env._support.pickling import Part
 from covert_env.envs.presets import AnySimulator
 from covert_env.envs.renderer import RENDER_METADATA, Renderer
+from covert_env.envs.simulator import Simulator
 from covert_env.errors import InputError, plain_scalar
 from covert_env.scenario import Scenario
 from covert_env.world.network import Network
@@ -38,7 +39,7 @@ class World(gymnasium.Env[Any, Any], Part):
         self, simulator: AnySimulator, b: int, renderer: Renderer, facts: dict[str, Any]
     ) -> None:
         self._simulator, self._b, self._renderer = simulator, b, renderer
-        self.render_mode = renderer.mode
+        self.render_mode, self._episodes = renderer.mode, 0
         vars(self).update(facts)
 
     @property
@@ -59,7 +60,22 @@ class World(gymnasium.Env[Any, Any], Part):
     @property
     def worlds(self) -> Worlds:
         """The batch that it is in. It is not a stable interface."""
-        return self._simulator.locate(self._b)[0]
+        return self.member[0].worlds
+
+    @property
+    def simulator(self) -> AnySimulator:
+        """What plays it, with the other worlds of its vector. It is not a stable interface."""
+        return self._simulator
+
+    @property
+    def member(self) -> tuple[Simulator, int]:
+        """The simulator of its scenario, and its number there. It is not a stable interface."""
+        return self._simulator.locate(self._b)
+
+    @property
+    def episode_seed(self) -> int:
+        """The last seed of `reset`, plus the episodes that have followed it."""
+        return max(self.np_random_seed, 0) + self._episodes
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -80,9 +96,18 @@ class World(gymnasium.Env[Any, Any], Part):
             self.render()
         return self._simulator.observe(self._b), self._simulator.info(self._b)
 
+    def observation(self) -> Any:
+        """What it shows now.
+
+        Returns:
+            A copy of what `reset`, `step` or `set_state` last returned.
+        """
+        return started(self._simulator).observe(self._b)
+
     def begin(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
         """`reset`, without the cost of an observation."""
         super().reset(seed=seed)
+        self._episodes = 0 if seed is not None else self._episodes + 1
         self._simulator.begin(self._b, self.np_random, options)
 
     def render(self) -> Frame | None:
@@ -92,8 +117,9 @@ class World(gymnasium.Env[Any, Any], Part):
             An RGB image [height, width, 3] in `rgb_array` mode. In `human` mode it goes to a
             window, which shows only the first of many worlds, and None is returned.
         """
-        worlds, b = started(self._simulator).locate(self._b)
-        return None if self.render_mode == "human" and self._b else self._renderer.render(worlds, b)
+        member, b = started(self._simulator).locate(self._b)
+        hidden = self.render_mode == "human" and self._b
+        return None if hidden else self._renderer.render(member.worlds, b)
 
     def close(self) -> None:
         """Close the window, if there is one, and free the figure."""
@@ -115,8 +141,8 @@ class World(gymnasium.Env[Any, Any], Part):
             >>> env.step(env.action_space.high)[1] == reward
             True
         """
-        worlds, b = started(self._simulator).locate(self._b)
-        return EnvState(worlds.save(b), self.np_random.bit_generator.state)
+        member, b = started(self._simulator).locate(self._b)
+        return EnvState(member.worlds.save(b), self.np_random.bit_generator.state)
 
     def set_state(self, state: EnvState) -> Any:
         """Return to a snapshot.
@@ -139,7 +165,7 @@ class World(gymnasium.Env[Any, Any], Part):
 
 def facts_of(simulator: AnySimulator) -> dict[str, Any]:
     """The attributes that are the same in all of a simulator's worlds."""
-    seen, set_ = simulator.interface.spaces()
+    seen, set_ = simulator.spaces()
     return {"observation_space": seen, "action_space": set_, **simulator.attributes()}
 
 

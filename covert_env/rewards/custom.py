@@ -9,22 +9,13 @@ import numpy as np
 from covert_env._support.arrays import FloatArray
 from covert_env.errors import InputError
 from covert_env.rewards.reward import Reward
-from covert_env.rewards.utility import UtilityReward
 from covert_env.spaces.observer import Observer
+from covert_env.spaces.ports import ports_of
 from covert_env.world.stage import Stage
 from covert_env.world.worlds import Worlds
 
 RewardFunction = Callable[[dict[str, FloatArray], dict[str, Any]], float]
 """`reward(observation, info)`, from the physical observation after a slot and that slot's info."""
-
-
-def reward_of(given: Reward | RewardFunction | None, default: Reward | None = None) -> Reward:
-    """What an environment's argument `reward` stands for."""
-    if given is None or isinstance(given, Reward):
-        return given or default or UtilityReward()
-    if not callable(given):
-        raise InputError(f"reward must be a function of (observation, info), not {given!r}.")
-    return CustomReward(given)
 
 
 @dataclass(frozen=True)
@@ -43,7 +34,7 @@ class _Calls(Stage):
 
     def __init__(self, worlds: Worlds, function: RewardFunction) -> None:
         self._worlds, self._function = worlds, function
-        self._observer = Observer(worlds, truth=True)
+        self._observer = Observer(ports_of(worlds, truth=True))
 
     def run(self) -> None:
         worlds = self._worlds

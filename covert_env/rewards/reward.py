@@ -30,6 +30,11 @@ class Penalty(Stage):
     def __init__(self, worlds: Worlds, scale: float = 1.0) -> None:
         self.arrays = _Arrays(worlds.reward, worlds.cost, worlds.scenario.reward.penalty, scale)
 
+    @property
+    def charge(self) -> float:
+        """What a violation takes from the reward."""
+        return self.arrays.scale * self.arrays.penalty
+
     @staticmethod
     @kernel
     def play(own: _Arrays, slot: Slot) -> None:

@@ -21,20 +21,24 @@ class UtilityReward(Reward):
 
     def add_to(self, worlds: Worlds) -> None:
         """See `Reward`."""
-        kind = _AlphaFair if worlds.network.utility.custom is None else _OwnUtility
-        worlds.add(kind(worlds), Penalty(worlds))
+        average = worlds.stage(Queues).arrays.delivered_average
+        worlds.add(utility_of(worlds, average), Penalty(worlds))
+
+
+def utility_of(worlds: Worlds, rates: FloatArray) -> Stage:
+    """The stage that sets the reward to Σ U of these rates [world, flow]."""
+    return (_AlphaFair if worlds.network.utility.custom is None else _OwnUtility)(worlds, rates)
 
 
 class _Arrays(NamedTuple):
     utility: UtilityArrays
-    average: FloatArray  # [world, flow]
+    rates: FloatArray  # [world, flow]
     reward: FloatArray  # [world]
 
 
 class _AlphaFair(Stage):
-    def __init__(self, worlds: Worlds) -> None:
-        average = worlds.stage(Queues).arrays.delivered_average
-        self.arrays = _Arrays(worlds.network.utility.arrays(), average, worlds.reward)
+    def __init__(self, worlds: Worlds, rates: FloatArray) -> None:
+        self.arrays = _Arrays(worlds.network.utility.arrays(), rates, worlds.reward)
 
     @staticmethod
     @kernel
@@ -42,7 +46,7 @@ class _AlphaFair(Stage):
         total = 0.0
         for f in range(len(slot.action.admit)):
             if slot.action.admit[f] > 0:
-                rate = max(own.average[slot.b, f], slot.net.min_rate[f])
+                rate = max(own.rates[slot.b, f], slot.net.min_rate[f])
                 total += alpha_fair(own.utility, f, rate)
         own.reward[slot.b] = total
 
@@ -50,12 +54,12 @@ class _AlphaFair(Stage):
 class _OwnUtility(Stage):
     """The same with a user's function, which compiled code cannot call."""
 
-    def __init__(self, worlds: Worlds) -> None:
+    def __init__(self, worlds: Worlds, rates: FloatArray) -> None:
         worlds.network.utility.arrays()  # which refuses one that is not concave and rising
-        self._worlds, self._average = worlds, worlds.stage(Queues).arrays.delivered_average
+        self._worlds, self._rates = worlds, rates
 
     def run(self) -> None:
         worlds, network = self._worlds, self._worlds.network
         for b in np.flatnonzero(worlds.playing).tolist():
-            utility = network.utility(np.maximum(self._average[b], network.min_rate))
+            utility = network.utility(np.maximum(self._rates[b], network.min_rate))
             worlds.reward[b] = utility[worlds.actions.admit[b] > 0].sum()

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from covert_env.scenario.families import FAMILIES
+from covert_env.scenario.families import DRAWN, draw
 from covert_env.scenario.load import ScenarioLike, load_scenario
 from covert_env.scenario.schema import Scenario
+from covert_env.scenario.tasks import TASK_NAMED
 
 # Of networks and of episodes alike. Seeds below 1000 are kept for reporting.
 VALIDATION_SEEDS = range(1000, 2000)
@@ -16,13 +17,15 @@ TRAINING_SEEDS = range(2000, 5000)
 
 @dataclass(frozen=True)
 class Draws:
-    """The networks of a family, each with the same changes."""
+    """The networks of a family or task, each with the same changes."""
 
     name: str
     changes: Mapping[str, Any] = field(default_factory=dict)  # dotted keys, as for `--set`
 
     def draw(self, seed: int) -> Scenario:
         """The network `name@seed`, changed."""
+        if not self.changes:
+            return draw(self.name, seed)
         return load_scenario(f"{self.name}@{seed}", self.changes)
 
 
@@ -33,7 +36,7 @@ def family_of(source: "ScenarioLike | Draws") -> Draws | None:
     changes = dict(source) if isinstance(source, Mapping) else {"extends": source}
     name = changes.pop("extends", None)
     # A file of that name comes first, as it does for a drawn network.
-    if isinstance(name, str) and name in FAMILIES and not os.path.isfile(name):  # noqa: PTH113
+    if isinstance(name, str) and name in DRAWN and not os.path.isfile(name):  # noqa: PTH113
         return Draws(name, changes)
     return None
 
@@ -55,11 +58,17 @@ def with_free_messages(source: Scenario | Draws) -> Scenario | Draws:
     if example_of(source).control is None:
         return source
     if isinstance(source, Draws):
-        kept = {k: v for k, v in source.changes.items() if k.partition(".")[0] != "control"}
-        return Draws(source.name, kept)
+        task = TASK_NAMED[source.name]
+        changes = {**task.changes, **source.changes}.items()
+        return Draws(task.family, {k: v for k, v in changes if k.partition(".")[0] != "control"})
     return source.model_copy(update={"control": None})
+
+
+def network_of(source: Scenario | Draws, seed: int) -> Scenario:
+    """The scenario itself, or a family's network of this seed."""
+    return source.draw(seed) if isinstance(source, Draws) else source
 
 
 def example_of(source: Scenario | Draws) -> Scenario:
     """The scenario itself, or a family's first training network."""
-    return source.draw(TRAINING_SEEDS[0]) if isinstance(source, Draws) else source
+    return network_of(source, TRAINING_SEEDS[0])

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from covert_env.errors import InputError, checked_seed, suggest
-from covert_env.scenario.changes import apply
+from covert_env.scenario.changes import apply, as_change
+from covert_env.scenario.document import plain
 from covert_env.scenario.generators import random_network
 from covert_env.scenario.schema import Scenario
+from covert_env.scenario.tasks import TASK_NAMED
 
 _MIN_DEPS = (0.7, 0.8, 0.9, 0.95)
 _WILLIE_SPEEDS_MPS = (1, 10)
@@ -45,6 +47,8 @@ FAMILIES = {
 FAMILIES["changing"] = FAMILIES["small"]._replace(
     description="The same of small, with roaming nodes, a link that fails and a late flow."
 )
+DRAWN = FAMILIES | {name: FAMILIES[task.family] for name, task in TASK_NAMED.items()}
+"""Every name that `draw` takes."""
 
 
 def draw(family: str, seed: int) -> Scenario:
@@ -57,7 +61,8 @@ def draw(family: str, seed: int) -> Scenario:
     Args:
         family: `small`, with 6 to 12 nodes, 2 to 4 flows and 2 or 3 Willies, or `large`, with 30
             to 60 nodes, 6 to 10 flows and 3 or 4 Willies. `changing` is the same network of
-            `small`, with nodes that roam, a link that fails and a flow that starts late.
+            `small`, with nodes that roam, a link that fails and a flow that starts late. Or any
+            other task of the suite, such as `silent`: its family's network, with its changes.
         seed: Which network. The suite ranks on seeds from 0, so tune and train on those from 1000.
 
     Returns:
@@ -71,7 +76,9 @@ def draw(family: str, seed: int) -> Scenario:
         >>> network.name, 6 <= len(network.nodes) <= 12
         ('small@7', True)
     """
-    ranges, seed = _family(family), checked_seed(seed)
+    ranges, seed = family_named(family), checked_seed(seed)
+    if family not in FAMILIES:
+        return _of_task(family, seed)
     if family == "changing":
         return _set_changing(draw("small", seed), seed)
     # The order of these draws is part of every family's definition.
@@ -103,6 +110,14 @@ def draw(family: str, seed: int) -> Scenario:
     return Scenario.model_validate(apply(network.to_dict(), changes, []))
 
 
+def _of_task(name: str, seed: int) -> Scenario:
+    task = TASK_NAMED[name]
+    content = draw(task.family, seed).to_dict() | {"name": f"{name}@{seed}"}
+    for key, value in task.changes.items():
+        content = apply(content, plain(as_change(key, value)), [])
+    return Scenario.model_validate(content)
+
+
 def _set_changing(still: Scenario, seed: int) -> Scenario:
     rng = np.random.default_rng([seed, *b"changing"])
     nodes = {}
@@ -126,7 +141,7 @@ def _set_changing(still: Scenario, seed: int) -> Scenario:
 def names_a_draw(name: str) -> bool:
     """Whether a name is meant as `family@seed`, rightly or not, and not as a file's."""
     family, at, seed = name.partition("@")
-    if family in FAMILIES:
+    if family in DRAWN:
         return not re.search(r"[/\\]|\.[A-Za-z]", seed)
     return bool(at and re.fullmatch(r"[\w-]*", family) and re.fullmatch(r"[\w-]*", seed))
 
@@ -134,7 +149,7 @@ def names_a_draw(name: str) -> bool:
 def draw_named(name: str) -> Scenario:
     """The network that `family@seed` names."""
     family, _, seed = name.partition("@")
-    _family(family)
+    family_named(family)
     if not re.fullmatch(f"[0-9]{{1,{_MOST_DIGITS}}}", seed):
         raise InputError(
             f'"{name:.60}" names no network of the family {family}. Write {family}@SEED, as in '
@@ -143,8 +158,9 @@ def draw_named(name: str) -> Scenario:
     return draw(family, int(seed))
 
 
-def _family(name: object) -> Family:
-    if not isinstance(name, str) or name not in FAMILIES:
-        hint = suggest(str(name), FAMILIES, "families")
+def family_named(name: object) -> Family:
+    """A family, or the one that a task draws from."""
+    if not isinstance(name, str) or name not in DRAWN:
+        hint = suggest(str(name), DRAWN, "families and tasks")
         raise InputError(f'There is no family of networks "{name!s:.60}". {hint}')
-    return FAMILIES[name]
+    return DRAWN[name]

@@ -32,6 +32,7 @@ TASKS = (
     ),
 )
 
+TASK_NAMED = {task.name: task for task in TASKS}
 DEFAULT_TASK = "small"
 EVERY_TASK = "all"
 

@@ -1,12 +1,15 @@
 """What a controller is."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Protocol, runtime_checkable
 
 from numpy.typing import ArrayLike
 
 from covert_env._support.arrays import FloatArray
+from covert_env.errors import InputError
 from covert_env.world.network import Network
+from covert_env.world.worlds import Worlds
 
 
 @runtime_checkable
@@ -54,3 +57,27 @@ class Controller(Protocol):
             Its action: `admit` [F] and `route` [L, M, F], in kbit/s, `power` [L, M], and
             `bandwidth` [L, M], as each link's share of the band.
         """
+
+
+class OnNodes(ABC):
+    """A controller that runs on each node. It is shown the truth, and sends messages of its own."""
+
+    @abstractmethod
+    def connect(self, worlds: Worlds) -> None:
+        """Give the messages of its next episode their delay and losses.
+
+        Args:
+            worlds: The lone world that it is about to play in, which has `control`.
+        """
+
+    @property
+    @abstractmethod
+    def numbers_sent(self) -> int | None:
+        """How many numbers crossed a hop in the last slot, or None if they are not counted."""
+
+    def _require_connection(self, network: Network, connected: bool) -> None:
+        if network.hub is not None and not connected:
+            raise InputError(
+                "Under control, an environment shows only what has reached the hub, so it cannot "
+                "run a controller on each node. Hand this one, unwrapped, to covert_env.evaluate."
+            )

@@ -15,10 +15,11 @@ from covert_env.scoring.formulas import Played
 from covert_env.scoring.identity import require_same_episode
 from covert_env.scoring.metrics import episode_metrics
 from covert_env.scoring.node_controller import NodeController
-from covert_env.scoring.placement import as_controller, on_the_nodes, world_for
+from covert_env.scoring.placement import checked_controller, on_the_nodes, world_for
 from covert_env.scoring.recorder import Recorder
 from covert_env.scoring.series import OptimumTrack, Series
-from covert_env.spaces.physical import physical_interface
+from covert_env.spaces.physical import PhysicalInterface
+from covert_env.spaces.ports import ports_of
 from covert_env.world.network import message_kbps
 from covert_env.world.worlds import Worlds
 
@@ -77,7 +78,7 @@ def evaluate(
         >>> episode.metrics["violation_rate"], episode.metrics["optimum_ratio"]
         (0.0, None)
     """
-    controller = as_controller(controller)
+    controller = checked_controller(controller)
     bound_kbps = _checked_bound(bound_kbps)
     worlds = world_for(
         controller, scenario, slots=slots, shield=shield, shield_target=shield_target
@@ -97,7 +98,7 @@ def _play(controller: Controller, worlds: Worlds, seed: int) -> tuple[Series, Fl
     them into an `info` in every slot.
     """
     network, count, recorder = worlds.network, worlds.slots, Recorder(worlds)
-    interface, nodes = physical_interface(worlds), on_the_nodes(controller)
+    interface, nodes = PhysicalInterface(ports_of(worlds)), on_the_nodes(controller)
     seconds, numbers = np.zeros(count), np.zeros(count, np.int64)
 
     controller.reset(network, controller_seed(seed))
@@ -111,9 +112,9 @@ def _play(controller: Controller, worlds: Worlds, seed: int) -> tuple[Series, Fl
         worlds.advance()
         recorder.record(t)
         if nodes is not None:
-            numbers[t] = nodes.messages.numbers
+            numbers[t] = nodes.numbers_sent or 0
     series = recorder.finish()
-    if nodes is not None:
+    if nodes is not None and nodes.numbers_sent is not None:
         series.control_kbps = message_kbps(network, numbers)
     return series, seconds
 

@@ -12,12 +12,14 @@ from covert_env._support.arrays import FloatArray
 from covert_env.errors import CovertEnvError, InputError, checked_seed
 from covert_env.messages.neighbours import NeighbourMessages
 from covert_env.messages.transport import Transport
+from covert_env.scoring.controller import OnNodes
 from covert_env.scoring.node_controller import ON_A_NODE, NodeController, require_methods
 from covert_env.spaces.local import JointAction, LocalViews
 from covert_env.world.network import Network, message_hops
+from covert_env.world.worlds import Worlds
 
 
-class PerNode:
+class PerNode(OnNodes):
     """A `Controller` that runs a `NodeController` on each node, and carries their messages.
 
     Make it with `covert_env.per_node`. Without `control` it runs in any loop, and every message
@@ -33,7 +35,7 @@ class PerNode:
 
     def __init__(self, build: Callable[[], NodeController]) -> None:
         self._build = build
-        self.transport: Transport | None = None  # `evaluate` sets it, for the next episode alone
+        self.transport: Transport | None = None  # for the next episode alone
         self.nodes: list[NodeController] = []
         example = build()
         require_methods(example, ON_A_NODE, type(example).__name__)
@@ -44,6 +46,19 @@ class PerNode:
             )
         self.note = getattr(example, "note", None)
 
+    def connect(self, worlds: Worlds) -> None:
+        """Give the messages of its next episode their delay and losses. `evaluate` calls it.
+
+        Args:
+            worlds: The lone world that it is about to play in, which has `control`.
+        """
+        self.transport = worlds.transport()
+
+    @property
+    def numbers_sent(self) -> int:
+        """How many numbers crossed a hop in the last slot."""
+        return self.messages.numbers
+
     def reset(self, network: Network, seed: int) -> None:
         """Make an object for each node, and reset it.
 
@@ -52,11 +67,7 @@ class PerNode:
             seed: The source of the nodes' own seeds.
         """
         transport, self.transport = self.transport, None
-        if network.hub is not None and transport is None:
-            raise InputError(
-                "Under control, an environment shows only what has reached the hub, so it cannot "
-                "run a controller on each node. Hand this one, unwrapped, to covert_env.evaluate."
-            )
+        self._require_connection(network, transport is not None)
         self.messages = NeighbourMessages(network.node_names, message_hops(network), transport)
         self._views, self._action = LocalViews(network), JointAction(network)
         self.nodes = [self._build() for _ in network.node_names]

@@ -6,13 +6,13 @@ from covert_env.envs.control import add_hub
 from covert_env.errors import InputError
 from covert_env.rewards.utility import UtilityReward
 from covert_env.scenario import ScenarioLike
-from covert_env.scoring.controller import Controller
+from covert_env.scoring.controller import Controller, OnNodes
 from covert_env.scoring.node_controller import is_for_a_node
-from covert_env.scoring.per_node import PerNode, per_node
+from covert_env.scoring.per_node import per_node
 from covert_env.world.worlds import Worlds
 
 
-def as_controller(given: Any) -> Controller:
+def checked_controller(given: Any) -> Controller:
     """A controller for the whole network, where what is given may be one for a node."""
     if is_for_a_node(given):
         return per_node(given)
@@ -25,10 +25,10 @@ def as_controller(given: Any) -> Controller:
     return given
 
 
-def on_the_nodes(controller: Controller) -> PerNode | None:
+def on_the_nodes(controller: Controller) -> OnNodes | None:
     """The controller, if it runs on the nodes. A wrapper of ours names its own as `unwrapped`."""
     inner = getattr(controller, "unwrapped", controller)
-    return inner if isinstance(inner, PerNode) else None
+    return inner if isinstance(inner, OnNodes) else None
 
 
 def world_for(controller: Controller, scenario: ScenarioLike, **options: Any) -> Worlds:
@@ -41,6 +41,6 @@ def world_for(controller: Controller, scenario: ScenarioLike, **options: Any) ->
     if (nodes := on_the_nodes(controller)) is None:
         add_hub(worlds)
     elif worlds.network.hub is not None:
-        nodes.transport = worlds.transport()
+        nodes.connect(worlds)
     UtilityReward().add_to(worlds)  # unused, but the slot is then one that is compiled anyway
     return worlds

@@ -6,9 +6,9 @@ import numpy as np
 
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env._support.jit import Compiled, kernel
+from covert_env.physics.covert_data import CovertQueues, all_covert, mix_queues
 from covert_env.physics.layout import NetworkArrays
 from covert_env.scenario.limits import require_memory
-from covert_env.scoring.covert_data import CovertQueues, all_covert, mix_queues
 from covert_env.scoring.series import Series
 from covert_env.world.stages.detection import Detection
 from covert_env.world.stages.queues import Queues
@@ -56,7 +56,7 @@ class Recorder:
         series.snr, series.control_kbps = arrays["snr"], arrays.get("control_kbps")
         series.team_dep = arrays.get("team_dep", np.zeros((slots, 0)))
         series.covert_delivered, series.flow_backlog = np.zeros((2, slots, flows))
-        actions, moved = worlds.actions, (queues.served, queues.backlog[0], queues.delivered[0])
+        actions, moved = worlds.actions, (queues.served[0], queues.backlog[0], queues.delivered[0])
         slot = _Slot(actions.admit[0], actions.route[0], *moved, worlds.cost)
         self._flows = _Flows(
             series.covert_delivered,

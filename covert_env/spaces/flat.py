@@ -1,19 +1,22 @@
 """Observations and actions as float32 vectors with finite bounds, for learning libraries."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from covert_env._support.arrays import checked_copy, copy_checked, require_finite
+from covert_env._support.arrays import copy_checked, require_finite
+from covert_env.spaces.field_types import Layout
 from covert_env.spaces.fields import action_layout, observation_layout
-from covert_env.spaces.flat_action import ActionDecoder
+from covert_env.spaces.flat_action import ActionDecoder, nearest_vector
 from covert_env.spaces.flat_observation import BOUND, ObservationEncoder
-from covert_env.spaces.interface import Interface
+from covert_env.spaces.interface import Interface, Pieces
 from covert_env.spaces.observer import Observer
-from covert_env.spaces.padding import MaxSizes, PaddedVector, entry_names
-from covert_env.world.worlds import Worlds
+from covert_env.spaces.padding import MaxSizes, PaddedVector, Piece, entry_names
+from covert_env.spaces.ports import Ports
+from covert_env.world.state import Action
 
 Vector = NDArray[np.float32]
 
@@ -28,88 +31,82 @@ class Scaling(NamedTuple):
         return (observations - self.mean) / self.deviation
 
 
-def flat_interface(
-    level: str, scaling: Scaling | None, worlds: Worlds, sizes: MaxSizes | None = None
-) -> Interface:
-    """With its first two arguments given, it is a `MakeInterface`."""
-    vectors = _Flat(worlds, level) if sizes is None else _Padded(worlds, level, sizes)
-    return vectors if scaling is None else _Scaled(vectors, scaling)
+class FlatInterface(Interface):
+    """A padded observation ends in the network's wiring."""
 
+    def __init__(self, level: str, scaling: Scaling | None, ports: Ports) -> None:
+        super().__init__(ports)
+        network, self._level, self._scaling = ports.network, level, scaling
+        self._decoder = ActionDecoder(network, level, ports.shown, ports.slot, ports.actions)
+        self._encoder = ObservationEncoder(network, ports.shown, ports.slot)
 
-class _Flat(Interface):
-    def __init__(self, worlds: Worlds, level: str) -> None:
-        self._network, self._level, arrays = worlds.network, level, Observer(worlds).arrays
-        self._decoder = ActionDecoder(worlds.network, level, arrays, worlds.slot, worlds.actions)
-        self._encoder = ObservationEncoder(worlds.network, arrays, worlds.slot)
+    def spaces(self, sizes: MaxSizes | None = None) -> tuple[Box, Box]:
+        """See `Interface`."""
+        high, actions = np.full(self._encoder.size, BOUND), self._decoder.vectors.shape[1:]
+        low = -high
+        if sizes is not None:
+            seen, set_ = self._vectors(sizes)
+            high, actions = np.full(seen.size, BOUND), (set_.size,)
+            wiring = zip(*sizes.wiring_bounds().values(), strict=True)
+            ends = zip((-high, high), wiring, strict=True)
+            low, high = (np.concatenate([end, *more], axis=None) for end, more in ends)
+        low, high = (self._scaled(end.astype(np.float32)) for end in (low, high))
+        return Box(low, high), Box(-1.0, 1.0, actions)
 
-    def spaces(self) -> tuple[Box, Box]:
-        actions = self._decoder.vectors.shape[1:]
-        return Box(-BOUND, BOUND, (self._encoder.size,)), Box(-1.0, 1.0, actions)
-
-    def attributes(self) -> dict[str, Any]:
-        return {
-            "level": self._level,
-            "observation_names": observation_layout(self._network).names(),
-            "action_names": action_layout(self._network, self._level).names(),
-        }
+    def attributes(self, sizes: MaxSizes | None = None) -> dict[str, Any]:
+        """See `Interface`."""
+        network = self.ports.network
+        if sizes is None:
+            seen, set_ = (layout.names() for layout in self._layouts())
+        else:
+            wiring = {name: array.shape for name, array in sizes.wiring(network).items()}
+            seen, set_ = (entry_names(vector.shapes) for vector in self._vectors(sizes))
+            seen += entry_names(wiring)
+        facts = {"level": self._level, "observation_names": seen, "action_names": set_}
+        return facts if self._scaling is None else facts | {"scaling": self._scaling}
 
     def load(self, action: Any, worlds: int | slice) -> None:
+        """See `Interface`."""
         vectors = self._decoder.vectors
         copy_checked(vectors[worlds], action, "action")
         if not self._decoder.run():
-            entry = np.argwhere(~np.isfinite(vectors))[0, 1]
-            name = action_layout(self._network, self._level).names()[entry]
+            name = self._layouts()[1].names()[np.argwhere(~np.isfinite(vectors))[0, 1]]
             require_finite({f"{name}: action": vectors[worlds]})
 
     def observe(self, worlds: int | slice) -> Vector:
-        return self._encoder.encode(worlds)
+        """See `Interface`."""
+        vectors = self._encoder.encode(worlds)
+        return vectors if self._scaling is None else self._scaling(vectors)
 
+    def express(self, action: Action, b: int) -> Vector:
+        """See `Interface`."""
+        gain = Observer(self.ports).observe(b)["willie_gain"]
+        return nearest_vector(self.ports.network, self._level, gain, action).astype(np.float32)
 
-class _Padded(_Flat):
-    """An observation ends in the network's wiring."""
-
-    def __init__(self, worlds: Worlds, level: str, sizes: MaxSizes) -> None:
-        super().__init__(worlds, level)
-        network, self._sizes = worlds.network, sizes
-        self._seen = PaddedVector(sizes, observation_layout(network), sizes.wiring(network))
-        self._set = PaddedVector(sizes, action_layout(network, level))
-
-    def spaces(self) -> tuple[Box, Box]:
-        wiring = self._sizes.wiring_bounds().values()
-        low, high = (
-            np.concatenate(ends, None, dtype=np.float32) for ends in zip(*wiring, strict=True)
+    def pieces(self, sizes: MaxSizes) -> Pieces:
+        """See `Interface`."""
+        encoder, decoder, (seen, set_) = self._encoder, self._decoder, self._vectors(sizes)
+        wiring = np.concatenate(
+            [*sizes.wiring(self.ports.network).values()], None, dtype=np.float32
         )
-        bound = np.full(self._seen.size - len(low), BOUND, np.float32)
-        seen = Box(np.append(-bound, low), np.append(bound, high))
-        return seen, Box(-1.0, 1.0, (self._set.size,))
+        ratios = Piece(encoder.ratios, seen.own, np.ones(seen.size, np.float32))
+        return Pieces(
+            {"ratios": ratios, "wiring": Piece.constant(wiring)},
+            {"action": Piece(decoder.vectors, set_.own, np.zeros(set_.size))},
+            [encoder.write_ratios],
+            [decoder.decode],
+        )
 
-    def attributes(self) -> dict[str, Any]:
-        return {
-            "level": self._level,
-            "observation_names": entry_names(self._seen.shapes),
-            "action_names": entry_names(self._set.shapes),
-        }
+    def finish(self, arrays: Mapping[str, NDArray[Any]]) -> Vector:
+        """See `Interface`."""
+        return self._scaled(np.concatenate([np.log10(arrays["ratios"]), arrays["wiring"]], -1))
 
-    def load(self, action: Any, worlds: int | slice) -> None:
-        super().load(self._set.cut(checked_copy(action, (self._set.size,), "action")), worlds)
+    def _scaled(self, vectors: Vector) -> Vector:
+        return vectors if self._scaling is None else self._scaling(vectors)
 
-    def observe(self, worlds: int | slice) -> Vector:
-        return self._seen.pad(super().observe(worlds))
+    def _layouts(self) -> tuple[Layout[Any], Layout[Any]]:
+        network = self.ports.network
+        return observation_layout(network), action_layout(network, self._level)
 
-
-class _Scaled(Interface):
-    def __init__(self, unscaled: _Flat, scaling: Scaling) -> None:
-        self._unscaled, self._scaling = unscaled, scaling
-
-    def spaces(self) -> tuple[Box, Box]:
-        seen, set_ = self._unscaled.spaces()
-        return Box(self._scaling(seen.low), self._scaling(seen.high)), set_
-
-    def attributes(self) -> dict[str, Any]:
-        return self._unscaled.attributes() | {"scaling": self._scaling}
-
-    def load(self, action: Any, worlds: int | slice) -> None:
-        self._unscaled.load(action, worlds)
-
-    def observe(self, worlds: int | slice) -> Vector:
-        return self._scaling(self._unscaled.observe(worlds))
+    def _vectors(self, sizes: MaxSizes) -> list[PaddedVector]:
+        return [PaddedVector(sizes, layout) for layout in self._layouts()]

@@ -70,7 +70,7 @@ class ActionDecoder(Part):
         self.vectors = np.zeros((count, len(encodings.scale)))
         gain, backlog = arrays["willie_gain"], arrays["backlog"]
         batch = (getattr(actions, n).reshape(count, *shapes[n], copy=False) for n in Action._fields)
-        self.run = _vectors_to_actions.bind(
+        self.decode = _vectors_to_actions.bind(
             encodings,
             network_arrays(network),
             gain.reshape(-1, count, *gain.shape[-3:], copy=False),
@@ -78,7 +78,8 @@ class ActionDecoder(Part):
             slot,
             self.vectors,
             Action(*batch),
-        ).run
+        )
+        self.run = self.decode.run
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copy of a view would no longer show the array that it was made from.

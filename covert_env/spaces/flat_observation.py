@@ -47,9 +47,9 @@ class ObservationEncoder(Part):
             for name, shape in layout.shapes.items()
         )
         self.size = layout.size
-        self._ratios = np.zeros((len(slot), layout.size), np.float32)
+        self.ratios = np.zeros((len(slot), layout.size), np.float32)
         encodings = _ObservationEncodings(np.array(logarithmic), scale, offset)
-        self._write_ratios = _write_ratios.bind(encodings, rows, slot, self._ratios).run
+        self.write_ratios = _write_ratios.bind(encodings, rows, slot, self.ratios)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copy of a view would no longer show the array that it was made from.
@@ -57,9 +57,9 @@ class ObservationEncoder(Part):
 
     def encode(self, worlds: int | slice) -> NDArray[np.float32]:
         """A new vector for one world, or one for each of a slice of them."""
-        self._write_ratios()
+        self.write_ratios.run()
         # NumPy takes a whole batch of logarithms several times faster than a kernel can.
-        return np.log10(self._ratios[worlds])
+        return np.log10(self.ratios[worlds])
 
 
 @Compiled

@@ -1,21 +1,41 @@
 """One pair of spaces for networks of many sizes: each axis is padded to the most that it can be."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import PositiveInt
 
-from covert_env._support.arrays import FloatArray
+from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.values import Section
 from covert_env.errors import InputError
+from covert_env.scenario import Scenario
 from covert_env.scenario.draws import Draws, example_of
-from covert_env.scenario.families import FAMILIES
+from covert_env.scenario.families import family_named
 from covert_env.spaces.field_types import Bounds, Layout
 from covert_env.world.network import Network
 
 _ABSENT = -1.0
+
+
+class Piece(NamedTuple):
+    """Where one of a lone world's arrays lies in its padded form."""
+
+    own: NDArray[Any] | None  # with any leading axis of rows, of which the slot picks one
+    places: IntArray  # of each of its entries, in the flattened padded array
+    blank: NDArray[Any]  # the padded array, with what stands in the other places
+    entries: IntArray | None = None  # those of its own that the places are of, if not all
+
+    @classmethod
+    def constant(cls, array: NDArray[Any]) -> "Piece":
+        """A padded array that stays as it is for a whole episode."""
+        return cls(None, np.zeros(0, np.int64), array)
+
+    @property
+    def taken(self) -> IntArray:
+        """Which of its own entries each place holds."""
+        return np.arange(len(self.places)) if self.entries is None else self.entries
 
 
 class MaxSizes(Section):
@@ -33,10 +53,11 @@ class MaxSizes(Section):
         return cls(**{name: getattr(network, f"num_{name}") for name in cls.model_fields})
 
     @classmethod
-    def of_family(cls, draws: Draws) -> Self:
-        """Enough for every network of a family, and for what its changes make of one."""
-        example, family = cls.of(Network.from_scenario(example_of(draws))), FAMILIES[draws.name]
-        return cls(**{name: max(n, family.most().get(name, 0)) for name, n in example})
+    def of_source(cls, source: Scenario | Draws) -> Self:
+        """Enough for a scenario, or for every network of a family with its changes."""
+        example = cls.of(Network.from_scenario(example_of(source)))
+        most = family_named(source.name).most() if isinstance(source, Draws) else {}
+        return cls(**{name: max(n, most.get(name, 0)) for name, n in example})
 
     def __str__(self) -> str:
         return (
@@ -49,8 +70,8 @@ class MaxSizes(Section):
         needed = self.of(network)
         if any(count > getattr(self, name) for name, count in needed):
             raise InputError(
-                f"There is room for at most {self}, but this network has {needed}. "
-                "graph-ppo is a policy for networks of any size."
+                f"There is room for at most {self}, but this network has {needed}. A policy for "
+                "CovertNetGraph-v0 can take any size: make that environment for this network."
             )
 
     def shape(self, axes: str, own: tuple[int, ...] = (2, 2)) -> tuple[int, ...]:
@@ -58,9 +79,13 @@ class MaxSizes(Section):
         lengths = dict(zip("NLMFW", (count for _, count in self), strict=True))
         return tuple(lengths.get(axis) or own[k] for k, axis in enumerate(axes))
 
-    def pad(self, array: FloatArray, axes: str, fill: float) -> FloatArray:
-        """A copy of an array with these axes, in its padded shape."""
-        return padded(array, self.shape(axes, array.shape), fill)
+    def piece(
+        self, own: NDArray[Any], axes: str, shape: tuple[int, ...], fill: float = 0.0
+    ) -> Piece:
+        """For an array whose last axes are these, and have this shape."""
+        blank = np.full(self.shape(axes, shape), fill, own.dtype)
+        places = np.arange(blank.size).reshape(blank.shape)[corner(shape)]
+        return Piece(own, np.array(places).ravel(), blank)
 
     def shapes(self, layout: Layout[Any]) -> dict[str, tuple[int, ...]]:
         """The padded shape of each of a layout's fields."""

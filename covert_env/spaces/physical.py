@@ -11,30 +11,33 @@ from covert_env.errors import InputError
 from covert_env.spaces.field_types import Bounds, Layout
 from covert_env.spaces.fields import action_layout, observation_layout
 from covert_env.spaces.finite import FiniteCheck
-from covert_env.spaces.interface import Interface
+from covert_env.spaces.interface import Interface, Pieces
 from covert_env.spaces.observer import Observer
-from covert_env.spaces.padding import MaxSizes, corner, padded
-from covert_env.world.state import Action
-from covert_env.world.worlds import Worlds
+from covert_env.spaces.padding import MaxSizes, Piece
+from covert_env.spaces.ports import Ports
+from covert_env.world.network import Network
+from covert_env.world.state import Action, empty_action
 
 ACTION_NAMES = {key: f'action["{key}"]' for key in Action._fields}
 
 
-def physical_interface(worlds: Worlds, sizes: MaxSizes | None = None) -> Interface:
-    """See `MakeInterface`."""
-    return _Physical(worlds) if sizes is None else _Padded(worlds, sizes)
+class PhysicalInterface(Interface):
+    """A padded observation also has the network's wiring."""
 
+    def __init__(self, ports: Ports) -> None:
+        super().__init__(ports)
+        self._actions = ports.actions
+        self._observer, self._finite = Observer(ports), FiniteCheck(*ports.actions)
 
-class _Physical(Interface):
-    def __init__(self, worlds: Worlds) -> None:
-        self._network, self._actions = worlds.network, worlds.actions
-        self._observer, self._finite = Observer(worlds), FiniteCheck(*worlds.actions)
-
-    def spaces(self) -> tuple[Dict, Dict]:
-        seen, set_ = observation_layout(self._network), action_layout(self._network)
-        return _space(seen.bounds()), _space(set_.bounds())
+    def spaces(self, sizes: MaxSizes | None = None) -> tuple[Dict, Dict]:
+        """See `Interface`."""
+        seen, set_ = observation_layout(self.ports.network), action_layout(self.ports.network)
+        if sizes is None:
+            return _space(seen.bounds()), _space(set_.bounds())
+        return _space(_widest(seen, sizes) | sizes.wiring_bounds()), _space(_widest(set_, sizes))
 
     def load(self, action: Any, worlds: int | slice) -> None:
+        """See `Interface`."""
         check_keys(action)
         for (key, name), buffer in zip(ACTION_NAMES.items(), self._actions, strict=True):
             copy_checked(buffer[worlds], action[key], name)
@@ -43,32 +46,44 @@ class _Physical(Interface):
             require_finite({name: buffer[worlds] for name, buffer in entries})
 
     def observe(self, worlds: int | slice) -> dict[str, FloatArray]:
+        """See `Interface`."""
         return self._observer.observe(worlds)
 
+    def express(self, action: Action, b: int) -> dict[str, FloatArray]:
+        """See `Interface`."""
+        return {name: array.copy() for name, array in action._asdict().items()}
 
-class _Padded(_Physical):
-    """Each action is clipped to the episode's own limits."""
+    def pieces(self, sizes: MaxSizes) -> Pieces:
+        """See `Interface`."""
+        network, shown, actions = self.ports.network, self.ports.shown, self._actions._asdict()
+        seen, set_ = observation_layout(network), action_layout(network)
+        fields = {
+            f.name: sizes.piece(shown[f.name], f.symbols, seen.shapes[f.name]) for f in seen.fields
+        }
+        wiring = {name: Piece.constant(array) for name, array in sizes.wiring(network).items()}
+        parts = {
+            ACTION_NAMES[f.name]: sizes.piece(actions[f.name], f.symbols, set_.shapes[f.name])
+            for f in set_.fields
+        }
+        return Pieces(fields | wiring, parts)
 
-    def __init__(self, worlds: Worlds, sizes: MaxSizes) -> None:
-        super().__init__(worlds)
-        self._sizes, self._wiring = sizes, sizes.wiring(worlds.network)
-        self._seen = sizes.shapes(observation_layout(worlds.network))
-        self._set = sizes.shapes(action_layout(worlds.network))
-
-    def spaces(self) -> tuple[Dict, Dict]:
-        seen = _widest(observation_layout(self._network), self._seen) | self._sizes.wiring_bounds()
-        return _space(seen), _space(_widest(action_layout(self._network), self._set))
-
-    def load(self, action: Any, worlds: int | slice) -> None:
+    def split(self, action: Any) -> dict[str, Any]:
+        """See `Interface`."""
         check_keys(action)
-        own = {}
-        for (key, shape), buffer in zip(self._set.items(), self._actions, strict=True):
-            own[key] = checked_copy(action[key], shape, ACTION_NAMES[key])[corner(buffer.shape[1:])]
-        super().load(own, worlds)
+        return {name: action[key] for key, name in ACTION_NAMES.items()}
 
-    def observe(self, worlds: int | slice) -> dict[str, FloatArray]:
-        fields = {k: padded(array, self._seen[k]) for k, array in super().observe(worlds).items()}
-        return fields | {name: array.copy() for name, array in self._wiring.items()}
+    def join(self, arrays: Mapping[str, Any]) -> dict[str, Any]:
+        """See `Interface`."""
+        return {key: arrays[name] for key, name in ACTION_NAMES.items()}
+
+
+def checked_action(network: Network, action: Any) -> Action:
+    """A copy of what a controller returned."""
+    check_keys(action)
+    parts = zip(ACTION_NAMES.items(), empty_action(network), strict=True)
+    arrays = {name: checked_copy(action[key], each.shape, name) for (key, name), each in parts}
+    require_finite(arrays)
+    return Action(*arrays.values())
 
 
 def check_keys(action: Any) -> None:
@@ -86,8 +101,9 @@ def _box(low: FloatArray, high: FloatArray) -> Box:
     return Box(low, np.maximum(high, np.nextafter(low, np.inf)), dtype=np.float64)
 
 
-def _widest(layout: Layout[Any], shapes: Mapping[str, tuple[int, ...]]) -> Bounds:
+def _widest(layout: Layout[Any], sizes: MaxSizes) -> Bounds:
     """One range for each field, with the padding's 0 in it."""
+    shapes = sizes.shapes(layout)
     return {
         name: (np.full(shapes[name], min(low.min(), 0.0)), np.full(shapes[name], high.max()))
         for name, (low, high) in layout.bounds().items()

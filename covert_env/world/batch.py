@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from covert_env._support.pickling import Part
-from covert_env.errors import InputError, plain_scalar, whole_number
+from covert_env.errors import InputError, checked_flag, plain_scalar, whole_number
 from covert_env.messages.transport import Transport
 from covert_env.scenario import Scenario, ScenarioLike, load_scenario
 from covert_env.scenario.limits import require_runnable
@@ -60,9 +60,7 @@ class Batch(Part):
 
 
 def _check_shield(scenario: Scenario, shield: Any, shield_target: Any) -> None:
-    if not isinstance(shield, bool | np.bool_):
-        raise InputError(f"shield must be True or False, not {shield!r}.")
-    if shield and scenario.control is not None:
+    if checked_flag(shield, "shield") and scenario.control is not None:
         raise InputError(
             "The shield cannot be used with the scenario's control: it is central and instant, "
             "so it would hide what late messages cost. Turn the shield off, or remove control."

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 from numpy.typing import NDArray
 
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
-from covert_env._support.jit import Compiled, glue
+from covert_env._support.jit import Call, Compiled, glue
 from covert_env._support.pickling import Part
 from covert_env.physics.layout import NetworkArrays
 from covert_env.world.buffer import channels_in_slot
@@ -65,6 +65,10 @@ class Stage(Part):
         """Play the slot in Python."""
         raise NotImplementedError
 
+    def calls(self) -> list[Call]:
+        """What `run` does. Those that are compiled can be made for many batches at once."""
+        return [self.run]
+
     def begin(self, b: int) -> None:
         """Start an episode in one world."""
         for array in self.state:
@@ -84,6 +88,21 @@ class Stage(Part):
         """Put one world's state back, once its slot and the earlier stages have been."""
         for array, values in zip(self.state, saved, strict=True):
             array[b] = values
+
+
+class OptionalStage(Stage):
+    """One that only some environments have. It starts afresh from a snapshot of any other."""
+
+    def fits(self, saved: Saved) -> bool:
+        """See `Stage`."""
+        return True
+
+    def restore(self, b: int, saved: Saved) -> None:
+        """See `Stage`."""
+        if super().fits(saved):
+            super().restore(b, saved)
+        else:
+            self.begin(b)
 
 
 class Shared(NamedTuple):

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from covert_env._support.arrays import FloatArray
+from covert_env._support.jit import Call, runner
 from covert_env.errors import InputError
 from covert_env.scenario import Scenario
 from covert_env.world.batch import Batch
@@ -43,7 +44,7 @@ class Worlds(Batch):
         self.reported: dict[str, FloatArray] | None = None
         self._entered_at = [0] * self.count
         self._readers: dict[int, list[tuple[str, Callable[[], Any]]]] = {}
-        self._calls: tuple[list[Callable[[], Any]], list[Callable[[], None]]] | None = None
+        self._calls: list[list[Callable[[], Any]]] | None = None
         self.add(*stages_of(self))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -77,10 +78,19 @@ class Worlds(Batch):
             at_an_end: bool = call()
         if at_an_end:
             for b in np.flatnonzero(self.playing).tolist():
-                self.channels.load(b, self.channels.episodes[b], self.slot.item(b))
+                self.load_channels(b)
         for call in later_calls:
             call()
         return at_an_end
+
+    def load_channels(self, b: int) -> None:
+        """Hold the block of channels that a world has come to."""
+        self.channels.load(b, self.channels.episodes[b], self.slot.item(b))
+
+    def calls(self) -> tuple[list[Call], list[Call]]:
+        """The calls that play a slot, and those that follow `load_channels`."""
+        later = [call for stage in self.stages if stage.sees_next_slot for call in stage.calls()]
+        return list(self._slot_calls()), later
 
     def info(self, b: int | slice) -> dict[str, Any]:
         """A copy of what the last slot brought one world, or a slice of them."""
@@ -123,20 +133,19 @@ class Worlds(Batch):
         self.channels.load(b, channels, slot)
         self.slot[b] = self._entered_at[b] = slot
 
-    def _compile(self) -> tuple[list[Callable[[], Any]], list[Callable[[], None]]]:
-        """The calls that play a slot, and those that follow it. Plain scenarios have just one."""
-        later = [stage.run for stage in self.stages if stage.sees_next_slot]
-        self._calls = list(self._slot_calls()), later
+    def _compile(self) -> list[list[Callable[[], Any]]]:
+        self._calls = [list(map(runner, calls)) for calls in self.calls()]
         return self._calls
 
-    def _slot_calls(self) -> Iterator[Callable[[], Any]]:
+    def _slot_calls(self) -> Iterator[Call]:
+        """Plain scenarios have just one."""
         net = self.net._replace(max_snr=self.network.own_max_snr.copy())
         shared = Shared(net, self.channels.block, self.actions, self.slot, self.playing, self.slots)
         in_a_row: list[Stage] = []
 
-        def compiled(ends_slot: bool) -> Callable[[], bool]:
+        def compiled(ends_slot: bool) -> Call:
             call = fused(tuple(stage.play for stage in in_a_row))
-            return call.bind(tuple(stage.arrays for stage in in_a_row), shared, ends_slot).run
+            return call.bind(tuple(stage.arrays for stage in in_a_row), shared, ends_slot)
 
         for stage in self.stages:
             if stage.play is not None:
@@ -145,5 +154,5 @@ class Worlds(Batch):
                 if in_a_row:
                     yield compiled(ends_slot=False)
                     in_a_row.clear()
-                yield stage.run
+                yield from stage.calls()
         yield compiled(ends_slot=True)

@@ -5,7 +5,8 @@ import pytest
 
 import controllers
 from covert_env.scoring.placement import world_for
-from covert_env.spaces.physical import physical_interface
+from covert_env.spaces.physical import PhysicalInterface
+from covert_env.spaces.ports import ports_of
 from covert_env.world.stages.queues import Queues
 from tests.messages import line
 
@@ -19,7 +20,7 @@ def actions(name, delay, factor):
     """
     controller, scenario = controllers.make(name), line(NODES, delay_ms=delay)
     worlds = world_for(controller, scenario, slots=SLOTS)
-    interface, network = physical_interface(worlds), worlds.network
+    interface, network = PhysicalInterface(ports_of(worlds)), worlds.network
     controller.reset(network, 0)
     worlds.begin(0, np.random.default_rng(0))
     worlds.channels.block.willie_gain[CHANGE:, 0, :, 0] *= factor

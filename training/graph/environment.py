@@ -10,10 +10,10 @@ from gymnasium.spaces import Box, Dict
 from controllers.guided import GuidedBackpressure
 from controllers.learned.graph.bids import FEATURES, BidGraph
 from controllers.learned.graph.steering import Steering
-from covert_env import Network, Scenario
+from covert_env import Scenario
 from covert_env._support.arrays import FloatArray
 from covert_env.envs.single import PhysicalEnv
-from covert_env.scenario.draws import TRAINING_SEEDS, Draws
+from covert_env.scenario.draws import TRAINING_SEEDS, Draws, network_of
 from covert_env.spaces.padding import MaxSizes, corner
 from training.graph.reward import Appraiser
 
@@ -27,11 +27,7 @@ class SteeringEnv(gymnasium.Env[dict[str, Any], Any]):
 
     def __init__(self, source: Scenario | Draws, slots: int, shield: bool) -> None:
         self._source, self._slots, self._shield = source, slots, shield
-        self._sizes = sizes = (
-            MaxSizes.of_family(source)
-            if isinstance(source, Draws)
-            else MaxSizes.of(Network.from_scenario(source))
-        )
+        self._sizes = sizes = MaxSizes.of_source(source)
         self._bids = bids = sizes.links * sizes.flows
         radios = (bids, sizes.modalities)
         shapes = {"count": (1,), "ends": (bids, 2), "features": (*radios, FEATURES)}
@@ -48,7 +44,7 @@ class SteeringEnv(gymnasium.Env[dict[str, Any], Any]):
         began = process_time()
         super().reset(seed=seed)
         source, number = self._source, int(self.np_random.choice(TRAINING_SEEDS))
-        scenario = source.draw(number) if isinstance(source, Draws) else source
+        scenario = network_of(source, number)
         self._env = PhysicalEnv(
             scenario, slots=min(self._slots, scenario.slots), shield=self._shield
         )

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.toolkit.routing.prices import QueuePrices
-from controllers.toolkit.routing.table import RoutingTable
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import kernel
 from covert_env.physics.layout import NetworkArrays
 from covert_env.wardens.budget import rate_alone
 from covert_env.world.network import Network
+from covert_env.world.routing import RoutingTable
 from covert_env.world.state import Observation
 
 CONGESTION_WEIGHT = 0.8

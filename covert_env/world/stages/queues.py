@@ -22,7 +22,7 @@ class _Arrays(NamedTuple):
     delivered: FloatArray  # [world, flow]
     dropped: FloatArray  # [world, flow]
     carried: FloatArray  # in kbit/s [world, link, modality]
-    served: FloatArray  # the part of its routes that a queue had data for, in the last world
+    served: FloatArray  # the part of its routes that a queue had data for [world, node, flow]
 
 
 class Queues(Stage):
@@ -40,7 +40,7 @@ class Queues(Stage):
             delivered=np.zeros_like(admit),
             dropped=np.zeros_like(admit),
             carried=np.zeros_like(batch.actions.power),
-            served=np.zeros(queues),
+            served=np.zeros((batch.count, *queues)),
         )
         self.state = own.backlog, own.delivered_average
         self.info = {DELIVERED: own.delivered, DROPPED: own.dropped}
@@ -51,7 +51,7 @@ class Queues(Stage):
         """See `Stage`."""
         b, net, backlog = slot.b, slot.net, own.backlog[slot.b]
         admit_data(net, slot.action.admit, backlog)
-        move_data(net, slot.action.route, backlog, own.served, own.carried[b])
+        move_data(net, slot.action.route, backlog, own.served[b], own.carried[b])
         deliver_data(net, backlog, own.delivered[b])
         drop_excess(net, backlog, own.dropped[b])
         average = own.delivered_average[b]

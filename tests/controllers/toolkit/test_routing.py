@@ -3,10 +3,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from controllers.toolkit.routing.table import empty_table, find_paths
-from controllers.toolkit.topology import usable_links
 from covert_env import Network
 from covert_env.world.network import network_arrays
+from covert_env.world.routing import empty_table, find_paths, usable_links
 from tests.strategies import random_scenario, seeds
 
 

@@ -2,7 +2,7 @@ import networkx as nx
 import numpy as np
 from hypothesis import given, settings
 
-from controllers.toolkit.topology import usable_links
+from covert_env.world.routing import usable_links
 from tests import convex
 from tests.strategies import random_scenario, seeds
 

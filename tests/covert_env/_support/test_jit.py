@@ -129,7 +129,7 @@ def test_a_damaged_entry_is_compiled_again_and_mended(damage, tmp_path, monkeypa
     def dispatcher():
         compiled = Compiled(log1p)
         assert compiled(1.0) == pytest.approx(math.log(2), rel=1e-14)
-        return compiled._dispatcher
+        return compiled.dispatcher
 
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     dispatcher()

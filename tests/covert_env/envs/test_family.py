@@ -79,7 +79,7 @@ def test_a_flat_entry_is_where_its_name_says():
 
 @pytest.mark.parametrize("family", ["small", "large"])
 def test_a_familys_maximum_sizes_hold_its_networks(family):
-    room = MaxSizes.of_family(Draws(family))
+    room = MaxSizes.of_source(Draws(family))
     for seed in range(30 if family == "small" else 4):
         needed = MaxSizes.of(Network.from_scenario(draw(family, seed)))
         assert all(count <= getattr(room, name) for name, count in needed)
@@ -132,7 +132,7 @@ def test_a_vector_refuses_actions_for_another_number_of_worlds():
     envs = gym.make_vec(FLAT, 2, scenario=SHORT)
     envs.reset(seed=0)
     for actions in (envs.action_space.low[:1], 0.5, np.array(0.5)):
-        with pytest.raises(InputError, match="leading axis of 2 worlds"):
+        with pytest.raises(InputError, match=r"must have shape \(2, 580\)"):
             envs.step(actions)
     with pytest.raises(AttributeError, match="get_attr"):
         _ = envs.network
@@ -143,7 +143,7 @@ def test_agents_on_a_family_play_the_episode_of_the_networks_own_agents(control)
     wide, own = (parallel_env({"extends": name, **control}) for name in ("small", "small@3"))
     wide.reset(seed=3, options={"network": 3}), own.reset(seed=3)
     assert wide.agents == own.agents != wide.possible_agents
-    cut = PaddedVector(MaxSizes.of_family(Draws("small")), layout := action_layout(own.network)).cut
+    cut = PaddedVector(MaxSizes.of_source(Draws("small")), layout := action_layout(own.network)).cut
     rng = np.random.default_rng(0)
     for _ in range(6):
         actions = {agent: wild_action(wide.action_space(agent), rng) for agent in wide.agents}

@@ -3,7 +3,8 @@ import pytest
 
 from covert_env import InputError
 from covert_env.envs.scenes import scene_of
-from covert_env.spaces.physical import physical_interface
+from covert_env.spaces.physical import PhysicalInterface
+from covert_env.spaces.ports import ports_of
 from covert_env.world.worlds import Worlds
 from tests.oracle import Oracle
 from tests.playing import assert_identical, loudest_action, variant, watch, wild_action
@@ -13,7 +14,7 @@ from tests.strategies import random_scenario
 def begun(scenario, **options):
     worlds = Worlds(1, scenario, **options)
     worlds.begin(0, np.random.default_rng(0))
-    return worlds, physical_interface(worlds)
+    return worlds, PhysicalInterface(ports_of(worlds))
 
 
 @pytest.mark.parametrize("seed", range(5))

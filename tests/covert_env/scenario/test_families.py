@@ -5,6 +5,7 @@ import pytest
 
 from covert_env import InputError, load_scenario
 from covert_env.scenario import draw, fingerprint, to_toml
+from covert_env.scenario.tasks import TASKS
 
 
 def test_the_suites_networks_are_those_that_were_released():
@@ -92,3 +93,10 @@ def test_a_missing_file_is_not_taken_for_a_family(name):
 def test_draw_refuses_what_is_no_family_or_no_seed(arguments):
     with pytest.raises(InputError, match=r"no family|A seed must"):
         draw(*arguments)
+
+
+@pytest.mark.parametrize("task", TASKS, ids=lambda task: task.name)
+def test_a_task_names_the_networks_that_the_suite_plays(task):
+    named, played = load_scenario(f"{task.name}@7"), load_scenario(f"{task.family}@7", task.changes)
+    assert named.name == f"{task.name}@7"
+    assert named.model_copy(update={"name": played.name}) == played

@@ -1,7 +1,7 @@
 """Which data is covert: that which never crossed a link in a violating slot.
 
-This is only scoring. No observation or reward depends on it, so it tells a controller nothing of
-gains that are hidden.
+Only the metrics and the reward `score` count it. No observation depends on it, so it tells a
+controller nothing of gains that are hidden.
 """
 
 from typing import NamedTuple
