@@ -295,7 +295,7 @@ class GraphEnv(CovertEnv):
     | key | shape | meaning |
     | --- | --- | --- |
     | `nodes` | V×12 | The features of each vertex, as `node_features` names them |
-    | `edges` | E×M×12 | Those of each edge on each band, as `edge_features` names them |
+    | `edges` | E×M×14 | Those of each edge on each band, as `edge_features` names them |
     | `exposure` | E×M×W | The part of a Willie's ceiling that the link's lone power would take |
     | `edge_index` | 2×E | The vertex that each edge leaves, and the one that it enters |
     | `edge_radios` | 2×E | The nodes of those two. Edges at one node share its bands. |
@@ -346,7 +346,7 @@ class GraphEnv(CovertEnv):
         >>> env = gymnasium.make("CovertNetGraph-v0")
         >>> observation, info = env.reset(seed=0)
         >>> observation["edges"].shape, env.action_space.shape
-        ((192, 2, 12), (192, 2, 3))
+        ((192, 2, 14), (192, 2, 3))
         >>> env.step(env.action_space.high)[4]["cost"]
         0.0
     """

@@ -25,7 +25,7 @@ class PathMeans(NamedTuple):
 
     rate: FloatArray  # the mean, in kbit/s [link]
     slots_up: FloatArray  # [link]
-    length: FloatArray  # infinite while it is down [link]
+    length: FloatArray  # when the paths were last found; infinite while it is down [link]
     distance: FloatArray  # [flow, node]
     next_link: IntArray  # [flow, node]
     path: FloatArray  # the source's last finite distance, or 0 if it never had one [flow]
@@ -44,22 +44,24 @@ def empty_path_means(network: Network, count: int) -> PathMeans:
 @kernel
 def measure_paths(
     means: PathMeans, b: int, net: NetworkArrays, usable: BoolArray, rate: FloatArray, stride: float
-) -> None:
-    """Take in what each link could carry alone [link], in a step that stands for `stride` slots."""
+) -> bool:
+    """Take in what each link could carry alone [link], in a step that stands for `stride` slots.
+
+    Returns whether the paths were found anew.
+    """
     means.due[b] -= stride
     for l in range(len(rate)):
-        was_up, length = means.length[b, l] < math.inf, math.inf
         if rate[l] > 0:  # an outage says nothing of what a link will carry when it is back
             means.slots_up[b, l] += stride
             newest = stride / min(means.slots_up[b, l], MEAN_SLOTS)
             means.rate[b, l] += newest * (rate[l] - means.rate[b, l])
-            length = 1 / means.rate[b, l]
-        means.length[b, l] = length
-        if was_up != (length < math.inf):
+        if (rate[l] > 0) != (means.length[b, l] < math.inf):
             means.due[b] = 0.0
     if means.due[b] > 0:
-        return
+        return False
     means.due[b] = _PATH_SLOTS
+    for l in range(len(rate)):
+        means.length[b, l] = 1 / means.rate[b, l] if rate[l] > 0 else math.inf
     find_paths(RoutingTable(usable, means.length[b], means.distance[b], means.next_link[b]), net)
     for f, source in enumerate(net.source):
         if means.distance[b, f, source] < math.inf:
@@ -67,6 +69,7 @@ def measure_paths(
         # What its best path carries if the links take turns, lessened for the other flows.
         share = 1 / (means.path[b, f] * math.sqrt(len(net.source))) if means.path[b, f] else 0.0
         means.nominal[b, f] = min(max(share, net.min_rate[f]), net.max_rate[f])
+    return True
 
 
 @kernel

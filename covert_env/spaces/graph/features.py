@@ -33,6 +33,8 @@ EDGE_FEATURES = {
     "mean_rate": "ln(1 / (the link's length × the flow's nominal rate))",
     "progress": "The fall in `distance` across the link",
     "directness": "The same over the link's own length: 1 on a shortest path, and at least −2",
+    "on_path": "1 if the link is on the shortest path from the flow's source",
+    "load": "The sum of `progress` over the flows that have the link on that path",
 }
 
 ACTION_ENTRIES = {

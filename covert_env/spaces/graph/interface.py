@@ -166,7 +166,7 @@ def as_graph(observation: Mapping[str, ArrayLike]) -> GraphInstance:
         >>> env = gymnasium.make("CovertNetGraph-v0", scenario="diamond")
         >>> graph = as_graph(env.reset(seed=0)[0])
         >>> graph.nodes.shape, graph.edges.shape, graph.edge_links.shape
-        ((8, 12), (8, 2, 12), (8, 2))
+        ((8, 12), (8, 2, 14), (8, 2))
     """
     if not isinstance(observation, Mapping) or np.ndim(observation.get("edge_mask", 0)) != 1:
         raise InputError("as_graph takes one observation of CovertNetGraph-v0, and not a batch.")

@@ -27,7 +27,9 @@ from covert_env.world.network import Network
 from covert_env.world.path_means import PathMeans, measure_paths, relative_distance
 
 _FARTHEST, _MOST_INDIRECT = 3.0, -2.0
+_TIE = 1e-9
 _RADIO_FEATURES = list(EDGE_FEATURES).index("mean_rate")
+_PATH_FEATURES = len(EDGE_FEATURES) - _RADIO_FEATURES
 
 
 class Wiring(NamedTuple):
@@ -66,6 +68,7 @@ class History(NamedTuple):
     served: FloatArray  # their part of the mean rate [flow]
     rate: FloatArray  # the mean, in kbit/s [flow]
     mean_backlog: FloatArray  # [node, flow]
+    paths: FloatArray  # the features that follow from the paths [link, flow, feature]
 
 
 class Features(NamedTuple):
@@ -80,6 +83,9 @@ class Work(NamedTuple):
     """Working space."""
 
     rate: FloatArray  # [link]
+    on_path: BoolArray  # [link, flow]
+    load: FloatArray  # [link]
+    reached: BoolArray  # [node]
     radios: (
         FloatArray  # the features of no one flow, with ln(kbit/s) for the rate [link, band, ...]
     )
@@ -89,14 +95,15 @@ def empty_arrays(network: Network, count: int) -> tuple[History, Features, Work]
     """For so many worlds."""
     nodes, links, bands = network.num_nodes, network.num_links, network.num_modalities
     flows, radios = network.num_flows, (links, bands)
-    history = (radios, radios, (*radios, len(LUCK_SLOTS)), *[(flows,)] * 5, (nodes, flows))
+    history: tuple[tuple[int, ...], ...] = (radios, radios, (*radios, len(LUCK_SLOTS)), *[(flows,)] * 5, (nodes, flows))
+    history += ((links, flows, _PATH_FEATURES),)
     edges = links, flows, bands
     features = (
         (nodes, flows, len(NODE_FEATURES)),
         (*edges, len(EDGE_FEATURES)),
         (*edges, network.num_willies),
     )
-    work = Work(np.zeros(links), np.zeros((*radios, _RADIO_FEATURES)))
+    work = Work(np.zeros(links), np.zeros((links, flows), bool), np.zeros(links), np.zeros(nodes, bool), np.zeros((*radios, _RADIO_FEATURES)))
     work.radios[..., 8] = np.log(network.bandwidth_khz / network.bandwidth_khz.sum()).clip(-BOUND)
     return (
         History(*(np.zeros((count, *shape)) for shape in history)),
@@ -119,12 +126,14 @@ def take_in_slot(
     for b in range(len(chosen)):
         if chosen[b]:
             _measure_radios(wiring, shown, history, features, work, b)
-            measure_paths(means, b, wiring.net, wiring.usable, work.rate, wiring.stride)
+            if measure_paths(means, b, wiring.net, wiring.usable, work.rate, wiring.stride):
+                _follow_paths(wiring, means, work, b)
+                _write_paths(wiring, means, history, work, b)
             reserve = _reserve(wiring.teams, shown.headroom[b], shown.slot[b])
             for f in range(len(wiring.net.source)):
                 _measure_flow(wiring, shown, history, means, b, f)
                 _write_nodes(wiring, shown, history, means, features, reserve, b, f)
-                _write_edges(wiring, means, features, work, b, f)
+                _write_edges(wiring, history, means, features, work, b, f)
 
 
 @kernel
@@ -158,6 +167,24 @@ def _measure_radios(
                 out[6], out[7] = _log(net.max_power[l, m] / power), 0.0
                 if len(wiring.teams.limit):
                     out[7] = _log(link_budget(wiring.burst, willie_gain, l, m) / power)
+
+
+@kernel
+def _follow_paths(wiring: Wiring, means: PathMeans, work: Work, b: int) -> None:
+    """Mark every shortest path of each flow, so that no tie is broken by a link's number."""
+    net = wiring.net
+    work.on_path[:], work.load[:] = False, 0.0
+    for f, source in enumerate(net.source):
+        distance, reached = means.distance[b, f], work.reached
+        reached[:], reached[source], grown = False, distance[source] < math.inf, True
+        while grown:
+            grown = False
+            for l, i in enumerate(net.transmitter):
+                if reached[i] and wiring.usable[l, f] and not work.on_path[l, f]:
+                    j = net.receiver[l]
+                    if distance[j] + means.length[b, l] <= distance[i] * (1 + _TIE):
+                        work.on_path[l, f] = reached[j] = grown = True
+                        work.load[l] += (distance[i] - distance[j]) / means.path[b, f]
 
 
 @kernel
@@ -205,35 +232,44 @@ def _write_nodes(
             history.mean_backlog[b, n, f] += newest * (backlog - history.mean_backlog[b, n, f])
             out[0], out[1], out[2], out[3] = backlog, history.mean_backlog[b, n, f], served, spare
             out[4], out[5] = shown.backlog[b, n, f] / net.buffer_bits, reserve
-            out[6] = min(relative_distance(means, b, f, n), _FARTHEST)
+            out[6] = _distance(means, b, f, n)
             out[7], out[8] = n == net.source[f], n == net.destination[f]
             out[9], out[10] = history.newest[b, f] > 0, len(wiring.teams.limit) > 0
             out[11] = wiring.uncertain
 
 
 @kernel
+def _write_paths(wiring: Wiring, means: PathMeans, history: History, work: Work, b: int) -> None:
+    net = wiring.net
+    for l, (i, j) in enumerate(zip(net.transmitter, net.receiver)):  # noqa: B905
+        for f in range(len(net.source)):
+            if wiring.usable[l, f]:
+                out, distance, length = history.paths[b, l, f], means.distance[b, f], means.length[b, l]
+                directness = (distance[i] - distance[j]) / length
+                out[0] = _log(1 / (length * means.nominal[b, f]))
+                out[1] = _distance(means, b, f, i) - _distance(means, b, f, j)
+                out[2] = min(directness, 1.0) if directness > _MOST_INDIRECT else _MOST_INDIRECT
+                out[3], out[4] = work.on_path[l, f], min(work.load[l], BOUND)
+
+
+@kernel
 def _write_edges(
-    wiring: Wiring, means: PathMeans, features: Features, work: Work, b: int, f: int
+    wiring: Wiring, history: History, means: PathMeans, features: Features, work: Work, b: int, f: int
 ) -> None:
-    net, nominal, distance = wiring.net, means.nominal[b, f], means.distance[b, f]
-    log_nominal = math.log(nominal)
-    for l in range(len(wiring.usable)):
-        if not wiring.usable[l, f]:
-            continue
-        i, j = net.transmitter[l], net.receiver[l]
-        mean_rate, directness = _log(means.rate[b, l] / nominal), _MOST_INDIRECT
-        if distance[j] < math.inf:
-            directness = (distance[i] - distance[j]) * means.rate[b, l]
-        for m in range(len(net.bandwidth_khz)):
-            out, radio = features.edges[b, l, f, m], work.radios[l, m]
-            if not radio[0]:
-                out[:] = 0.0
-                continue
+    log_nominal, edges, paths = math.log(means.nominal[b, f]), features.edges[b], history.paths[b]
+    for l in range(len(edges)):
+        for m in range(edges.shape[2] * wiring.usable[l, f]):
+            up = work.radios[l, m, 0]
             for k in range(_RADIO_FEATURES):
-                out[k] = radio[k]
-            out[1], out[9] = _bounded(radio[1] - log_nominal), mean_rate
-            out[10] = features.nodes[b, i, f, 6] - features.nodes[b, j, f, 6]
-            out[11] = min(max(directness, _MOST_INDIRECT), 1.0)
+                edges[l, f, m, k] = up * work.radios[l, m, k]
+            for k in range(_PATH_FEATURES):
+                edges[l, f, m, _RADIO_FEATURES + k] = up * paths[l, f, k]
+            edges[l, f, m, 1] = up * _bounded(work.radios[l, m, 1] - log_nominal)
+
+
+@kernel
+def _distance(means: PathMeans, b: int, f: int, n: int) -> float:
+    return min(relative_distance(means, b, f, n), _FARTHEST)
 
 
 @kernel

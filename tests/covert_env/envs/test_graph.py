@@ -187,7 +187,7 @@ def test_a_padded_graph_is_the_networks_own(seed):
     seen = wide.reset(seed=seed, options={"network": seed})[0]
     graph, expected = as_graph(seen), as_graph(own.reset(seed=seed)[0])
     assert_identical(graph, expected)
-    assert graph in Graph(Box(-20, 20, (12,)), Box(-20, 20, (2, 12)))
+    assert graph in Graph(Box(-20, 20, (12,)), Box(-20, 20, (2, 14)))
     assert not seen["edges"][~seen["edge_mask"]].any()
     assert not seen["nodes"][~seen["node_mask"]].any()
     distance = graph.nodes[:, wide.unwrapped.node_features.index("distance")][graph.edge_links]
