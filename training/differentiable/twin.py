@@ -34,6 +34,15 @@ class State(NamedTuple):
     potential: Tensor  # the reward's [flow]
 
 
+class Units(NamedTuple):
+    """With a leading axis of worlds."""
+
+    flows: Tensor  # 1 for each that is no padding [flow]
+    queues: Tensor  # whether an edge leaves it [flow, node]
+    data: Tensor  # the bits of one step at the mean rate [flow]
+    evidence: Tensor  # the steps for which a team still remembers it, over its limit [team, slot]
+
+
 class Differentiable:
     """`CovertNetGraph-v0` in torch, for many networks at once, with gradients through the queues.
 
@@ -81,10 +90,8 @@ class Differentiable:
         fit_budget: bool = True,
         dtype: torch.dtype = torch.float32,
     ) -> None:
-        self.num_envs, self._stride = (
-            whole_number(num_envs, "num_envs"),
-            whole_number(stride, "stride"),
-        )
+        self.num_envs = whole_number(num_envs, "num_envs")
+        self._stride = whole_number(stride, "stride")
         fit_budget, self._dtype = checked_flag(fit_budget, "fit_budget"), dtype
         self._real = real = RealWorlds(scenario, self.num_envs, self._stride, fit_budget, dtype)
         self.single_observation_space, self.single_action_space = real.simulator.spaces()
@@ -114,13 +121,11 @@ class Differentiable:
             seeds = given["seeds"] = list(map(checked_seed, seed))
         elif seed is not None:
             seeds = range(checked_seed(seed), seed + count)
-        for name in (
-            name for name, each in given.items() if each is not None and len(each) != count
-        ):
-            raise InputError(f"There are {count} worlds, but another number of {name}.")
-        self._real.begin(
-            dict(enumerate(seeds)), dict(enumerate(() if networks is None else networks))
-        )
+        for name, each in given.items():
+            if each is not None and len(each) != count:
+                raise InputError(f"There are {count} worlds, but {len(each)} {name}.")
+        chosen = dict(enumerate(() if networks is None else networks))
+        self._real.begin(dict(enumerate(seeds)), chosen)
         flows, queues = self._sizes.shape("F"), self._sizes.shape("FN")
         shapes = (queues, (2, *self._counts.shape), flows, flows, queues, flows, flows)
         self.state = State(*(torch.zeros(count, *shape, dtype=self._dtype) for shape in shapes))
@@ -164,9 +169,8 @@ class Differentiable:
         action = torch.as_tensor(action)
         real.play(action.detach().numpy())
         action = action.unflatten(1, self._sizes.shape("LF")).permute(4, 0, 2, 3, 1).contiguous()
-        if (
-            action.detach().sum().isnan()
-        ):  # in the padding, or the real worlds would have refused it
+        # Any NaN is in the padding, or the real worlds would have refused it.
+        if action.detach().sum().isnan():
             action = action.nan_to_num()
         *radio, admit = torch.nn.functional.hardtanh(action.to(self._dtype))
 
@@ -175,7 +179,7 @@ class Differentiable:
         power, bandwidth, parts = slot.allocation(layout, gains, *radio)
         if self._cuts:
             power = slot.cut_to_headroom(layout, gains, power, self._headroom())
-        offered = self._offered(slot.capacity(layout, gains, power, bandwidth), parts)
+        offered = (slot.capacity(layout, gains, power, bandwidth)[:, None] * parts).sum(2)
         backlog = state.backlog + layout.source * admitted[..., None]
         backlog = slot.move(layout, backlog, offered * slot_ms)
         delivered = (backlog * layout.destination).sum(2) / slot_ms
@@ -193,9 +197,18 @@ class Differentiable:
         heard = {"snr": snr, "dep": slot.dep(layout, snr), "team_dep": team_dep}
         return observation, reward, info | heard
 
-    def _offered(self, capacity: Tensor, parts: Tensor) -> Tensor:
-        """Each edge's rate [flow, link]."""
-        return (capacity[:, None] * parts).sum(2)
+    def observe(self) -> Observation:
+        """The last observation again, as a function of `state`."""
+        self._started()
+        return self._observation()
+
+    def units(self) -> Units:
+        """What makes `state` free of the scenarios' units. It is not a stable interface."""
+        layout, age = self._started().layout, torch.arange(1, self._counts.shape[1] + 1)
+        to_live = (self._memory[:, None] - age).clamp(min=0) / max(len(self._memory), 1)
+        data = self._mean_rate().detach() * self._slot_ms
+        queues = (layout.usable @ layout.leaves.mT) > 0
+        return Units(layout.source.sum(2), queues, data, to_live / layout.team_limit[..., None])
 
     def _started(self) -> RealWorlds:
         if not self._real.simulator.started:

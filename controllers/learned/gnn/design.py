@@ -1,0 +1,60 @@
+"""The constants that the graph network has alike in torch and compiled."""
+
+from collections import namedtuple
+
+import numpy as np
+
+from covert_env.spaces.graph.features import ACTION_ENTRIES, EDGE_FEATURES, NODE_FEATURES
+
+NODE = namedtuple("NODE", list(NODE_FEATURES))(*range(len(NODE_FEATURES)))  # type: ignore[misc]
+EDGE = namedtuple("EDGE", list(EDGE_FEATURES))(*range(len(EDGE_FEATURES)))  # type: ignore[misc]
+"""Each feature's column."""
+
+_NODE_SCALES = {"backlog": 0.5, "mean_backlog": 0.5, "spare_rate": 0.3, "reserve": 10.0}
+_EDGE_SCALES = dict.fromkeys(("rate", "snr", "spare_power", "burst", "mean_rate"), 0.3)
+_EDGE_SCALES |= {"slope": 4.0, "progress": 2.0, "load": 2.0}
+NODE_SCALE = np.array([_NODE_SCALES.get(name, 1.0) for name in NODE_FEATURES])
+EDGE_SCALE = np.array([_EDGE_SCALES.get(name, 1.0) for name in EDGE_FEATURES])
+"""They bring each feature's spread near 1."""
+
+LINK_CHANNELS = 12
+"""How much of its state an edge tells the other flows on its link."""
+PATH_CHANNELS, PATH_HOPS = 4, 5
+"""The learned lengths that are summed toward the destination, and over how many hops."""
+TIMING = (EDGE.luck, EDGE.trend, EDGE.slope, EDGE.width)
+"""The features by which an edge's weight may differ between bands."""
+LEAST_DIRECTNESS = -0.2
+"""The rounds leave out edges that lead further back. That halves their work."""
+PRICE_STEPS = 2
+"""In each round."""
+LEAST_LOG, MOST_LOG_POWER = -14.0, 4.6
+"""What an action can express: ln(the power / the lone power), and the least ln(fraction)."""
+TINY = 1e-12
+
+STEPS = ("damping", "saturation", "snr", "price_damping", "own", "others", "value", "power")
+"""A round's step sizes."""
+START = ("weight", "saturation", "bandwidth", "load", "price", "softness")
+"""How the first powers, bandwidths and prices follow from the edges' weights."""
+TEAM = ("level", "slope", "rise", "span")
+"""The price of evidence, as a function of the teams' reserve."""
+
+
+def layer_sizes(width: int, rounds: int) -> dict[str, tuple[int, int]]:
+    """Each array's shape. A layer's is [input + 1, output]: the weights, and then the biases."""
+    nodes, edges, entries = len(NODE_FEATURES), len(EDGE_FEATURES), len(ACTION_ENTRIES)
+    layers = {
+        "ends": (nodes, 2 * width),
+        "edge": (edges, width),
+        "link": (LINK_CHANNELS, width),
+        "gates": (width, 1 + PATH_CHANNELS),
+        "vertex": (2 * width + 2 * PATH_CHANNELS + nodes, width),
+        "spread": (width, 2 * width),
+        "own": (width, width),
+    }
+    if rounds:
+        layers |= {"queue": (width, 2), "bid": (width, 3 + len(TIMING))}
+    else:
+        layers |= {"answer": (width + 2 * nodes, entries), "band": (edges, entries)}
+    sizes = {name: (inputs + 1, outputs) for name, (inputs, outputs) in layers.items()}
+    constants = {"start": (1, len(START)), "steps": (rounds, len(STEPS)), "team": (1, len(TEAM))}
+    return sizes | constants if rounds else sizes

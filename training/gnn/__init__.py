@@ -1,0 +1,1 @@
+"""The graph network in torch, and its training through the differentiable slot."""

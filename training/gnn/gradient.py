@@ -1,0 +1,99 @@
+"""One update of a network, by the exact gradient over a short window of the differentiable slot.
+
+This is short-horizon actor-critic (Xu et al., 2022), except that the critic learns the value's
+gradient itself, the costate. A value that is learned from returns has a poor gradient here, since
+the channels move the return far more than a queue does.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import smooth_l1_loss
+
+from controllers.learned.gnn.design import LEAST_DIRECTNESS
+from training.differentiable.twin import Differentiable, Observation
+from training.gnn.graphs import Graphs, add_up
+from training.gnn.network import Network
+from training.gnn.trunk import Trunk
+
+
+class Costates(NamedTuple):
+    """What one more unit would add to the sum of the objective over all later steps."""
+
+    data: Tensor  # of a step of its flow's mean rate, in a queue [world, flow, node]
+    evidence: Tensor  # of a step of the teams' limits, for each flow [world]
+
+
+class Critic(nn.Module):
+    """Estimates the costates."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.trunk, self.answer = Trunk(width), nn.Linear(width, 2)
+        for weights in self.answer.parameters():
+            nn.init.zeros_(weights)
+
+    def forward(self, observation: Observation, flows: int) -> Costates:
+        """It starts from the part of the way that data has come, and from the square-root law."""
+        graphs = Graphs.of({k: v.detach() for k, v in observation.items()}, LEAST_DIRECTNESS)
+        states, (worlds, room, _) = self.trunk(graphs), graphs.size
+        own, teams = self.answer(states.vertices).unbind(1)
+        data = own.new_zeros(worlds * room)
+        data = data.index_copy(0, graphs.vertex_places, 1 - states.distance + 0.3 * own)
+        count = add_up(torch.ones_like(teams), graphs.vertex_world, worlds).clamp(min=1)
+        evidence = -0.5 * (add_up(teams, graphs.vertex_world, worlds) / count).clamp(-4, 4).exp()
+        return Costates(data.view(worlds, -1, flows).mT, evidence)
+
+
+class Window(NamedTuple):
+    """What playing a window gives."""
+
+    actor_loss: Tensor
+    critic_loss: Tensor
+    delay_ms: float  # the mean of the flows'
+
+
+def play_window(
+    twin: Differentiable,
+    observation: Observation,
+    networks: tuple[Network, Critic],
+    steps: int,
+    delay_price: float,
+) -> Window:
+    """Play on from a detached observation, and add both networks' gradients to their `grad`.
+
+    The objective is the slope of  mean over flows of (ln rate − delay_price × delay),  with the
+    delay by Little's law. At the window's end the critic values the queues and the evidence.
+    """
+    (actor, critic), units = networks, twin.units()
+    flows = units.flows.shape[1]
+    guess = critic(observation, flows)
+    queues, evidence = twin.state.backlog.requires_grad_(), twin.state.evidence.requires_grad_()
+    observation, gain = twin.observe(), torch.zeros(())
+    for _ in range(steps):
+        graphs = Graphs.of(observation, actor.least_directness)
+        observation, _, info = twin.step(graphs.padded(actor(graphs)))
+        rate = info["mean_rate"].detach()
+        delay = info["backlog"].sum(1) / rate
+        served = info["delivered"] / rate * (1 + delay_price * delay.detach())
+        gain = gain + (served - delay_price * delay) * units.flows
+
+    with torch.no_grad():
+        last, after = critic(observation, flows), twin.units()
+    waiting = (last.data.clamp(-1, 1.5) * twin.state.backlog).sum(2) / after.data
+    spent = last.evidence * (twin.state.evidence[:, 1] * after.evidence).sum((1, 2))
+    count = units.flows.sum(1)
+    loss = -(((gain + waiting * units.flows).sum(1) / count) + spent).sum()
+    loss.backward(inputs=[*actor.parameters(), queues, evidence])
+
+    assert queues.grad is not None
+    found = -queues.grad * (units.data * count[:, None])[..., None]
+    real = units.queues
+    errors = smooth_l1_loss(guess.data[real], found[real].clamp(-1, 1.5), beta=0.3)
+    if evidence.grad is not None and evidence.shape[2]:
+        price = -evidence.grad[:, 1, :, 0].sum(1) / units.evidence[..., 0].sum(1)
+        errors = errors + smooth_l1_loss(guess.evidence, price.clamp(-10, 0), beta=0.3)
+    errors.backward()
+    mean_delay = (delay * units.flows).sum() / count.sum()
+    return Window(loss.detach(), errors.detach(), mean_delay.item())
