@@ -11,21 +11,24 @@ from stable_baselines3.common.vec_env import VecNormalize
 from stable_baselines3.sac.policies import SACPolicy
 from torch import Tensor, nn
 
+from controllers.learned.gnn.policy import GnnDescription, GnnPolicy
 from controllers.learned.policy import Description, Policy
 from controllers.learned.shape import Shape
 from covert_env._support.arrays import FloatArray
 from covert_env.errors import InputError
+from covert_env.scoring.seats import bare
 from covert_env.spaces.flat import Scaling
+from training.gnn.actor_critic import GraphPolicy
 from training.wrappers import only_normaliser
 
 _OTHERS = "Wrap any other model's predict in controllers.learned.Learned."
 
 
-def export(model: BaseAlgorithm) -> Policy:
-    """The deterministic policy of a PPO, A2C or SAC `MlpPolicy`, with its `VecNormalize` if any.
+def export(model: BaseAlgorithm) -> Policy | GnnPolicy:
+    """The deterministic policy of a `GraphPolicy`, or of a PPO, A2C or SAC `MlpPolicy`.
 
-    The model must have its `CovertNet-v0` or `CovertNetBudget-v0`, which says what the inputs and
-    outputs mean.
+    The model must have its environment, which says what the inputs and outputs mean. The scaling of
+    an `MlpPolicy`'s `VecNormalize` is exported with it.
 
     Args:
         model: A stable-baselines3 model.
@@ -44,6 +47,8 @@ def export(model: BaseAlgorithm) -> Policy:
         'budget'
     """
     env = model.get_env()
+    if isinstance(model.policy, GraphPolicy):
+        return _graph_network(model.policy, model)
     if env is None or not env.has_attr("level"):
         raise InputError("The model needs the CovertNet-v0 that it was trained on: call set_env.")
     if len(levels := sorted(set(env.get_attr("level")))) > 1:
@@ -71,6 +76,16 @@ def export(model: BaseAlgorithm) -> Policy:
         steps=model.num_timesteps,
     )
     return Policy(description, mean, deviation, tuple(_layers(modules)))
+
+
+def _graph_network(policy: GraphPolicy, model: BaseAlgorithm) -> GnnPolicy:
+    if (env := model.get_env()) is None:
+        raise InputError("The model needs the CovertNetGraph-v0 that it learned in: call set_env.")
+    bare(env)  # refuses wrappers that change observations or actions
+    if len(set(fitted := env.get_attr("fit_budget"))) > 1:
+        raise InputError("The model's environments differ in fit_budget.")
+    description = GnnDescription(fit_budget=fitted[0], seed=model.seed, steps=model.num_timesteps)
+    return GnnPolicy(description, policy.network.arrays())
 
 
 def actor_modules(model: BaseAlgorithm) -> tuple[list[nn.Module], bool]:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, StrictBool, ValidationError
 
+from controllers.learned.gnn.design import LINK_CHANNELS
 from covert_env import Scenario
 from covert_env._support.shell import join_command
 from covert_env._support.validation import describe
@@ -143,7 +144,35 @@ class GraphSettings(Settings):
     exploration: Positive = 0.2
 
 
-_KINDS = (PPOSettings, SACSettings, LagrangianSettings, GraphSettings, ConstantSettings)
+class GnnSettings(Settings):
+    """A graph network, by gradients through the differentiable slot. The defaults suit `small`."""
+
+    algorithm = "gnn"
+    default_scenario = "small"
+
+    level: Literal["graph"] = "graph"
+    shield: Literal[False] = False
+    steps: Whole = 10_000_000
+    worlds: Worlds = 32
+    checkpoints: Annotated[Size, Field(le=1000)] = 5
+    validation_episodes: Annotated[Size, Field(le=1000)] = 4
+    also: Annotated[str, Field(strict=True)] = ""
+    """More tasks, joined by +. They take turns in every third update."""
+    stride: Size = 8
+    """How many slots a step of the differentiable slot stands for."""
+    window: Size = 8
+    """The steps that a gradient passes through."""
+    delay_price: NonNegative = 1.6e-4
+    """The part of the score that 1 ms less of delay is worth."""
+    learning_rate: Positive = 4e-3
+    width: Annotated[Size, Field(ge=LINK_CHANNELS, le=4096)] = 24
+    rounds: Annotated[Whole, Field(le=100)] = 3
+
+
+_KINDS = (
+    *(PPOSettings, SACSettings, LagrangianSettings),
+    *(GraphSettings, GnnSettings, ConstantSettings),
+)
 ALGORITHMS: dict[str, type[Settings]] = {kind.algorithm: kind for kind in _KINDS}
 
 # The settings that have an option of their own on the command line. The rest go through --with.

@@ -9,12 +9,14 @@ import torch
 from stable_baselines3.common.logger import Logger
 
 from controllers.learned import Policy
+from controllers.learned.gnn.policy import GnnPolicy
 from controllers.learned.graph.policy import GraphPolicy
 from covert_env import InputError, Scenario
 from covert_env.scenario.draws import Draws
 from training.constant import ConstantSearch
+from training.gnn.learner import GnnLearner
 from training.graph.learner import GraphLearner
-from training.hyperparameters import ConstantSettings, GraphSettings, NeuralSettings, Settings
+from training.hyperparameters import ConstantSettings, GnnSettings, GraphSettings, NeuralSettings, Settings
 from training.neural import NeuralLearner
 
 Progress = Callable[[int, int], None]
@@ -40,7 +42,7 @@ class Learner(Protocol):
     def learn(self, until: int) -> None:
         """Go on until `steps` is at least this."""
 
-    def policy(self) -> Policy | GraphPolicy:
+    def policy(self) -> Policy | GraphPolicy | GnnPolicy:
         """The policy as it is now."""
 
     def state(self) -> dict[str, Any]:
@@ -52,6 +54,8 @@ class Learner(Protocol):
 
 def make_learner(settings: Settings, source: Scenario | Draws, logger: Logger) -> Learner:
     """A learner that knows nothing yet."""
+    if isinstance(settings, GnnSettings):
+        return GnnLearner(settings, source, logger)
     if isinstance(settings, GraphSettings):
         return GraphLearner(settings, source, logger)
     if isinstance(settings, NeuralSettings):

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers.learned import Learned, Policy
+from controllers.learned.gnn.controller import Gnn
+from controllers.learned.gnn.policy import GnnPolicy
 from controllers.learned.graph.controller import Steered
 from controllers.learned.graph.policy import GraphPolicy
 from covert_env import Controller, Network, Scenario, evaluate
@@ -37,9 +39,11 @@ class Score(NamedTuple):
     delay_ms: float
 
 
-def score_policy(policy: Policy | GraphPolicy, source: Scenario | Draws, run: Settings) -> Score:
+def score_policy(policy: Policy | GraphPolicy | GnnPolicy, source: Scenario | Draws, run: Settings) -> Score:
     """What `score_controller` would give, in a quarter of the time where one batch can play it."""
     shield, episodes = run.shield, run.validation_episodes
+    if isinstance(policy, GnnPolicy):
+        return score_controller(Gnn(policy), source, shield=shield, episodes=episodes)
     if isinstance(policy, GraphPolicy):
         return score_controller(Steered(policy), source, shield=shield, episodes=episodes)
     # Under control the observations' backlogs are late, and would give a wrong delay.

@@ -6,20 +6,23 @@ from typing import Any, cast
 import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import iterate
 from numpy.typing import NDArray
-from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
+from controllers.learned.gnn.policy import LEVEL as GRAPH_LEVEL
 from covert_env._support.arrays import Frame
-from covert_env.envs.vector import CovertVectorEnv, FlatVectorEnv
+from covert_env.envs.vector import CovertVectorEnv, FlatVectorEnv, GraphVectorEnv
 from covert_env.errors import InputError
 
 
 def make_vec_env(num_envs: int, **options: Any) -> VecEnv:
-    """`CovertNet-v0` for stable-baselines3, with every world in one compiled step.
+    """`CovertNet-v0` or `CovertNetGraph-v0` for stable-baselines3, with all worlds in one step.
 
     Args:
         num_envs: The number of worlds.
-        **options: The arguments of `CovertNet-v0`.
+        **options: The arguments of `CovertNet-v0`. With `level="graph"`, those of
+            `CovertNetGraph-v0`.
 
     Returns:
         A `VecEnv`. Each world's info holds `cost` and, in an episode's last slot, the `episode`
@@ -29,7 +32,11 @@ def make_vec_env(num_envs: int, **options: Any) -> VecEnv:
         >>> make_vec_env(4, level="budget").reset().shape[0]
         4
     """
-    return NativeVecEnv(FlatVectorEnv(num_envs, autoreset_mode=AutoresetMode.DISABLED, **options))
+    kind: type[FlatVectorEnv | GraphVectorEnv] = FlatVectorEnv
+    if options.get("level") == GRAPH_LEVEL:
+        kind = GraphVectorEnv
+        del options["level"]
+    return NativeVecEnv(kind(num_envs, autoreset_mode=AutoresetMode.DISABLED, **options))
 
 
 class NativeVecEnv(VecEnv):
@@ -47,7 +54,7 @@ class NativeVecEnv(VecEnv):
         self._made_at = perf_counter()
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
-    def reset(self) -> NDArray[np.float32]:
+    def reset(self) -> VecEnvObs:
         """Start an episode in every world, from the seeds of `seed` if it has just been called."""
         began = process_time()
         observations, _ = self.env.reset(seed=self._seeds)  # type: ignore[arg-type]
@@ -70,9 +77,10 @@ class NativeVecEnv(VecEnv):
         self._returns += rewards
         self._lengths += 1
         if ended.any():
+            last = list(iterate(self.env.observation_space, observations))
             for b in np.flatnonzero(ended).tolist():
                 # Without both keys, the end of an episode would be valued as the end of the world.
-                infos[b] |= {"terminal_observation": observations[b], "TimeLimit.truncated": True}
+                infos[b] |= {"terminal_observation": last[b], "TimeLimit.truncated": True}
                 infos[b]["episode"] = self._statistics(b)
             self._returns[ended] = self._lengths[ended] = 0
             observations, _ = self.env.reset(options={"reset_mask": ended})

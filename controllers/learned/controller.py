@@ -8,6 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from controllers.learned.archive import read_policy
+from controllers.learned.gnn.controller import Gnn
+from controllers.learned.gnn.policy import LEVEL as GNN_LEVEL
+from controllers.learned.gnn.policy import GnnPolicy
 from controllers.learned.graph.controller import Steered
 from controllers.learned.graph.policy import LEVEL as GRAPH_LEVEL
 from controllers.learned.graph.policy import GraphPolicy
@@ -96,7 +99,7 @@ class Learned(OwnsArrays):
         return self._buffers.unload()
 
 
-def load_run(folder: str | os.PathLike[str]) -> Learned | Steered:
+def load_run(folder: str | os.PathLike[str]) -> Learned | Steered | Gnn:
     """Load a trained policy as a controller. It needs no torch, and unpickles nothing.
 
     Args:
@@ -108,7 +111,10 @@ def load_run(folder: str | os.PathLike[str]) -> Learned | Steered:
     Raises:
         InputError: The folder has no policy, or one that is damaged or of a newer format.
     """
-    if read_policy(folder, lambda header, _: header.get("level")) == GRAPH_LEVEL:
+    level = read_policy(folder, lambda header, _: header.get("level"))
+    if level == GNN_LEVEL:
+        return Gnn(read_policy(folder, GnnPolicy.from_file))
+    if level == GRAPH_LEVEL:
         return Steered(read_policy(folder, GraphPolicy.from_file))
     return Learned(Policy.load(folder))
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pydantic import PositiveFloat
 
 from controllers.learned.archive import read_policy, write_policy
+from controllers.learned.gnn.policy import LEVEL as GNN_LEVEL
 from controllers.learned.graph.policy import LEVEL as GRAPH_LEVEL
 from controllers.learned.shape import Shape
 from covert_env._support.arrays import FloatArray
@@ -111,7 +112,7 @@ class Policy:
 
     @classmethod
     def _from_file(cls, header: dict[str, Any], arrays: dict[str, FloatArray]) -> Self:
-        if header.get("level") == GRAPH_LEVEL:
+        if header.get("level") in (GRAPH_LEVEL, GNN_LEVEL):
             raise InputError("It is a graph policy. Open it with controllers.learned.load_run.")
         count = sum(name.startswith("weights") for name in arrays)
         layers = tuple((arrays[f"weights{i}"], arrays[f"biases{i}"]) for i in range(count))

@@ -40,6 +40,12 @@ def glue(function: Function) -> Function:
     return numba.njit(inline="always")(function)
 
 
+@register_jitable(_nrt=True)
+def multiply(left: Any, right: Any, product: Any) -> None:
+    """A matrix product by BLAS, for kernels. Numba offers it only with reference counting."""
+    np.dot(left, right, product)
+
+
 class Compiled(Generic[Arguments, Result]):
     """A kernel that Python calls. It is compiled on first use, and cached on disk."""
 

@@ -54,6 +54,7 @@ class Differentiable:
 
     Attributes:
         num_envs: The number of worlds.
+        steps: The length of an episode.
         single_observation_space: That of one world.
         single_action_space: That of one world.
         state: All that the actions have changed. It is not a stable interface.
@@ -95,6 +96,7 @@ class Differentiable:
         fit_budget, self._dtype = checked_flag(fit_budget, "fit_budget"), dtype
         self._real = real = RealWorlds(scenario, self.num_envs, self._stride, fit_budget, dtype)
         self.single_observation_space, self.single_action_space = real.simulator.spaces()
+        self.steps = real.simulator.slots
         self._sizes, network = real.simulator.sizes, real.example.worlds.network
         self._slot_ms, self._buffer_bits = network.slot_ms, network.buffer_bits
         self._smoothing = real.example.worlds.stage(Queues).arrays.smoothing

@@ -7,15 +7,18 @@ the channels move the return far more than a queue does.
 
 from typing import NamedTuple
 
-import torch
+import os, torch
 from torch import Tensor, nn
 from torch.nn.functional import smooth_l1_loss
 
-from controllers.learned.gnn.design import LEAST_DIRECTNESS
+from controllers.learned.gnn.design import LEAST_DIRECTNESS, NODE
 from training.differentiable.twin import Differentiable, Observation
-from training.gnn.graphs import Graphs, add_up
+from training.gnn.graphs import Graphs, mean_of
 from training.gnn.network import Network
 from training.gnn.trunk import Trunk
+
+
+def K(n, d): return float(os.environ.get(n, d))
 
 
 class Costates(NamedTuple):
@@ -34,16 +37,17 @@ class Critic(nn.Module):
         for weights in self.answer.parameters():
             nn.init.zeros_(weights)
 
-    def forward(self, observation: Observation, flows: int) -> Costates:
+    def forward(self, observation: Observation, flows: int, trust: float = 1.0) -> Costates:
         """It starts from the part of the way that data has come, and from the square-root law."""
         graphs = Graphs.of({k: v.detach() for k, v in observation.items()}, LEAST_DIRECTNESS)
         states, (worlds, room, _) = self.trunk(graphs), graphs.size
-        own, teams = self.answer(states.vertices).unbind(1)
+        answer = self.answer(states.vertices)
+        own, teams = answer[:, 0], mean_of(answer[:, 1:], graphs.vertex_world, worlds)[:, 0]
+        nodes = graphs.nodes.T
+        prior = 1 - nodes[NODE.distance] - K("FALL", 0.1) * (1 - nodes[NODE.source]) * (nodes[NODE.backlog] - 1)
         data = own.new_zeros(worlds * room)
-        data = data.index_copy(0, graphs.vertex_places, 1 - states.distance + 0.3 * own)
-        count = add_up(torch.ones_like(teams), graphs.vertex_world, worlds).clamp(min=1)
-        evidence = -0.5 * (add_up(teams, graphs.vertex_world, worlds) / count).clamp(-4, 4).exp()
-        return Costates(data.view(worlds, -1, flows).mT, evidence)
+        data = data.index_copy(0, graphs.vertex_places, prior + 0.3 * trust * own)
+        return Costates(data.view(worlds, -1, flows).mT, -0.5 * teams.clamp(-4, 4).exp())
 
 
 class Window(NamedTuple):
@@ -80,7 +84,7 @@ def play_window(
         gain = gain + (served - delay_price * delay) * units.flows
 
     with torch.no_grad():
-        last, after = critic(observation, flows), twin.units()
+        last, after = critic(observation, flows, K("TRUST", 1)), twin.units()
     waiting = (last.data.clamp(-1, 1.5) * twin.state.backlog).sum(2) / after.data
     spent = last.evidence * (twin.state.evidence[:, 1] * after.evidence).sum((1, 2))
     count = units.flows.sum(1)
@@ -89,8 +93,10 @@ def play_window(
 
     assert queues.grad is not None
     found = -queues.grad * (units.data * count[:, None])[..., None]
-    real = units.queues
-    errors = smooth_l1_loss(guess.data[real], found[real].clamp(-1, 1.5), beta=0.3)
+    # The first crumb in an empty queue always finds room, which says nothing of what would follow.
+    weight = (queues.detach() / units.data[..., None]).clamp(max=1) * units.queues
+    errors = smooth_l1_loss(guess.data, found.clamp(-1, 1.5), beta=0.3, reduction="none")
+    errors = (errors * weight).sum() / weight.sum().clamp(min=1)
     if evidence.grad is not None and evidence.shape[2]:
         price = -evidence.grad[:, 1, :, 0].sum(1) / units.evidence[..., 0].sum(1)
         errors = errors + smooth_l1_loss(guess.evidence, price.clamp(-10, 0), beta=0.3)

@@ -69,6 +69,12 @@ def add_up(values: Tensor, group: Tensor, groups: int) -> Tensor:
     return values.new_zeros(groups, *values.shape[1:]).index_add_(0, group, values)
 
 
+def mean_of(values: Tensor, group: Tensor, groups: int) -> Tensor:
+    """The mean of the rows [row, column] of each group, or 0 where it has none."""
+    count = add_up(torch.ones_like(values[:, :1]), group, groups)
+    return add_up(values, group, groups) / count.clamp(min=1)
+
+
 def rows(values: Tensor, index: Tensor) -> Tensor:
     """`values[index]`, with a much quicker gradient."""
     return values.index_select(0, index)

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from torch.nn.functional import softplus
 
 from controllers.learned.gnn.design import EDGE, LEAST_LOG, MOST_LOG_POWER, NODE, PRICE_STEPS, TINY
-from training.gnn.graphs import Graphs
+from training.gnn.graphs import Graphs, mean_of
 
 # The first values, in the order of `design.STEPS`, `START` and `TEAM`.
 _STEPS = (
@@ -95,9 +95,7 @@ class Rounds(nn.Module):
     def _radios(self, graphs: Graphs) -> _Radios:
         features, nodes = graphs.edges.permute(2, 1, 0).contiguous(), graphs.nodes
         worlds, snr, exposure = len(graphs.flows), features[EDGE.snr], graphs.exposure
-        own = nodes.new_zeros(worlds, 2).index_reduce(
-            0, graphs.vertex_world, nodes[:, [NODE.teams, NODE.reserve]], "mean", include_self=False
-        )
+        own = mean_of(nodes[:, [NODE.teams, NODE.reserve]], graphs.vertex_world, worlds)
         team, reserve = own[:, 0] > 0.5, own[:, 1]
         most = features[EDGE.burst].where(team[graphs.world], features[EDGE.spare_power])
         width = features[EDGE.rate] - softplus(snr).log()

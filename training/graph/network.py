@@ -12,6 +12,7 @@ from torch.distributions import Normal
 from controllers.learned.graph.bids import STRENGTH
 from controllers.learned.graph.policy import layer_sizes
 from covert_env._support.arrays import FloatArray
+from training.gnn.actor_critic import NoExtractor
 
 
 class _Answer(NamedTuple):
@@ -28,7 +29,7 @@ class GraphActorCritic(ActorCriticPolicy):
 
     def __init__(self, *args: Any, width: int, **options: Any) -> None:
         self._width = width
-        options["features_extractor_class"] = _Unused
+        options["features_extractor_class"] = NoExtractor
         super().__init__(*args, **options)
 
     def _build(self, lr_schedule: Schedule) -> None:
@@ -97,15 +98,6 @@ class GraphActorCritic(ActorCriticPolicy):
         # The critic reads the actor's states, and leaves them alone.
         whole = _heard(_sums(_message(state.detach(), features).sum(1), graph, graphs))
         return _Answer(graph, row, Normal(mean, spread), self.value_net(whole))
-
-
-class _Unused(nn.Module):
-    """stable-baselines3 insists on a features extractor."""
-
-    features_dim = 1
-
-    def __init__(self, observation_space: Any) -> None:
-        super().__init__()
 
 
 def _message(state: Tensor, features: Tensor) -> Tensor:

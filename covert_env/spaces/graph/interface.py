@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.spaces import Box, Dict, GraphInstance
 from numpy.typing import ArrayLike, NDArray
 
-from covert_env._support.arrays import copy_checked, require_finite
+from covert_env._support.arrays import FloatArray, copy_checked, require_finite
 from covert_env._support.jit import Bound, Call
 from covert_env.errors import InputError
 from covert_env.spaces.graph.action import Fitting, decode, nearest_entries
@@ -84,6 +84,12 @@ class GraphInterface(Interface):
             return seen | {name: array.copy() for name, array in self._own_wiring.items()}
         count = len(seen["nodes"])
         return seen | {k: np.repeat(v[None], count, axis=0) for k, v in self._own_wiring.items()}
+
+    def views(self) -> tuple[Graph, FloatArray]:
+        """The first world's observation and `entries` themselves, which change from slot to slot."""
+        features = self.memory.features._asdict().items()
+        seen = {name: _merged(array[0], 0) for name, array in features}
+        return seen | self._own_wiring, _merged(self.entries[0], 0)
 
     def express(self, action: Action, b: int) -> NDArray[np.float32]:
         """See `Interface`."""
