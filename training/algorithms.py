@@ -7,7 +7,8 @@ from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
-from training.hyperparameters import NeuralSettings, PPOSettings, SACSettings
+from training.gnn.actor_critic import GraphPolicy
+from training.hyperparameters import GraphLevelSettings, NeuralSettings, PPOSettings, SACSettings
 
 # Networks this small spend their time on calls, and the fused optimiser makes just one.
 OPTIMISER = {"fused": True, "eps": 1e-5}
@@ -27,8 +28,11 @@ def make_model(settings: NeuralSettings, env: VecEnv) -> PPO | SAC:
         "device": "cpu",
     }
     if isinstance(settings, PPOSettings):
+        on_graph = isinstance(settings, GraphLevelSettings)
+        if on_graph:
+            network = {"width": settings.width, "optimizer_kwargs": dict(OPTIMISER)}
         return PPO(
-            "MlpPolicy",
+            GraphPolicy if on_graph else "MlpPolicy",
             env,
             n_steps=settings.rollout_slots,
             batch_size=min(settings.batch_size, settings.rollout_slots * settings.worlds),

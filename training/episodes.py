@@ -6,13 +6,13 @@ import numpy as np
 from gymnasium.utils import seeding
 from gymnasium.vector import VectorWrapper
 
-from covert_env.envs.vector import FlatVectorEnv
+from covert_env.envs.vector import CovertVectorEnv
 from covert_env.envs.world import EnvState
 from covert_env.scenario.draws import TRAINING_SEEDS
 
 
 def draw_starts(
-    env: FlatVectorEnv, count: int, slots: int, rng: np.random.Generator
+    env: CovertVectorEnv, count: int, slots: int, rng: np.random.Generator
 ) -> list[EnvState]:
     """States of different training episodes, with empty queues, at slots below `slots`.
 
@@ -33,7 +33,7 @@ def draw_starts(
 class TrainingEpisodes(VectorWrapper):
     """Makes any seed a choice among training episodes, so that none leads to a reported one."""
 
-    env: FlatVectorEnv
+    env: CovertVectorEnv
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None

@@ -74,6 +74,30 @@ class PPOSettings(NeuralSettings):
     """The first standard deviation of the actions."""
 
 
+class GraphLevelSettings(PPOSettings):
+    """PPO on `CovertNetGraph-v0`, with a `GraphPolicy`. The defaults suit `small`."""
+
+    default_scenario = "small"
+
+    level: Literal["graph"] = "graph"  # type: ignore[assignment]
+    shield: StrictBool = False
+    steps: Whole = 1_500_000
+    worlds: Worlds = 64
+    checkpoints: Annotated[Size, Field(le=1000)] = 5
+    validation_episodes: Annotated[Size, Field(le=1000)] = 4
+    reward: Literal["drift", "environment"] = "environment"
+    episode_slots: Size = 2000
+    """A world then goes on to another network."""
+    gamma: Fraction = 0.8
+    learning_rate: Positive = 4e-3
+    batch_size: Several = 256
+    width: Annotated[Size, Field(ge=LINK_CHANNELS, le=4096)] = 24
+    imitate: None = None
+    epochs: Size = 1
+    gae_lambda: Fraction = 0.7
+    exploration: Positive = 0.15
+
+
 class LagrangianSettings(PPOSettings):
     """PPO with a price on violations in place of the shield."""
 
@@ -185,6 +209,8 @@ def make_settings(algorithm: str, changes: Mapping[str, Any]) -> Settings:
         hint = suggest(algorithm, ALGORITHMS, "algorithms")
         raise InputError(f'There is no algorithm "{algorithm}". {hint}')
     kind = ALGORITHMS[algorithm]
+    if kind is PPOSettings and changes.get("level") == "graph":
+        kind = GraphLevelSettings
     try:
         return kind.model_validate({key: plain_scalar(value) for key, value in changes.items()})
     except ValidationError as error:

@@ -4,18 +4,19 @@ from typing import Any
 
 from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 import controllers
 from controllers.learned import Policy
+from controllers.learned.gnn.policy import GnnPolicy
 from covert_env import Scenario, evaluate
-from covert_env.envs.vector import FlatVectorEnv
+from covert_env.envs.vector import FlatVectorEnv, GraphVectorEnv
 from covert_env.rewards.drift import DriftPlusPenalty
 from covert_env.scenario.draws import TRAINING_SEEDS, Draws, example_of
 from training.algorithms import make_model
 from training.episodes import TrainingEpisodes
 from training.exporting import actor_modules, export
-from training.hyperparameters import LagrangianSettings, NeuralSettings
+from training.hyperparameters import GraphLevelSettings, LagrangianSettings, NeuralSettings
 from training.model_learner import ModelLearner
 from training.pricing import ViolationPrice
 from training.vec_env import NativeVecEnv
@@ -44,8 +45,10 @@ class NeuralLearner(ModelLearner):
                 penalty=example_of(source).reward.penalty,
             )
         self._worlds = NativeVecEnv(env)
-        normalised = VecNormalize(self._worlds, gamma=settings.gamma, epsilon=_VARIANCE_FLOOR)
-        super().__init__(make_model(settings, normalised), settings, logger)
+        worlds: VecEnv = self._worlds
+        if not isinstance(settings, GraphLevelSettings):  # whose features are scaled as they come
+            worlds = VecNormalize(worlds, gamma=settings.gamma, epsilon=_VARIANCE_FLOOR)
+        super().__init__(make_model(settings, worlds), settings, logger)
 
     @property
     def environment_seconds(self) -> float:
@@ -54,12 +57,11 @@ class NeuralLearner(ModelLearner):
 
     def learn(self, until: int) -> None:
         """See `Learner`."""
-        waiting = self._settings.imitate and self.steps < _CRITIC_FIRST * self._settings.steps
-        for module in actor_modules(self.model)[0]:
-            module.requires_grad_(not waiting)
+        for module in actor_modules(self.model)[0] if self._settings.imitate else ():
+            module.requires_grad_(self.steps >= _CRITIC_FIRST * self._settings.steps)
         super().learn(until)
 
-    def policy(self) -> Policy:
+    def policy(self) -> Policy | GnnPolicy:
         """See `Learner`."""
         return export(self.model)
 
@@ -87,14 +89,15 @@ def _rewarded_env(settings: NeuralSettings, source: Scenario | Draws) -> VectorE
     if settings.reward == "drift":
         typical = None if isinstance(source, Draws) else _typical_rate(source)
         reward = DriftPlusPenalty(settings.queue_ms, typical)
-    env = FlatVectorEnv(
-        settings.worlds,
-        scenario=source,
-        level=settings.level,
-        shield=settings.shield,
-        reward=reward,
-        autoreset_mode=AutoresetMode.DISABLED,
-    )
+    options: dict[str, Any] = {"scenario": source, "shield": settings.shield, "reward": reward}
+    options["autoreset_mode"] = AutoresetMode.DISABLED
+    env: FlatVectorEnv | GraphVectorEnv
+    if not isinstance(settings, GraphLevelSettings):
+        env = FlatVectorEnv(settings.worlds, level=settings.level, **options)
+    elif isinstance(source, Draws):
+        env = GraphVectorEnv(settings.worlds, max_episode_steps=settings.episode_slots, **options)
+    else:
+        env = GraphVectorEnv(settings.worlds, **options)
     # A family's environment keeps to the training networks by itself.
     return env if isinstance(source, Draws) else TrainingEpisodes(env)
 

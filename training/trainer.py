@@ -36,10 +36,10 @@ def train(
     """Train a policy into a folder, which `controllers.make` then takes as a controller.
 
     Args:
-        algorithm: `ppo`, `sac`, `ppo-lagrangian`, `graph-ppo` or `constant`.
+        algorithm: `gnn`, `ppo`, `sac`, `ppo-lagrangian`, `graph-ppo` or `constant`.
         out: The run's folder. It must be new or empty, unless the run is resumed.
         scenario: What to train on: a scenario, or a family such as `small`. The default is
-            `paper-mobile`, but `small` for `graph-ppo`, and a resumed run's own.
+            `paper-mobile`, but `small` for a graph network, and a resumed run's own.
         resume: Whether to go on from the folder's last checkpoint. Only `steps` may change.
         teacher: Any controller, to imitate before learning. A registered one can be named with
             the setting `imitate` instead.

@@ -71,7 +71,7 @@ def tune(
     The first trial has the defaults, so the best is never worse than they are.
 
     Args:
-        algorithm: `ppo`, `sac`, `ppo-lagrangian` or `graph-ppo`.
+        algorithm: `gnn`, `ppo`, `sac`, `ppo-lagrangian` or `graph-ppo`.
         out: The search's folder. It must be new or empty, unless the search is resumed.
         trials: How many trials the folder should hold in the end.
         scenario: What to train on, as for `train`.
@@ -95,10 +95,10 @@ def tune(
         'complete'
     """
     trials = whole_number(trials, "trials")
-    defaults = make_settings(algorithm, {})
+    defaults = make_settings(algorithm, {key: settings[key] for key in settings.keys() & {"level"}})
     if isinstance(defaults, ConstantSettings) or settings.get("imitate"):
         raise InputError(
-            "Only ppo, sac, ppo-lagrangian and graph-ppo can be tuned, and without imitation."
+            "Only gnn, ppo, sac, ppo-lagrangian and graph-ppo can be tuned, and without imitation."
         )
     if not resume:
         settings = _TRIAL_DEFAULTS | {"steps": defaults.steps // _SHARE_OF_STEPS} | settings

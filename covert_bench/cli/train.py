@@ -23,16 +23,16 @@ ScenarioOption = Annotated[
     Option(
         "--scenario",
         metavar="SCENARIO",
-        help="A name, a file or a family. [default: paper-mobile, or small for graph-ppo]",
+        help="A name, a file or a family. [default: paper-mobile, or small for a graph network]",
     ),
 ]
 LevelOption = Annotated[
     str | None,
-    Option("--level", metavar="LEVEL", help="physical, backpressure (the default) or budget."),
+    Option("--level", metavar="LEVEL", help="physical, backpressure (the default), budget or, for ppo, graph."),
 ]
 ShieldOption = Annotated[
     bool | None,
-    Option("--shield/--no-shield", help="On by default, but for ppo-lagrangian and graph-ppo."),
+    Option("--shield/--no-shield", help="On by default, but for ppo-lagrangian and graph networks."),
 ]
 StepsOption = Annotated[int | None, Option(metavar="N", help="How many slots to learn from.")]
 SeedOption = Annotated[
@@ -48,7 +48,7 @@ ResumeOption = Annotated[
 
 
 def train(
-    algorithm: Annotated[str, Argument(help="ppo, sac, ppo-lagrangian, graph-ppo or constant.")],
+    algorithm: Annotated[str, Argument(help="gnn, ppo, sac, ppo-lagrangian, graph-ppo or constant.")],
     out: OutOption,
     scenario: ScenarioOption = None,
     assignments: SetOption = None,
@@ -72,7 +72,7 @@ def train(
 
     options = {"level": level, "shield": shield, "steps": steps, "seed": seed, "imitate": imitate}
     settings = stated(algorithm, others, **options, violation_target=violation_target)
-    chosen, teacher = stated_scenario(algorithm, scenario, assignments), None
+    chosen, teacher = stated_scenario(algorithm, settings, scenario, assignments), None
     if "imitate" in settings:
         with output_to_stderr():
             teacher, settings["imitate"] = _teacher(settings["imitate"])
@@ -109,15 +109,15 @@ def stated(algorithm: str, others: list[str] | None, **options: Any) -> dict[str
 
 
 def stated_scenario(
-    algorithm: str, source: str | None, assignments: list[str] | None
+    algorithm: str, settings: dict[str, Any], source: str | None, assignments: list[str] | None
 ) -> "Scenario | Draws | None":
     """None where the user gave none, so that a resumed run keeps its own."""
     from covert_env.scenario.draws import load_source
-    from training.hyperparameters import ALGORITHMS
+    from training.hyperparameters import make_settings
 
     if source is None and not assignments:
         return None
-    default = ALGORITHMS[algorithm].default_scenario
+    default = make_settings(algorithm, settings).default_scenario
     return load_source(default if source is None else source, overrides(assignments))
 
 
@@ -144,10 +144,9 @@ def _summary(result: "Checkpoint", late: bool) -> Table:
         [name, *(metric.cell(value) for metric, value in zip(metrics, score, strict=True))]
         for name, score in scores.items()
     ]
-    timing = (
-        f"It took {seconds['wall']:.0f} s, and {seconds['cpu']:.0f} s of CPU time, "
-        f"of which {seconds['environment']:.0f} s went to the training environment."
-    )
+    timing = f"It took {seconds['wall']:.0f} s, and {seconds['cpu']:.0f} s of CPU time"
+    part = f", of which {seconds['environment']:.0f} s went to the training environment."
+    timing += part if seconds["environment"] else "."
     header = ["Policy", *(metric.heading for metric in metrics)]
     return Table("On the validation seeds", header, rows, [result.command, timing])
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def tune(
-    algorithm: Annotated[str, Argument(help="ppo, sac, ppo-lagrangian or graph-ppo.")],
+    algorithm: Annotated[str, Argument(help="gnn, ppo, sac, ppo-lagrangian or graph-ppo.")],
     out: train.OutOption,
     trials: Annotated[int, Option(min=1, metavar="N", help="How many the study should have.")] = 20,
     scenario: train.ScenarioOption = None,
@@ -31,7 +31,7 @@ def tune(
     import training
 
     settings = train.stated(algorithm, others, level=level, shield=shield, steps=steps, seed=seed)
-    chosen = train.stated_scenario(algorithm, scenario, assignments)
+    chosen = train.stated_scenario(algorithm, settings, scenario, assignments)
     with output_to_stderr(), progress_bar("Trials") as progress:
         tuning = training.tune(
             algorithm,

@@ -72,12 +72,15 @@ def play_window(
     """
     (actor, critic), units = networks, twin.units()
     flows = units.flows.shape[1]
+    count = units.flows.sum(1)
+    most = (K("MOST", 1.5) / (units.data * count[:, None]))[..., None]
     guess = critic(observation, flows)
     queues, evidence = twin.state.backlog.requires_grad_(), twin.state.evidence.requires_grad_()
     observation, gain = twin.observe(), torch.zeros(())
     for _ in range(steps):
         graphs = Graphs.of(observation, actor.least_directness)
         observation, _, info = twin.step(graphs.padded(actor(graphs)))
+        twin.state.backlog.register_hook(lambda gradient: gradient.clamp(-most, most))
         rate = info["mean_rate"].detach()
         delay = info["backlog"].sum(1) / rate
         served = info["delivered"] / rate * (1 + delay_price * delay.detach())
@@ -87,7 +90,6 @@ def play_window(
         last, after = critic(observation, flows, K("TRUST", 1)), twin.units()
     waiting = (last.data.clamp(-1, 1.5) * twin.state.backlog).sum(2) / after.data
     spent = last.evidence * (twin.state.evidence[:, 1] * after.evidence).sum((1, 2))
-    count = units.flows.sum(1)
     loss = -(((gain + waiting * units.flows).sum(1) / count) + spent).sum()
     loss.backward(inputs=[*actor.parameters(), queues, evidence])
 

@@ -67,10 +67,10 @@ class _Bids(nn.Module):
 
     def forward(self, graphs: Graphs, states: States) -> Tensor:
         nodes, (own, level) = graphs.nodes.T, self.queue(states.vertices).unbind(1)
-        backlog, source, level = nodes[NODE.backlog], nodes[NODE.source], 3.5 + 0.2 * level
+        backlog, source, level = nodes[NODE.backlog], nodes[NODE.source], 3.2 + softplus(0.3 * level)
         relay = 1 - source - nodes[NODE.destination]
-        price = states.distance + relay * (0.05 * (backlog - 1.5) + 0.2 * own)
-        waiting = (backlog.expm1() + source + 1e-4).log()
+        price = states.distance + relay * (0.05 * (backlog - 1.5) + 0.1 * own)
+        waiting = (backlog.expm1() + source + 0.01).log()
         of_sender = torch.stack([price, waiting, nodes[NODE.served], level], 1)
         sender_price, waiting, served, level = rows(of_sender, graphs.sender).unbind(1)
 

@@ -84,7 +84,7 @@ def _answer_in_rounds(
     run_rounds(rounds, seen, kept, count)
     entries[:] = -1.0
     for e, place in enumerate(kept.place[:count]):
-        admit = _entry(ADMIT_SCALE, 3.5 + 0.2 * bids.queue.outputs[kept.sender[e], 1])
+        admit = _entry(ADMIT_SCALE, 3.2 + softplus(0.3 * bids.queue.outputs[kept.sender[e], 1]))
         for m in range(entries.shape[1]):
             if seen.edges[place, m, EDGE.up] > 0:
                 entries[place, m, 0] = _entry(POWER_SCALE, rounds.radios.power[m, e])
@@ -97,7 +97,7 @@ def _bid(trunk: Trunk, bids: _Bids, rounds: Rounds, seen: Seen, kept: Kept, coun
     apply(bids.queue, len(seen.nodes))
     for v, own in enumerate(seen.nodes):
         relay = 1.0 - own[NODE.source] - own[NODE.destination]
-        extra = 0.05 * (own[NODE.backlog] - 1.5) + 0.2 * bids.queue.outputs[v, 0]
+        extra = 0.05 * (own[NODE.backlog] - 1.5) + 0.1 * bids.queue.outputs[v, 0]
         bids.price[v] = trunk.sums[0, v, 0] + relay * extra
     for e in range(count):
         for k in range(trunk.own.outputs.shape[1]):
@@ -108,7 +108,7 @@ def _bid(trunk: Trunk, bids: _Bids, rounds: Rounds, seen: Seen, kept: Kept, coun
         sender = seen.nodes[kept.sender[e]]
         fall = bids.price[kept.sender[e]] - bids.price[kept.receiver[e]] + 0.1 * bid[0] - 0.005
         weight = math.log(softness * softplus(max(fall / softness, -15.0))) + bid[1]
-        waiting = math.expm1(np.float64(sender[NODE.backlog])) + sender[NODE.source] + 1e-4
+        waiting = math.expm1(np.float64(sender[NODE.backlog])) + sender[NODE.source] + 0.01
         rounds.cap[e] = math.log(waiting) + bid[2] + sender[NODE.served]
         for m, own in enumerate(seen.edges[kept.place[e]]):
             rounds.radios.weight[m, e] = weight - sender[NODE.served]
