@@ -25,7 +25,7 @@ class Layout(NamedTuple):
     usable: Tensor  # [flow, link]
     source: Tensor  # 1 at each flow's [flow, node]
     destination: Tensor  # [flow, node]
-    first_hops: Tensor  # the weights of a mean over the edges that leave a source [flow, link]
+    first_hops: Tensor  # 1 for the edges that leave a source [flow, link]
     bandwidth_khz: Tensor  # [modality]
     min_rate: Tensor  # [flow]
     max_rate: Tensor  # [flow]
@@ -47,7 +47,7 @@ class Gains(NamedTuple):
 
 def admission(layout: Layout, entries: Tensor, unit: Tensor, backlog: Tensor) -> Tensor:
     """The bits [flow] that top each source up to its level, which is in `unit` [flow]."""
-    entry = (entries.mean(2) * layout.first_hops).sum(2)
+    entry = entries.amax(2).where(layout.first_hops > 0, -1.0).amax(2)
     return _value(ADMIT_SCALE, entry) * unit - (backlog * layout.source).sum(2)
 
 

@@ -112,7 +112,7 @@ class RealWorlds:
             "usable": (memory.wiring.usable.T, "FL", 0),
             "source": (np.eye(nodes)[network.source], "FN", 0),
             "destination": (np.eye(nodes)[network.destination], "FN", 0),
-            "first_hops": (first / np.maximum(first.sum(axis=1, keepdims=True), 1), "FL", 0),
+            "first_hops": (first, "FL", 0),
             "bandwidth_khz": (network.bandwidth_khz, "M", 0),
             "max_power": (network.max_power, "LM", 0),
             "min_rate": (network.min_rate, "F", 1),

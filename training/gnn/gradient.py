@@ -44,9 +44,11 @@ class Critic(nn.Module):
         answer = self.answer(states.vertices)
         own, teams = answer[:, 0], mean_of(answer[:, 1:], graphs.vertex_world, worlds)[:, 0]
         nodes = graphs.nodes.T
-        prior = 1 - nodes[NODE.distance] - K("FALL", 0.1) * (1 - nodes[NODE.source]) * (nodes[NODE.backlog] - 1)
+        prior = 1 - nodes[NODE.distance] - K("FALL", 0.05) * (1 - nodes[NODE.source]) * (nodes[NODE.backlog] - 1)
+        # A source is topped up, so what it holds is worth nothing unless its demand runs short.
+        refilled = nodes[NODE.source] * nodes[NODE.demand] * (nodes[NODE.spare_rate] > K("SPARE", 0.7))
         data = own.new_zeros(worlds * room)
-        data = data.index_copy(0, graphs.vertex_places, prior + 0.3 * trust * own)
+        data = data.index_copy(0, graphs.vertex_places, (prior + 0.3 * trust * own) * (1 - refilled))
         return Costates(data.view(worlds, -1, flows).mT, -0.5 * teams.clamp(-4, 4).exp())
 
 

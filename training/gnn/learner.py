@@ -115,11 +115,10 @@ class GnnLearner:
         self._norms[k] = mean + (min(norm.item(), _SPIKE * mean) - mean) / _NORM_MEMORY or torch.inf
 
         share = min((self._updates + 1) / _WARM_UP, max(1 - self.steps / max(settings.steps, 1), 0.01))
-        for group, rate in zip(self._optimiser.param_groups, (K("ACT", 1) * min(self._updates / K("WARM", 1), 1), 1), strict=True):
+        for group, rate in zip(self._optimiser.param_groups, (K("ACT", .5) * min(self._updates / K("WARM", 100), 1), 1), strict=True):
             group["lr"] = settings.learning_rate * share * rate
         self._optimiser.step()
         self._updates += 1
         self._logger.record_mean("train/critic_loss", window.critic_loss.item())
-        self._logger.record_mean("train/served", task.twin.observe()["nodes"][..., 2][task.twin.observe()["nodes"][..., 7] > 0].mean().item())
         self._logger.record_mean("train/delay_ms", window.delay_ms)
         self._logger.record_mean("train/gradient_norm", norm.item())

@@ -84,7 +84,7 @@ def _answer_in_rounds(
     run_rounds(rounds, seen, kept, count)
     entries[:] = -1.0
     for e, place in enumerate(kept.place[:count]):
-        admit = _entry(ADMIT_SCALE, 3.2 + softplus(0.3 * bids.queue.outputs[kept.sender[e], 1]))
+        admit = _entry(ADMIT_SCALE, min(3.7 + 0.3 * bids.queue.outputs[kept.sender[e], 1], 8.0))
         for m in range(entries.shape[1]):
             if seen.edges[place, m, EDGE.up] > 0:
                 entries[place, m, 0] = _entry(POWER_SCALE, rounds.radios.power[m, e])

@@ -79,12 +79,12 @@ def _admit(
 ) -> None:
     net = wiring.net
     for f, source in enumerate(net.source):
-        total, count = 0.0, 0
+        entry = -1.0
         for l in range(len(entries)):
             if net.transmitter[l] == source and wiring.usable[l, f]:
                 for m in range(entries.shape[2]):
-                    total, count = total + _clipped(entries[l, f, m, 2]), count + 1
-        level = _value(ADMIT_SCALE, total / max(count, 1)) * rate[f] / wiring.stride
+                    entry = max(entry, entries[l, f, m, 2])
+        level = _value(ADMIT_SCALE, entry) * rate[f] / wiring.stride
         admit[f] = level - backlog[source, f] / net.slot_ms
 
 

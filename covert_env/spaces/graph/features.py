@@ -41,7 +41,7 @@ ACTION_ENTRIES = {
     "power": "The edge's power on the band is 10^(4a − 2) − 10⁻⁶ times the link's lone power.",
     "bandwidth": "Its fraction of the band is 10^(2a − 1) − 10⁻³.",
     "admit": "The source is topped up to 10^(2a + 1.5) slots of the flow's mean rate. Here a is "
-    "the mean over the bands and the edges that leave the source. Other edges' entries are unused.",
+    "the largest over the bands and the edges that leave the source. Other edges' are unused.",
 }
 
 
