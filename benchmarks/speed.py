@@ -21,6 +21,7 @@ from benchmarks.workloads import (
     Round,
     acting,
     cvxpy_iterating,
+    making,
     scoring,
     spread,
     stepping,
@@ -34,6 +35,7 @@ from covert_env.scenario.generators import random_network
 ROUNDS = 7
 SIZES = (20, 200, 2000)
 MESSAGES = (80, 800, 8000)  # in a slot, on the largest of those networks
+MEAN_OF_SMALL = "small@1046"  # 9 nodes, 26 links, 3 flows and 3 Willies
 LONG_MEMORY = {"extends": "patient-willies", "teams": {"both": {"memory_ms": 1e6}}}
 MOVING_NODES = {
     "extends": "full-fading",
@@ -56,9 +58,12 @@ RATIOS = (
     ("A step with moving nodes, in steps without", "Moving nodes", "CovertNet-v0", "≤ 2"),
     ("graph-ppo's act, in guided's", "graph-ppo", "guided", ""),
     ("CovertNetBudget-v0's step, in CovertNet-v0's", "CovertNetBudget-v0", "CovertNet-v0", ""),
+    ("64 worlds of small, in 64 of its mean network", "64 of small", "64 of the mean", "≤ 2"),
+    ("The same on the graph id, in those", "64 graphs of small", "64 of small", "≤ 2"),
+    ("gnn's act on small, in guided's", "gnn on small", "guided on small", "≤ 10"),
     *(
         (f"{work}, {large} nodes / {small}", f"{work} {large}", f"{work} {small}", "about 10")
-        for work in ("Step", "Iteration", "graph-ppo")
+        for work in ("Step", "Iteration", "graph-ppo", "gnn")
         for small, large in pairwise(SIZES)
     ),
     ("A step under control, in steps without", "Under control", "CovertNet-v0", ""),
@@ -134,6 +139,12 @@ def _workloads(meshes: dict[int, Scenario]) -> dict[str, Round]:
         "mobile-env": stepping("mobile_env:mobile-small-central-v0", 200),
         "256 worlds": vector_stepping("CovertNet-v0", 1024),
         "256 CartPoles": vector_stepping("CartPole-v1", 4096),
+        "64 of the mean": vector_stepping("CovertNet-v0", 1024, 64, scenario=MEAN_OF_SMALL),
+        "64 of small": vector_stepping("CovertNet-v0", 1024, 64, scenario="small"),
+        "64 graphs of small": vector_stepping("CovertNetGraph-v0", 1024, 64),
+        "Making those": making("CovertNetGraph-v0", 64),
+        "guided on small": acting("guided", MEAN_OF_SMALL, 2000),
+        "gnn on small": acting("gnn", MEAN_OF_SMALL, 2000),
         "CVXPY": cvxpy_iterating(30),
         "max-weight": acting("max-weight", "paper-mobile", 10_000),
         "guided": acting("guided", "paper-mobile", 10_000),
@@ -150,6 +161,7 @@ def _workloads(meshes: dict[int, Scenario]) -> dict[str, Round]:
         work[f"Step {nodes}"] = stepping("CovertNet-v0", 512, scenario=mesh)
         work[f"Iteration {nodes}"] = acting("pp-admm", mesh, 256, destinations="flows")
         work[f"graph-ppo {nodes}"] = acting("graph-ppo", mesh, 64)
+        work[f"gnn {nodes}"] = acting("gnn", mesh, 64)
     return work
 
 

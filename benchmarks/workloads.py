@@ -38,13 +38,18 @@ def stepping(env_id: str, steps: int, **arguments: Any) -> Round:
     return run
 
 
-def vector_stepping(env_id: str, steps: int, worlds: int = 256) -> Round:
+def vector_stepping(env_id: str, steps: int, worlds: int = 256, **arguments: Any) -> Round:
     """The same for a native vector environment."""
-    env = gym.make_vec(env_id, worlds, vectorization_mode="vector_entry_point")
+    env = gym.make_vec(env_id, worlds, vectorization_mode="vector_entry_point", **arguments)
     env.action_space.seed(0)
     actions = [env.action_space.sample() for _ in range(64)]
     env.reset(seed=0)
     return lambda: _time_each(env.step, actions * (steps // len(actions)))
+
+
+def making(env_id: str, worlds: int) -> Round:
+    """Making a vector environment, and its first reset."""
+    return lambda: _time_each(lambda seed: gym.make_vec(env_id, worlds).reset(seed=seed), [0])
 
 
 def acting(name: str, scenario: ScenarioLike, slots: int, **settings: Any) -> Round:

@@ -16,6 +16,7 @@ SMALL = {
     # The replay buffer wraps round before the first checkpoint.
     "sac": QUICK | {"steps": 640, "width": 16, "batch_size": 16, "buffer_size": 256},
     "graph-ppo": QUICK | {"steps": 512, "width": 8, "worlds": 4, "episode_slots": 50},
+    "gnn": QUICK | {"steps": 1024, "width": 12, "worlds": 2, "stride": 4, "window": 4},
     "constant": QUICK | {"steps": 1600, "worlds": 2, "population": 4, "stretch_slots": 50},
 }
 

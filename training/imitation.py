@@ -40,6 +40,7 @@ def imitate(
     examples: list[Example] = []
     for turn in range(_ROUNDS):
         student, wanted = export(model), -(-settings.imitation_steps * (turn + 1) // _ROUNDS)
+        assert isinstance(student, Policy)
         while len(examples) < wanted:
             seed, slots = int(rng.choice(TRAINING_SEEDS)), min(wanted - len(examples), env.slots)
             examples += _episode(env, seed, slots, teacher, student, teacher_drives=turn == 0)

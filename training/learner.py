@@ -16,7 +16,13 @@ from covert_env.scenario.draws import Draws
 from training.constant import ConstantSearch
 from training.gnn.learner import GnnLearner
 from training.graph.learner import GraphLearner
-from training.hyperparameters import ConstantSettings, GnnSettings, GraphSettings, NeuralSettings, Settings
+from training.hyperparameters import (
+    ConstantSettings,
+    GnnSettings,
+    GraphSettings,
+    NeuralSettings,
+    Settings,
+)
 from training.neural import NeuralLearner
 
 Progress = Callable[[int, int], None]

@@ -39,7 +39,9 @@ class Score(NamedTuple):
     delay_ms: float
 
 
-def score_policy(policy: Policy | GraphPolicy | GnnPolicy, source: Scenario | Draws, run: Settings) -> Score:
+def score_policy(
+    policy: Policy | GraphPolicy | GnnPolicy, source: Scenario | Draws, run: Settings
+) -> Score:
     """What `score_controller` would give, in a quarter of the time where one batch can play it."""
     shield, episodes = run.shield, run.validation_episodes
     if isinstance(policy, GnnPolicy):

@@ -114,7 +114,7 @@ def tune(
         while len(done) < trials:
             if progress is not None:
                 progress(len(done), trials)
-            space = {key: SPACE[key] for key in folder.record["searched"]}
+            space = {key: _choices(key, base) for key in folder.record["searched"]}
             done.append(_run_trial(_ask(done, space, base), base, scenario))
             folder.update(trials=done)
     complete = [trial for trial in done if trial["state"] == "complete"]
@@ -122,6 +122,14 @@ def tune(
         raise SolverError("Every trial diverged. Fix a lower learning_rate.")
     best = max(complete, key=lambda trial: trial["merit"][-1])
     return Tuning(done, best, command(_changed(base, best["settings"]), scenario))
+
+
+def _choices(key: str, base: Settings) -> BaseDistribution:
+    """The algorithm's default is always one of them."""
+    own, default = SPACE[key], getattr(base, key)
+    if isinstance(own, CategoricalDistribution) and default not in own.choices:
+        return CategoricalDistribution([default, *own.choices])
+    return own
 
 
 def _ask(

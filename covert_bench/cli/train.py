@@ -28,11 +28,17 @@ ScenarioOption = Annotated[
 ]
 LevelOption = Annotated[
     str | None,
-    Option("--level", metavar="LEVEL", help="physical, backpressure (the default), budget or, for ppo, graph."),
+    Option(
+        "--level",
+        metavar="LEVEL",
+        help="physical, backpressure (the default), budget or, for ppo, graph.",
+    ),
 ]
 ShieldOption = Annotated[
     bool | None,
-    Option("--shield/--no-shield", help="On by default, but for ppo-lagrangian and graph networks."),
+    Option(
+        "--shield/--no-shield", help="On by default, but for ppo-lagrangian and graph networks."
+    ),
 ]
 StepsOption = Annotated[int | None, Option(metavar="N", help="How many slots to learn from.")]
 SeedOption = Annotated[
@@ -48,7 +54,9 @@ ResumeOption = Annotated[
 
 
 def train(
-    algorithm: Annotated[str, Argument(help="gnn, ppo, sac, ppo-lagrangian, graph-ppo or constant.")],
+    algorithm: Annotated[
+        str, Argument(help="gnn, ppo, sac, ppo-lagrangian, graph-ppo or constant.")
+    ],
     out: OutOption,
     scenario: ScenarioOption = None,
     assignments: SetOption = None,

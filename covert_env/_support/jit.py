@@ -40,7 +40,7 @@ def glue(function: Function) -> Function:
     return numba.njit(inline="always")(function)
 
 
-@register_jitable(_nrt=True)
+@register_jitable(_nrt=True)  # type: ignore[untyped-decorator]
 def multiply(left: Any, right: Any, product: Any) -> None:
     """A matrix product by BLAS, for kernels. Numba offers it only with reference counting."""
     np.dot(left, right, product)

@@ -123,7 +123,8 @@ class CovertParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.possible_agents = example.possible_agents
         self.agents: list[str] = []
         self.observation_spaces, self.action_spaces = example.spaces()
-        vars(self).update(example.attributes())
+        for name, value in example.attributes().items():
+            setattr(self, name, value)
 
     @property
     def world(self) -> CovertEnv:

@@ -29,7 +29,8 @@ class SafetyStep(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCo
         InputError: If it is no such environment.
 
     Example:
-        >>> env = SafetyStep(gymnasium.make("CovertNetGraph-v0", scenario="silent", fit_budget=False))
+        >>> env = gymnasium.make("CovertNetGraph-v0", scenario="silent", fit_budget=False)
+        >>> env = SafetyStep(env)
         >>> observation, info = env.reset(seed=0)
         >>> observation, reward, cost, terminated, truncated, info = env.step(env.action_space.high)
         >>> cost > info["cost"] == 1.0

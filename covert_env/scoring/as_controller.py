@@ -205,9 +205,9 @@ def _require_same_wiring(network: Network, example: Network) -> None:
     same = all(np.array_equal(getattr(network, end), getattr(example, end)) for end in ends)
     if not (same and MaxSizes.of(network) == MaxSizes.of(example)):
         raise InputError(
-            f"The policy's environment is of one network, with {MaxSizes.of(example)}. This one has "
-            f"{MaxSizes.of(network)}, or joins them in another way. To play many networks, train "
-            "on CovertNetGraph-v0."
+            f"The policy's environment is of one network, with {MaxSizes.of(example)}. This one "
+            f"has {MaxSizes.of(network)}, or joins them in another way. To play many networks, "
+            "train on CovertNetGraph-v0."
         )
 
 
@@ -215,6 +215,7 @@ def _require_same_fields(network: Network, example: Network) -> None:
     ours, theirs = (", ".join(observation_layout(each).shapes) for each in (example, network))
     if ours != theirs or network.num_teams != example.num_teams:
         raise InputError(
-            f"The policy's environment shows {ours}, with {example.num_teams} teams. This scenario "
-            f"shows {theirs}, with {network.num_teams}. CovertNetGraph-v0 has the same spaces in all."
+            f"The policy's environment shows {ours}, with {example.num_teams} teams. This "
+            f"scenario shows {theirs}, with {network.num_teams}. CovertNetGraph-v0 has the same "
+            "spaces in all."
         )

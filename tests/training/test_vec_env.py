@@ -20,6 +20,12 @@ def test_the_checker_has_no_warning(level):
     check_env(gymnasium.make("CovertNet-v0", level=level), warn=True, skip_render_check=True)
 
 
+@pytest.mark.filterwarnings("ignore:.*(unconventional shape|image|Your action space has dtype)")
+@pytest.mark.parametrize("task", ["small", "silent"])
+def test_the_graph_id_passes_the_checker(task):
+    check_env(gymnasium.make("CovertNetGraph-v0", scenario=task), skip_render_check=True)
+
+
 @pytest.mark.slow
 def test_ppo_trains_on_the_environment_as_it_stands():
     model = PPO("MlpPolicy", gymnasium.make("CovertNet-v0"), n_epochs=1, seed=0)

@@ -67,10 +67,14 @@ class GraphPolicy(ActorCriticPolicy):
         log_std_init: float = math.log(EXPLORATION),
         **options: Any,
     ) -> None:
-        if not (isinstance(observation_space, spaces.Dict) and "edge_mask" in observation_space.spaces):
+        if not (
+            isinstance(observation_space, spaces.Dict) and "edge_mask" in observation_space.spaces
+        ):
             raise InputError('GraphPolicy needs CovertNetGraph-v0, or make_vec_env(level="graph").')
         if width < LINK_CHANNELS or options.get("use_sde"):
-            raise InputError(f"GraphPolicy needs a width of {LINK_CHANNELS} or more, and no use_sde.")
+            raise InputError(
+                f"GraphPolicy needs a width of {LINK_CHANNELS} or more, and no use_sde."
+            )
         self._width = width
         options |= {"features_extractor_class": NoExtractor, "log_std_init": log_std_init}
         super().__init__(observation_space, *args, **options)

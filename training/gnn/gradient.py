@@ -5,9 +5,10 @@ gradient itself, the costate. A value that is learned from returns has a poor gr
 the channels move the return far more than a queue does.
 """
 
+import os
 from typing import NamedTuple
 
-import os, torch
+import torch
 from torch import Tensor, nn
 from torch.nn.functional import smooth_l1_loss
 
@@ -18,7 +19,8 @@ from training.gnn.network import Network
 from training.gnn.trunk import Trunk
 
 
-def K(n, d): return float(os.environ.get(n, d))
+def K(n, d):
+    return float(os.environ.get(n, d))
 
 
 class Costates(NamedTuple):
@@ -44,11 +46,19 @@ class Critic(nn.Module):
         answer = self.answer(states.vertices)
         own, teams = answer[:, 0], mean_of(answer[:, 1:], graphs.vertex_world, worlds)[:, 0]
         nodes = graphs.nodes.T
-        prior = 1 - nodes[NODE.distance] - K("FALL", 0.05) * (1 - nodes[NODE.source]) * (nodes[NODE.backlog] - 1)
+        prior = (
+            1
+            - nodes[NODE.distance]
+            - K("FALL", 0.05) * (1 - nodes[NODE.source]) * (nodes[NODE.backlog] - 1)
+        )
         # A source is topped up, so what it holds is worth nothing unless its demand runs short.
-        refilled = nodes[NODE.source] * nodes[NODE.demand] * (nodes[NODE.spare_rate] > K("SPARE", 0.7))
+        refilled = (
+            nodes[NODE.source] * nodes[NODE.demand] * (nodes[NODE.spare_rate] > K("SPARE", 0.7))
+        )
         data = own.new_zeros(worlds * room)
-        data = data.index_copy(0, graphs.vertex_places, (prior + 0.3 * trust * own) * (1 - refilled))
+        data = data.index_copy(
+            0, graphs.vertex_places, (prior + 0.3 * trust * own) * (1 - refilled)
+        )
         return Costates(data.view(worlds, -1, flows).mT, -0.5 * teams.clamp(-4, 4).exp())
 
 

@@ -47,7 +47,10 @@ class Graphs(NamedTuple):
         pooled = (edges * (parts / parts.sum(1, keepdim=True))[..., None]).sum(1)
 
         vertex_places = vertices.nonzero()[:, 0]
-        nodes, vertex_world = observation["nodes"].flatten(0, 1)[vertex_places], vertex_places // room
+        nodes, vertex_world = (
+            observation["nodes"].flatten(0, 1)[vertex_places],
+            vertex_places // room,
+        )
         flow = observation["node_flow"].flatten()[vertex_places].long() + vertex_world * room
         on = (nodes[:, NODE.source] * nodes[:, NODE.demand]).detach()
         return cls(

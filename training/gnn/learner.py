@@ -11,7 +11,7 @@ from controllers.learned.gnn.policy import GnnDescription, GnnPolicy
 from covert_env import Scenario, SolverError
 from covert_env.scenario.draws import TRAINING_SEEDS, Draws
 from training.differentiable import Differentiable
-from training.gnn.gradient import K, Critic, play_window
+from training.gnn.gradient import Critic, K, play_window
 from training.gnn.network import Network
 from training.hyperparameters import GnnSettings
 
@@ -49,9 +49,16 @@ class GnnLearner:
         self._tasks = [_Task(each, settings) for each in (source, *others)]
         with torch.random.fork_rng():
             torch.manual_seed(settings.seed)
-            self.actor, self._critic = Network(settings.width, settings.rounds), Critic(_CRITIC_WIDTH)
+            self.actor, self._critic = (
+                Network(settings.width, settings.rounds),
+                Critic(_CRITIC_WIDTH),
+            )
         self._networks = torch.nn.ModuleList([self.actor, self._critic])
-        self._optimiser = torch.optim.Adam([{"params": each.parameters()} for each in self._networks], betas=(0.8, 0.98), fused=True)
+        self._optimiser = torch.optim.Adam(
+            [{"params": each.parameters()} for each in self._networks],
+            betas=(0.8, 0.98),
+            fused=True,
+        )
         self._updates, self._norms = 0, [torch.inf] * len(self._tasks)
 
     @property
@@ -103,7 +110,9 @@ class GnnLearner:
         k = 1 + turn % others if others and place == 2 else 0
         task, networks = self._tasks[k], (self.actor, self._critic)
         self._optimiser.zero_grad()
-        window = play_window(task.twin, task.next_window(), networks, settings.window, settings.delay_price)
+        window = play_window(
+            task.twin, task.next_window(), networks, settings.window, settings.delay_price
+        )
 
         norm = clip_grad_norm_(self.actor.parameters(), _SPIKE * self._norms[k])
         if not (norm + clip_grad_norm_(self._critic.parameters(), 1.0)).isfinite():
@@ -114,8 +123,14 @@ class GnnLearner:
         mean = norm.item() if self._norms[k] == torch.inf else self._norms[k]
         self._norms[k] = mean + (min(norm.item(), _SPIKE * mean) - mean) / _NORM_MEMORY or torch.inf
 
-        share = min((self._updates + 1) / _WARM_UP, max(1 - self.steps / max(settings.steps, 1), 0.01))
-        for group, rate in zip(self._optimiser.param_groups, (K("ACT", .5) * min(self._updates / K("WARM", 100), 1), 1), strict=True):
+        share = min(
+            (self._updates + 1) / _WARM_UP, max(1 - self.steps / max(settings.steps, 1), 0.01)
+        )
+        for group, rate in zip(
+            self._optimiser.param_groups,
+            (K("ACT", 0.5) * min(self._updates / K("WARM", 100), 1), 1),
+            strict=True,
+        ):
             group["lr"] = settings.learning_rate * share * rate
         self._optimiser.step()
         self._updates += 1

@@ -67,7 +67,11 @@ class _Bids(nn.Module):
 
     def forward(self, graphs: Graphs, states: States) -> Tensor:
         nodes, (own, level) = graphs.nodes.T, self.queue(states.vertices).unbind(1)
-        backlog, source, level = nodes[NODE.backlog], nodes[NODE.source], (3.7 + 0.3 * level).clamp(max=8)
+        backlog, source, level = (
+            nodes[NODE.backlog],
+            nodes[NODE.source],
+            (3.7 + 0.3 * level).clamp(max=8),
+        )
         relay = 1 - source - nodes[NODE.destination]
         price = states.distance + relay * (0.05 * (backlog - 1.5) + 0.1 * own)
         waiting = (backlog.expm1() + source + 0.01).log()

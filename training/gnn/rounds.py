@@ -1,8 +1,8 @@
-"""From the edges' weights to powers and bandwidths. `controllers/learned/gnn/rounds.py` is its twin.
+"""From the edges' weights to powers and bandwidths. Its twin is in `controllers/learned/gnn/`.
 
-The rounds are a primal-dual iteration for  max Σ weight × c / (1 + c / cap),  unrolled, with learned
-step sizes. c is an edge's capacity. They stop after a fixed few, far from convergence. All is in
-logarithms, and edges are the last axis, as torch is slow along short ones.
+The rounds are a primal-dual iteration for  max Σ weight × c / (1 + c / cap),  unrolled, with
+learned step sizes. c is an edge's capacity. They stop after a fixed few, far from convergence. All
+is in logarithms, and edges are the last axis, as torch is slow along short ones.
 """
 
 from typing import NamedTuple
@@ -108,13 +108,15 @@ class Rounds(nn.Module):
         level, slope, rise, span = self.team[0].exp().unbind()
         price = (level * graphs.flows / willies).log() - slope * reserve
         price = price + rise * (-reserve.relu() / span).exp()
-        return radios._replace(team_price=price + radios.largest(features[EDGE.width]).clamp(min=-20))
+        return radios._replace(
+            team_price=price + radios.largest(features[EDGE.width]).clamp(min=-20)
+        )
 
 
 def _response(
     radios: _Radios, price: Tensor, wanted: Tensor, step: Tensor
 ) -> tuple[Tensor, Tensor]:
-    """The edges' powers at these prices [willie, band, world], and each Willie's part of the cost."""
+    """The powers at these prices [willie, band, world], and each Willie's part of the cost."""
     costs = radios.each(price.clamp(-30, 30).exp()) * radios.exposure
     cost = costs.sum(0) + TINY
     return (wanted - step * cost.log()).clamp(min=LEAST_LOG).minimum(radios.most), costs / cost

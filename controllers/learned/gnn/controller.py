@@ -58,7 +58,10 @@ class Gnn(OwnsArrays):
             interface.memory.begin(0)
         self._network.run()
         interface.decode()
-        return {name: array[0].copy() for name, array in zip(ports.actions._fields, ports.actions, strict=True)}
+        return {
+            name: array[0].copy()
+            for name, array in zip(ports.actions._fields, ports.actions, strict=True)
+        }
 
     @cached_property
     def _network(self) -> Bound[None]:

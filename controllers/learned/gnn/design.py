@@ -1,13 +1,20 @@
 """The constants that the graph network has alike in torch and compiled."""
 
 from collections import namedtuple
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
 from covert_env.spaces.graph.features import ACTION_ENTRIES, EDGE_FEATURES, NODE_FEATURES
 
-NODE = namedtuple("NODE", list(NODE_FEATURES))(*range(len(NODE_FEATURES)))  # type: ignore[misc]
-EDGE = namedtuple("EDGE", list(EDGE_FEATURES))(*range(len(EDGE_FEATURES)))  # type: ignore[misc]
+
+def _columns(names: Collection[str]) -> Any:
+    """A named tuple, since compiled code cannot read a dictionary."""
+    return namedtuple("Columns", names)(*range(len(names)))
+
+
+NODE, EDGE = _columns(NODE_FEATURES), _columns(EDGE_FEATURES)
 """Each feature's column."""
 
 _NODE_SCALES = {"backlog": 0.5, "mean_backlog": 0.5, "spare_rate": 0.3, "reserve": 10.0}

@@ -41,14 +41,17 @@ def checked(observation: Mapping[str, ArrayLike]) -> Seen:
     if not (isinstance(observation, Mapping) and observation.keys() >= set(Seen._fields)):
         raise InputError(f"An observation of CovertNetGraph-v0 has {', '.join(Seen._fields)}.")
     types = (*[np.float32] * 3, *[np.int64] * 3, np.bool_, np.bool_)
-    seen = Seen(*(np.array(observation[k], t, order="C") for k, t in zip(Seen._fields, types, strict=True)))
+    arrays = [np.array(observation[k], types[i], order="C") for i, k in enumerate(Seen._fields)]
+    seen = Seen(*arrays)
     vertices, (edges, bands, willies) = seen.node_mask.size, (*seen.exposure.shape, 0, 0, 0)[:3]
-    shapes = ((vertices, len(NODE)), (edges, bands, len(EDGE)), (edges, bands, willies))
-    for name, array, shape in zip(
-        Seen._fields, seen, (*shapes, (2, edges), (2, edges), (vertices,), (vertices,), (edges,)), strict=True
-    ):
+    features = (vertices, len(NODE)), (edges, bands, len(EDGE)), (edges, bands, willies)
+    shapes = (*features, (2, edges), (2, edges), (vertices,), (vertices,), (edges,))
+    for name, array, shape in zip(Seen._fields, arrays, shapes, strict=True):
         if array.shape != shape:
-            raise InputError(f"The observation's {name} has shape {array.shape}, not {shape}. A policy takes one observation of CovertNetGraph-v0, and not a batch.")
+            raise InputError(
+                f"The observation's {name} has shape {array.shape}, not {shape}. A policy "
+                "takes one observation of CovertNetGraph-v0, and not a batch."
+            )
         if array.dtype == np.int64 and not ((array >= 0) & (array < vertices)).all():
             raise InputError(f"The observation's {name} must be from 0 to {vertices - 1}.")
     return seen

@@ -1,4 +1,4 @@
-"""The whole network as one compiled call. `training/gnn/network.py` is its twin, and explains it."""
+"""The whole network as one compiled call. Its twin, `training/gnn/network.py`, explains it."""
 
 import math
 from collections.abc import Mapping

@@ -111,7 +111,9 @@ def _start(rounds: Rounds, seen: Seen, kept: Kept, count: int, m: int, team: boo
         rate, snr = np.float64(features[EDGE.rate]), np.float64(features[EDGE.snr])
         radios.snr[m, e], radios.width[m, e] = snr, rate - math.log(softplus(snr))
         radios.most[m, e] = min(features[EDGE.burst if team else EDGE.spare_power], MOST_LOG_POWER)
-        power[e] = start[0] * (radios.weight[m, e] + rate - start[1] * softplus(rate - rounds.cap[e]))
+        power[e] = start[0] * (
+            radios.weight[m, e] + rate - start[1] * softplus(rate - rounds.cap[e])
+        )
         if features[EDGE.up] > 0:
             largest, width = max(largest, power[e]), max(width, features[EDGE.width])
     rounds.team_price[m] += width

@@ -86,7 +86,7 @@ class GraphInterface(Interface):
         return seen | {k: np.repeat(v[None], count, axis=0) for k, v in self._own_wiring.items()}
 
     def views(self) -> tuple[Graph, FloatArray]:
-        """The first world's observation and `entries` themselves, which change from slot to slot."""
+        """The first world's observation and `entries` themselves, which change in each slot."""
         features = self.memory.features._asdict().items()
         seen = {name: _merged(array[0], 0) for name, array in features}
         return seen | self._own_wiring, _merged(self.entries[0], 0)

@@ -86,16 +86,20 @@ class Work(NamedTuple):
     on_path: BoolArray  # [link, flow]
     load: FloatArray  # [link]
     reached: BoolArray  # [node]
-    radios: (
-        FloatArray  # the features of no one flow, with ln(kbit/s) for the rate [link, band, ...]
-    )
+    radios: FloatArray  # the features of no one flow, with the rate in kbit/s [link, band, ...]
 
 
 def empty_arrays(network: Network, count: int) -> tuple[History, Features, Work]:
     """For so many worlds."""
     nodes, links, bands = network.num_nodes, network.num_links, network.num_modalities
     flows, radios = network.num_flows, (links, bands)
-    history: tuple[tuple[int, ...], ...] = (radios, radios, (*radios, len(LUCK_SLOTS)), *[(flows,)] * 5, (nodes, flows))
+    history: tuple[tuple[int, ...], ...] = (
+        radios,
+        radios,
+        (*radios, len(LUCK_SLOTS)),
+        *[(flows,)] * 5,
+        (nodes, flows),
+    )
     history += ((links, flows, _PATH_FEATURES),)
     edges = links, flows, bands
     features = (
@@ -103,7 +107,13 @@ def empty_arrays(network: Network, count: int) -> tuple[History, Features, Work]
         (*edges, len(EDGE_FEATURES)),
         (*edges, network.num_willies),
     )
-    work = Work(np.zeros(links), np.zeros((links, flows), bool), np.zeros(links), np.zeros(nodes, bool), np.zeros((*radios, _RADIO_FEATURES)))
+    work = Work(
+        np.zeros(links),
+        np.zeros((links, flows), bool),
+        np.zeros(links),
+        np.zeros(nodes, bool),
+        np.zeros((*radios, _RADIO_FEATURES)),
+    )
     work.radios[..., 8] = np.log(network.bandwidth_khz / network.bandwidth_khz.sum()).clip(-BOUND)
     return (
         History(*(np.zeros((count, *shape)) for shape in history)),
@@ -244,7 +254,8 @@ def _write_paths(wiring: Wiring, means: PathMeans, history: History, work: Work,
     for l, (i, j) in enumerate(zip(net.transmitter, net.receiver)):  # noqa: B905
         for f in range(len(net.source)):
             if wiring.usable[l, f]:
-                out, distance, length = history.paths[b, l, f], means.distance[b, f], means.length[b, l]
+                out, distance = history.paths[b, l, f], means.distance[b, f]
+                length = means.length[b, l]
                 directness = (distance[i] - distance[j]) / length
                 out[0] = _log(1 / (length * means.nominal[b, f]))
                 out[1] = _distance(means, b, f, i) - _distance(means, b, f, j)
@@ -254,7 +265,13 @@ def _write_paths(wiring: Wiring, means: PathMeans, history: History, work: Work,
 
 @kernel
 def _write_edges(
-    wiring: Wiring, history: History, means: PathMeans, features: Features, work: Work, b: int, f: int
+    wiring: Wiring,
+    history: History,
+    means: PathMeans,
+    features: Features,
+    work: Work,
+    b: int,
+    f: int,
 ) -> None:
     log_nominal, edges, paths = math.log(means.nominal[b, f]), features.edges[b], history.paths[b]
     for l in range(len(edges)):

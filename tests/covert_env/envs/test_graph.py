@@ -145,6 +145,18 @@ def test_an_entry_means_what_the_table_says():
     np.testing.assert_allclose(info["admitted"], 10**-0.5 * mean_rate, rtol=1e-5)
 
 
+def test_an_edge_that_is_off_does_not_lower_its_sources_level():
+    env, seen = started(GRAPH, scenario="diamond")
+    leaving = np.flatnonzero(
+        feature(env, seen, "source")[seen["edge_index"][0]] * seen["edge_mask"]
+    )
+    action = np.full(env.action_space.shape, -1.0)
+    action[leaving[0], 0, 2] = -0.75
+    flow = leaving[0] % env.network.num_flows
+    mean_rate = env.network.max_rate[flow] / np.exp(feature(env, seen, "spare_rate")[flow])
+    assert env.step(action)[4]["admitted"][flow] == pytest.approx(mean_rate, rel=1e-5)
+
+
 @settings(max_examples=6)
 @given(strategies.sampled_from(["small", "patient", "changing"]), SEEDS)
 def test_with_the_budget_fitted_no_action_violates_and_without_it_some_do(task, seed):

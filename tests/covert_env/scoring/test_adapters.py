@@ -19,7 +19,7 @@ EVERY_TASK = [
 
 
 class Touchy:
-    """A policy that any change to an observation, now or earlier in the episode, sends elsewhere."""
+    """A policy that any change to an observation, now or earlier, sends elsewhere."""
 
     def __init__(self, spaces):
         self.spaces = spaces
