@@ -27,6 +27,9 @@ nav:
       - docs/benchmarking.md
       - docs/running.md
       - docs/learning.md
+      - docs/gnn.md
+      - docs/training.md
+      - docs/one-network.md
   - Bring your own:
       - docs/own-controller.md
       - docs/data.md

@@ -1,15 +1,16 @@
 """The manual's tables that follow from rows in the code. Run this module to rewrite them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from covert_env._support.atomic import write_text
 from covert_env.envs.single import PhysicalEnv
 from covert_env.scoring.metrics import METRICS
 from covert_env.spaces.field_types import Field
 from covert_env.spaces.fields import ACTION_FIELDS, OBSERVATION_FIELDS
+from covert_env.spaces.graph.features import ACTION_ENTRIES, EDGE_FEATURES, NODE_FEATURES
 from manual import ROOT
 
-PAGES = (ROOT / "docs" / "metrics.md", ROOT / "docs" / "environments.md")
+PAGES = tuple(ROOT / "docs" / f"{name}.md" for name in ("metrics", "environments", "learning"))
 _WITH_EVERY_STAGE = {"extends": "patient-willies", "control": {"delay_ms": 1.0}}
 
 Rows = Iterator[list[str]]
@@ -22,6 +23,9 @@ def refreshed(page: str) -> str:
         "observation": _fields("observation", OBSERVATION_FIELDS),
         "action": _fields("action", (row for row in ACTION_FIELDS if "physical" in row.levels)),
         "info": _info(),
+        "node features": _glossary("vertex feature", NODE_FEATURES),
+        "edge features": _glossary("edge feature", EDGE_FEATURES),
+        "action entries": _glossary("action entry", ACTION_ENTRIES),
     }
     for name, rows in tables.items():
         start, end = f"<!-- {name} -->", f"<!-- /{name} -->"
@@ -49,6 +53,12 @@ def _info() -> Rows:
     yield ["info", "shape", "meaning"]
     for row in PhysicalEnv(_WITH_EVERY_STAGE).worlds.info_arrays:
         yield [f"`{row.name}`", ", ".join(row.axes) or "a float", row.meaning]
+
+
+def _glossary(title: str, meanings: Mapping[str, str]) -> Rows:
+    yield ["index", title, "meaning"]
+    for index, (name, meaning) in enumerate(meanings.items()):
+        yield [str(index), f"`{name}`", meaning]
 
 
 def _table(rows: Rows) -> str:

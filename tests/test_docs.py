@@ -52,6 +52,11 @@ def made_small(words):
     return words + SMALL.get(words[0], "").split()
 
 
+def briefly(code):
+    code = re.sub(r"learn\([\d_]+\)", "learn(1)", code)
+    return re.sub(r"^UPDATES = \d+", "UPDATES = 2", code, flags=re.MULTILINE)
+
+
 def has_code(page):
     return re.search("^(```python|covert-env )", page.read_text("utf-8"), re.MULTILINE)
 
@@ -70,19 +75,22 @@ def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
     for figure in ("share_against_delay", "network_shares"):
         monkeypatch.setattr(f"covert_bench.report.suite_report.{figure}", lambda *_: None)
     monkeypatch.setattr("covert_bench.paper.chart.Chart.save", lambda chart, _: chart.caption)
-    script, typed = [], []
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    script, programs, typed = [], [], []
     for name, language, text in BLOCK.findall(page.read_text("utf-8")):
         if name:
-            (tmp_path / name).write_text(text, "utf-8")
+            (tmp_path / name).write_text(briefly(text), "utf-8")
         if language == "python":
             script.append(text)
         # A `py` block is too long or needs another library, but a command may need its run.
-        if language == "py" and '.save("runs/' in text:
-            script.append(re.sub(r"learn\([\d_]+\)", "learn(1)", text))
+        if language == "py" and not name and '.save("runs/' in text:
+            script.append(briefly(text))
         if language in ("sh", ""):
             typed += commands(text)
-    if script:
-        done = subprocess.run([sys.executable, "-c", "\n".join(script)], capture_output=True)
+        if language == "sh":
+            programs += [[file] for file in re.findall(r"^python (\w+\.py)$", text, re.MULTILINE)]
+    for program in [["-c", "\n".join(script)], *programs]:
+        done = subprocess.run([sys.executable, *program], capture_output=True)
         assert done.returncode == 0, done.stderr.decode()
     for words in typed:
         finished = run(*made_small(words))
