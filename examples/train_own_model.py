@@ -3,7 +3,7 @@
     python examples/train_own_model.py runs/own
     covert-env bench -c runs/own -c pp-admm --shield
 
-This learns from the environment's own reward. `covert-env train` does better: see docs/learning.md.
+This learns from the environment's own reward. `covert-env train` does better: see docs/training.md.
 """
 
 import argparse

@@ -3,6 +3,7 @@
 from controllers.learned.controller import Learned, load_run
 from controllers.learned.policy import Policy
 from controllers.learned.shipped import (
+    ShippedGnn,
     ShippedGraphPPO,
     ShippedPPO,
     ShippedPPOLagrangian,
@@ -12,6 +13,7 @@ from controllers.learned.shipped import (
 __all__ = [
     "Learned",
     "Policy",
+    "ShippedGnn",
     "ShippedGraphPPO",
     "ShippedPPO",
     "ShippedPPOLagrangian",

@@ -4,6 +4,8 @@ from pathlib import Path
 
 from controllers.learned.archive import read_policy
 from controllers.learned.controller import Learned
+from controllers.learned.gnn.controller import Gnn
+from controllers.learned.gnn.policy import GnnPolicy
 from controllers.learned.graph.controller import Steered
 from controllers.learned.graph.policy import GraphPolicy
 from controllers.learned.policy import Policy
@@ -63,3 +65,15 @@ class ShippedGraphPPO(Steered):
 
     def __post_init__(self) -> None:
         super().__init__(read_policy(_RUNS / "graph-ppo", GraphPolicy.from_file))
+
+
+@with_settings
+class ShippedGnn(Gnn):
+    """A graph network that was trained by gradients through the differentiable slot.
+
+    Its name is `gnn`, and it has no settings. It runs on any network, and is covert without the
+    shield wherever `guided` is.
+    """
+
+    def __post_init__(self) -> None:
+        super().__init__(read_policy(_RUNS / "gnn", GnnPolicy.from_file))

@@ -15,6 +15,7 @@ RIVALS = (
     "pp-admm-fast",
     "max-weight",
     "guided",
+    "gnn",
 )
 """The built-in controllers that a task ranks, as they are typed."""
 

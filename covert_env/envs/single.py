@@ -316,6 +316,7 @@ class GraphEnv(CovertEnv):
     | 1 | Its fraction of the band | 10^(2a − 1) − 10⁻³ |
     | 2 | On the edges that leave a source, its queue | 10^(2a + 1.5) slots of the flow's rate |
 
+    A source takes the largest of its edges' levels.
     A link has the sum of its edges' powers and fractions, and its flows share its capacity as they
     share its power. Fractions that overfill a node's band are scaled down. With `fit_budget`, so is
     each band's power, until no Willie hears too much. Nothing else is done for the policy.

@@ -20,7 +20,8 @@ ALL = controllers.names()
 # The perceptrons fit only the shape of network that they were trained on.
 ANY_NETWORK = [name for name in ALL if not isinstance(controllers.make(name), Learned)]
 COMPILED = [name for name in ALL if isinstance(controllers.make(name), CompiledController | PPADMM)]
-COVERT = ["pp-admm-fast", "max-weight", "guided", "graph-ppo", "shortest-path", "slot-optimum"]
+COVERT = ["pp-admm-fast", "max-weight", "guided", "graph-ppo", "gnn", "shortest-path"]
+COVERT += ["slot-optimum"]
 FADING = {
     "links": {"model": "jakes", "speed_mps": 20.0},
     "willies": {"model": "jakes", "speed_mps": 20.0},
@@ -72,7 +73,7 @@ def test_actions_stay_finite_as_a_willie_passes_over_a_node(name, nearest_m):
 def test_covert_controllers_never_violate_and_deliver_every_flow(name, seed):
     scenario = random_scenario(seed, fading=FADING)
     # On a few networks a weak flow's queues take long to fill, unless distances show the way.
-    for slots in (500, 2000 if name in ("guided", "graph-ppo") else 30_000):
+    for slots in (500, 2000 if name in ("guided", "graph-ppo", "gnn") else 30_000):
         found = metrics(controllers.make(name), scenario, slots=slots)
         assert found["violation_rate"] == 0
         if found["fair_throughput_kbps"] > 0:

@@ -98,7 +98,7 @@ def test_shipped_policies_run_without_torch():
 import sys
 sys.modules["torch"] = sys.modules["stable_baselines3"] = None
 import controllers, covert_env
-for name in {[*SHIPPED, "graph-ppo"]}:
+for name in {[*SHIPPED, "graph-ppo", "gnn"]}:
     episode = covert_env.evaluate(controllers.make(name), "paper-mobile", slots=50)
     assert episode.metrics["throughput_kbps"] > 0
 try:
