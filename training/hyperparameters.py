@@ -81,7 +81,7 @@ class GraphLevelSettings(PPOSettings):
 
     level: Literal["graph"] = "graph"  # type: ignore[assignment]
     shield: StrictBool = False
-    steps: Whole = 1_500_000
+    steps: Whole = 400_000
     worlds: Worlds = 64
     checkpoints: Annotated[Size, Field(le=1000)] = 5
     validation_episodes: Annotated[Size, Field(le=1000)] = 4
@@ -89,7 +89,7 @@ class GraphLevelSettings(PPOSettings):
     episode_slots: Size = 2000
     """A world then goes on to another network."""
     gamma: Fraction = 0.8
-    learning_rate: Positive = 4e-3
+    learning_rate: Positive = 8e-3
     batch_size: Several = 256
     width: Annotated[Size, Field(ge=LINK_CHANNELS, le=4096)] = 24
     imitate: None = None
@@ -176,7 +176,7 @@ class GnnSettings(Settings):
 
     level: Literal["graph"] = "graph"
     shield: Literal[False] = False
-    steps: Whole = 10_000_000
+    steps: Whole = 5_000_000
     worlds: Worlds = 32
     checkpoints: Annotated[Size, Field(le=1000)] = 5
     validation_episodes: Annotated[Size, Field(le=1000)] = 4
@@ -186,7 +186,7 @@ class GnnSettings(Settings):
     """How many slots a step of the differentiable slot stands for."""
     window: Size = 8
     """The steps that a gradient passes through."""
-    delay_price: NonNegative = 1.6e-4
+    delay_price: NonNegative = 1.1e-4
     """The part of the score that 1 ms less of delay is worth."""
     learning_rate: Positive = 4e-3
     width: Annotated[Size, Field(ge=LINK_CHANNELS, le=4096)] = 24

@@ -9,6 +9,7 @@ from hypothesis import given, settings, strategies
 
 from covert_env import InputError
 from covert_env.world.stages.queues import Queues
+from tests.learning import relay
 from tests.playing import GRAPH
 from training import Differentiable
 
@@ -83,6 +84,23 @@ def test_a_stride_keeps_the_scale_of_the_features_and_the_return():
     (nodes, total), (coarse_nodes, coarse_total) = after_80_slots(1), after_80_slots(4)
     np.testing.assert_allclose(coarse_nodes, nodes, atol=0.15)
     assert coarse_total == pytest.approx(total, rel=0.1)
+
+
+@pytest.mark.parametrize("admit", [-1.0, -0.5])
+def test_a_source_sends_as_much_in_one_long_step_as_in_its_slots(admit):
+    one_hop = relay(**{"fading.willies": {"model": "none"}, "flows.0.destination": "b"})
+
+    def delivered_and_left(stride):
+        twin = Differentiable(one_hop, 1, stride=stride)
+        twin.reset(0)
+        action = torch.tensor([0.5, 0.5, admit]).expand(1, *twin.single_action_space.shape)
+        infos = [twin.step(action)[2] for _ in range(8 // stride)]
+        return [
+            stride * sum(each["delivered"].item() for each in infos),
+            infos[-1]["backlog"].sum(),
+        ]
+
+    assert delivered_and_left(8) == pytest.approx(delivered_and_left(1), rel=0.02, abs=1e-6)
 
 
 def test_detach_cuts_the_gradient_and_starts_the_next_episode_where_one_is_over():

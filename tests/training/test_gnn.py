@@ -1,6 +1,7 @@
 """The graph network: alike in torch and compiled, blind to order, and trained in both ways."""
 
 import gymnasium as gym
+import networkx as nx
 import numpy as np
 import pytest
 import torch
@@ -10,6 +11,7 @@ from stable_baselines3 import PPO
 import controllers
 from controllers.learned import load_run
 from controllers.learned.gnn.controller import Gnn
+from controllers.learned.gnn.design import NODE
 from controllers.learned.gnn.policy import GnnDescription, GnnPolicy
 from covert_env import InputError, Network, as_controller, as_policy, evaluate, load_scenario
 from tests.command_line import run
@@ -19,6 +21,7 @@ from tests.renumbering import guided_observations, renumbered
 from training import GraphPolicy, export, make_vec_env, train, tune
 from training.gnn.graphs import Graphs
 from training.gnn.network import Network as Torch
+from training.gnn.paths import find_paths
 
 SEEDS = strategies.integers(0, 10_000)
 TASKS = strategies.sampled_from(["small", "patient", "changing", "silent"])
@@ -30,10 +33,15 @@ def drawn(seed, rounds):
     """A network in torch, none of whose layers is zero, and its arrays."""
     with torch.random.fork_rng(), torch.no_grad():
         torch.manual_seed(seed)
-        network = Torch(12, rounds).double()
+        network = Torch(12, rounds).double().eval()
         for weights in network.parameters():
             weights += 0.05 * torch.randn_like(weights)
     return network, GnnPolicy(GnnDescription(), network.arrays())
+
+
+def in_float64(seen):
+    batch = {key: torch.as_tensor(array[None]) for key, array in seen.items()}
+    return Graphs.of({k: v.double() if v.is_floating_point() else v for k, v in batch.items()})
 
 
 def with_bands(count):
@@ -56,11 +64,7 @@ def test_its_actions_without_torch_equal_torchs(rounds, task, seed):
     teacher, (seen, _) = as_policy(controllers.make("guided"), env), env.reset(seed=seed)
     for _ in range(40):
         seen = env.step(teacher(seen))[0]
-    batch = {key: torch.as_tensor(array[None]) for key, array in seen.items()}
-    graphs = Graphs.of(
-        {key: each.double() if each.is_floating_point() else each for key, each in batch.items()},
-        network.least_directness,
-    )
+    graphs = in_float64(seen)
     expected = graphs.padded(network(graphs))[0].clamp(-1, 1).detach()
     np.testing.assert_allclose(policy(seen), expected, atol=1e-5)
     assert policy(seen).std() > 0.05
@@ -83,6 +87,44 @@ def test_renumbering_a_networks_parts_only_renumbers_its_action(rounds, task, se
     other = last_action(new.scenario, map(new.observation, seen))
     for name, array in new.action(last_action(scenario, seen)).items():
         np.testing.assert_allclose(other[name], array, rtol=1e-3, atol=1e-5 * array.max())
+
+
+@settings(max_examples=6)
+@given(strategies.sampled_from(["small", "large"]), SEEDS)
+def test_its_paths_are_dijkstras_and_only_their_edges_have_a_gradient(task, seed):
+    graphs = in_float64(gym.make(GRAPH, scenario=f"{task}@{seed}").reset(seed=0)[0])
+    lengths = np.random.default_rng(seed).lognormal(0, 1.5, len(graphs.sender))
+    ends = list(zip(graphs.sender.tolist(), graphs.receiver.tolist(), strict=True))
+    roads = nx.DiGraph((i, j, {"weight": x}) for (i, j), x in zip(ends, lengths, strict=True))
+    source, destination = (
+        ((graphs.nodes[:, end] > 0) & (graphs.flow == 0)).nonzero().item()
+        for end in (NODE.source, NODE.destination)
+    )
+    distances = nx.shortest_path_length(roads, target=destination, weight="weight")
+    lengths = torch.tensor(lengths, requires_grad=True)
+    paths = find_paths(graphs, lengths)
+    for vertex, distance in distances.items():
+        assert paths.distance[vertex].item() == pytest.approx(min(distance / distances[source], 3))
+    paths.length[source].backward()
+    way = nx.utils.pairwise(nx.shortest_path(roads, source, destination, weight="weight"))
+    np.testing.assert_array_equal(
+        lengths.grad, np.isin(range(len(ends)), list(map(ends.index, way)))
+    )
+
+
+@ROUNDS
+@pytest.mark.parametrize("down", [[0], ["*"]], ids=["one link", "all"])
+def test_both_agree_and_have_finite_gradients_while_links_are_down(rounds, down):
+    scenario = relay(**{f"links.{link}.off_ms": [[5, 50]] for link in down})
+    (network, policy), env = drawn(0, rounds), gym.make(GRAPH, scenario=scenario)
+    seen = env.reset(seed=0)[0]
+    for _ in range(6):
+        seen = env.step(policy(seen))[0]
+    graphs = in_float64(seen)
+    action = graphs.padded(network(graphs))[0]
+    np.testing.assert_allclose(policy(seen), action.clamp(-1, 1).detach(), atol=1e-5)
+    action.sum().backward()
+    assert all(each.grad is None or each.grad.isfinite().all() for each in network.parameters())
 
 
 def test_the_controller_plays_the_episode_that_its_policy_plays_in_the_padded_environment():

@@ -45,10 +45,20 @@ class Gains(NamedTuple):
     most_power: Tensor  # [modality, link]
 
 
-def admission(layout: Layout, entries: Tensor, unit: Tensor, backlog: Tensor) -> Tensor:
-    """The bits [flow] that top each source up to its level, which is in `unit` [flow]."""
-    entry = entries.amax(2).where(layout.first_hops > 0, -1.0).amax(2)
-    return _value(ADMIT_SCALE, entry) * unit - (backlog * layout.source).sum(2)
+def source_level(layout: Layout, entries: Tensor) -> Tensor:
+    """From entries [flow, modality, link] to each source's level, in slots of data [flow]."""
+    return _value(ADMIT_SCALE, entries.amax(2).where(layout.first_hops > 0, -1.0).amax(2))
+
+
+def admission(
+    layout: Layout, level: Tensor, backlog: Tensor, offered: Tensor, stride: int
+) -> Tensor:
+    """The bits [flow] that top each source up to its level, in every slot of a step.
+
+    With only one top-up in a long step, a policy would learn to keep needless queues for bursts.
+    """
+    sent = ((offered * layout.first_hops).sum(2) / stride).minimum(level)
+    return level - (backlog * layout.source).sum(2) + (stride - 1) * sent
 
 
 def allocation(

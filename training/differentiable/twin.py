@@ -63,8 +63,9 @@ class Differentiable:
         scenario: A task, such as `small`, from whose training networks each episode draws one. Or
             any one scenario.
         num_envs: The number of worlds.
-        stride: How many slots a step stands for. They are played as one longer slot, and the
-            features keep their meaning. So a policy can be trained at 8, and then run in each slot.
+        stride: How many slots a step stands for. They are played as one longer slot, but that the
+            sources are topped up in each, and the features keep their meaning. So a policy can be
+            trained at 8, and then run in each slot.
         fit_budget: As in `CovertNetGraph-v0`.
         dtype: That of the tensors.
 
@@ -176,14 +177,14 @@ class Differentiable:
             action = action.nan_to_num()
         *radio, admit = torch.nn.functional.hardtanh(action.to(self._dtype))
 
-        admitted = slot.admission(layout, admit, unit, state.backlog)
-        admitted = admitted.maximum(layout.min_rate * slot_ms).minimum(before["demand"] * slot_ms)
         power, bandwidth, parts = slot.allocation(layout, gains, *radio)
         if self._cuts:
             power = slot.cut_to_headroom(layout, gains, power, self._headroom())
-        offered = (slot.capacity(layout, gains, power, bandwidth)[:, None] * parts).sum(2)
-        backlog = state.backlog + layout.source * admitted[..., None]
-        backlog = slot.move(layout, backlog, offered * slot_ms)
+        offered = (slot.capacity(layout, gains, power, bandwidth)[:, None] * parts).sum(2) * slot_ms
+        level = slot.source_level(layout, admit) * unit
+        admitted = slot.admission(layout, level, state.backlog, offered, self._stride)
+        admitted = admitted.maximum(layout.min_rate * slot_ms).minimum(before["demand"] * slot_ms)
+        backlog = slot.move(layout, state.backlog + layout.source * admitted[..., None], offered)
         delivered = (backlog * layout.destination).sum(2) / slot_ms
         backlog = (backlog * (1 - layout.destination)).clamp(0, self._buffer_bits)
 

@@ -5,22 +5,22 @@ gradient itself, the costate. A value that is learned from returns has a poor gr
 the channels move the return far more than a queue does.
 """
 
-import os
 from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import smooth_l1_loss
 
-from controllers.learned.gnn.design import LEAST_DIRECTNESS, NODE
+from controllers.learned.gnn.design import NODE
 from training.differentiable.twin import Differentiable, Observation
 from training.gnn.graphs import Graphs, mean_of
 from training.gnn.network import Network
 from training.gnn.trunk import Trunk
 
-
-def K(n, d):
-    return float(os.environ.get(n, d))
+_LEAST_COSTATE, _MOST_COSTATE = -1.0, 1.5
+"""Delivered data is worth 1. What lies far beyond that comes from kinks, and is only noise."""
+_SPARE_DEMAND = 0.7
+"""ln(a flow's demand / its mean rate), above which its source is always topped up."""
 
 
 class Costates(NamedTuple):
@@ -39,34 +39,27 @@ class Critic(nn.Module):
         for weights in self.answer.parameters():
             nn.init.zeros_(weights)
 
-    def forward(self, observation: Observation, flows: int, trust: float = 1.0) -> Costates:
+    def forward(self, observation: Observation, flows: int) -> Costates:
         """It starts from the part of the way that data has come, and from the square-root law."""
-        graphs = Graphs.of({k: v.detach() for k, v in observation.items()}, LEAST_DIRECTNESS)
+        graphs = Graphs.of({k: v.detach() for k, v in observation.items()})
         states, (worlds, room, _) = self.trunk(graphs), graphs.size
         answer = self.answer(states.vertices)
         own, teams = answer[:, 0], mean_of(answer[:, 1:], graphs.vertex_world, worlds)[:, 0]
         nodes = graphs.nodes.T
-        prior = (
-            1
-            - nodes[NODE.distance]
-            - K("FALL", 0.05) * (1 - nodes[NODE.source]) * (nodes[NODE.backlog] - 1)
-        )
+        prior = 1 - states.distance - 0.05 * (1 - nodes[NODE.source]) * (nodes[NODE.backlog] - 1)
         # A source is topped up, so what it holds is worth nothing unless its demand runs short.
         refilled = (
-            nodes[NODE.source] * nodes[NODE.demand] * (nodes[NODE.spare_rate] > K("SPARE", 0.7))
+            nodes[NODE.source] * nodes[NODE.demand] * (nodes[NODE.spare_rate] > _SPARE_DEMAND)
         )
         data = own.new_zeros(worlds * room)
-        data = data.index_copy(
-            0, graphs.vertex_places, (prior + 0.3 * trust * own) * (1 - refilled)
-        )
+        data = data.index_copy(0, graphs.vertex_places, (prior + 0.3 * own) * (1 - refilled))
         return Costates(data.view(worlds, -1, flows).mT, -0.5 * teams.clamp(-4, 4).exp())
 
 
 class Window(NamedTuple):
     """What playing a window gives."""
 
-    actor_loss: Tensor
-    critic_loss: Tensor
+    critic_loss: float
     delay_ms: float  # the mean of the flows'
 
 
@@ -85,12 +78,12 @@ def play_window(
     (actor, critic), units = networks, twin.units()
     flows = units.flows.shape[1]
     count = units.flows.sum(1)
-    most = (K("MOST", 1.5) / (units.data * count[:, None]))[..., None]
+    most = (_MOST_COSTATE / (units.data * count[:, None]))[..., None]
     guess = critic(observation, flows)
     queues, evidence = twin.state.backlog.requires_grad_(), twin.state.evidence.requires_grad_()
     observation, gain = twin.observe(), torch.zeros(())
     for _ in range(steps):
-        graphs = Graphs.of(observation, actor.least_directness)
+        graphs = Graphs.of(observation)
         observation, _, info = twin.step(graphs.padded(actor(graphs)))
         twin.state.backlog.register_hook(lambda gradient: gradient.clamp(-most, most))
         rate = info["mean_rate"].detach()
@@ -99,8 +92,10 @@ def play_window(
         gain = gain + (served - delay_price * delay) * units.flows
 
     with torch.no_grad():
-        last, after = critic(observation, flows, K("TRUST", 1)), twin.units()
-    waiting = (last.data.clamp(-1, 1.5) * twin.state.backlog).sum(2) / after.data
+        last, after = critic(observation, flows), twin.units()
+    waiting = (last.data.clamp(_LEAST_COSTATE, _MOST_COSTATE) * twin.state.backlog).sum(
+        2
+    ) / after.data
     spent = last.evidence * (twin.state.evidence[:, 1] * after.evidence).sum((1, 2))
     loss = -(((gain + waiting * units.flows).sum(1) / count) + spent).sum()
     loss.backward(inputs=[*actor.parameters(), queues, evidence])
@@ -109,11 +104,13 @@ def play_window(
     found = -queues.grad * (units.data * count[:, None])[..., None]
     # The first crumb in an empty queue always finds room, which says nothing of what would follow.
     weight = (queues.detach() / units.data[..., None]).clamp(max=1) * units.queues
-    errors = smooth_l1_loss(guess.data, found.clamp(-1, 1.5), beta=0.3, reduction="none")
+    errors = smooth_l1_loss(
+        guess.data, found.clamp(_LEAST_COSTATE, _MOST_COSTATE), beta=0.3, reduction="none"
+    )
     errors = (errors * weight).sum() / weight.sum().clamp(min=1)
     if evidence.grad is not None and evidence.shape[2]:
         price = -evidence.grad[:, 1, :, 0].sum(1) / units.evidence[..., 0].sum(1)
         errors = errors + smooth_l1_loss(guess.evidence, price.clamp(-10, 0), beta=0.3)
     errors.backward()
     mean_delay = (delay * units.flows).sum() / count.sum()
-    return Window(loss.detach(), errors.detach(), mean_delay.item())
+    return Window(errors.item(), mean_delay.item())

@@ -29,15 +29,14 @@ class Graphs(NamedTuple):
     size: tuple[int, int, int]  # the padded worlds, vertices and edges
 
     @classmethod
-    def of(cls, observation: Mapping[str, Tensor], least_directness: float = -torch.inf) -> Self:
-        """It has the edges that are up on some band, and more direct than the least."""
+    def of(cls, observation: Mapping[str, Tensor]) -> Self:
+        """It has the edges that are up on some band."""
         (worlds, room), all_edges = observation["node_mask"].shape, observation["edges"]
         vertices = observation["node_mask"].flatten() != 0
         places = observation["edge_mask"].flatten().nonzero()[:, 0]
-        edges = all_edges.flatten(0, 1)[places]
-        up = edges[..., EDGE.up] > 0
-        kept = (up & (edges[..., EDGE.directness] > least_directness)).any(1)
-        places, edges, up = places[kept], edges[kept], up[kept]
+        places = places[rows(all_edges.flatten(0, 1)[..., EDGE.up], places).any(1)]
+        edges = rows(all_edges.flatten(0, 1), places)
+        up = edges[..., EDGE.up]
         world, edge = places // all_edges.shape[1], places % all_edges.shape[1]
         ends = observation["edge_index"][world, :, edge].long().T + world * room
         radios = observation["edge_radios"][world, :, edge].long().T + world * room
@@ -48,17 +47,32 @@ class Graphs(NamedTuple):
 
         vertex_places = vertices.nonzero()[:, 0]
         nodes, vertex_world = (
-            observation["nodes"].flatten(0, 1)[vertex_places],
+            rows(observation["nodes"].flatten(0, 1), vertex_places),
             vertex_places // room,
         )
         flow = observation["node_flow"].flatten()[vertex_places].long() + vertex_world * room
         on = (nodes[:, NODE.source] * nodes[:, NODE.demand]).detach()
         return cls(
-            *(nodes, edges, pooled, observation["exposure"].flatten(0, 1)[places]),
+            *(nodes, edges, pooled, rows(observation["exposure"].flatten(0, 1), places)),
             *(sender, receiver, radios, link, world, vertex_world, flow),
             add_up(on, vertex_world, worlds).clamp(min=1),
             *(vertex_places, places, (worlds, room, all_edges.shape[1])),
         )
+
+    def only(self, chosen: Tensor) -> Self:
+        """The same with just the edges that have these numbers."""
+        names = (
+            "edges",
+            "pooled",
+            "exposure",
+            "sender",
+            "receiver",
+            "link",
+            "world",
+            "edge_places",
+        )
+        kept = {name: rows(getattr(self, name), chosen) for name in names}
+        return self._replace(**kept, radios=self.radios[:, chosen])
 
     def padded(self, actions: Tensor) -> Tensor:
         """From [edge, band, entry] to [world, edge, band, entry], with −1 for what is left out."""

@@ -1,4 +1,4 @@
-"""`gnn`: Adam, on the gradients of one window of the differentiable slot after another."""
+"""`gnn`: SOAP, on the gradients of one window of the differentiable slot after another."""
 
 from typing import Any
 
@@ -9,15 +9,16 @@ from torch.nn.utils import clip_grad_norm_
 
 from controllers.learned.gnn.policy import GnnDescription, GnnPolicy
 from covert_env import Scenario, SolverError
+from covert_env.errors import require_extra
 from covert_env.scenario.draws import TRAINING_SEEDS, Draws
 from training.differentiable import Differentiable
-from training.gnn.gradient import Critic, K, play_window
+from training.gnn.gradient import Critic, play_window
 from training.gnn.network import Network
 from training.hyperparameters import GnnSettings
 
 _CRITIC_WIDTH = 48
-_WARM_UP = 20
-"""The updates over which the learning rate rises."""
+_WARM_UP = 50, 20
+"""The updates over which the learning rates rise. The actor waits for its critic."""
 _SPIKE, _NORM_MEMORY = 2.0, 20
 """A gradient is cut to so many times the mean norm of the last so many."""
 
@@ -44,20 +45,21 @@ class GnnLearner:
     """See `Learner`."""
 
     def __init__(self, settings: GnnSettings, source: Scenario | Draws, logger: Logger) -> None:
+        require_extra("train", "pytorch_optimizer")
+        from pytorch_optimizer import SOAP  # which takes seconds, and nothing else needs
+
         self._settings, self._logger = settings, logger
         others = settings.also.split("+") if settings.also else []
         self._tasks = [_Task(each, settings) for each in (source, *others)]
         with torch.random.fork_rng():
             torch.manual_seed(settings.seed)
-            self.actor, self._critic = (
-                Network(settings.width, settings.rounds),
-                Critic(_CRITIC_WIDTH),
-            )
+            self.actor = Network(settings.width, settings.rounds)
+            self._critic = Critic(_CRITIC_WIDTH)
         self._networks = torch.nn.ModuleList([self.actor, self._critic])
-        self._optimiser = torch.optim.Adam(
+        self._optimiser = SOAP(
             [{"params": each.parameters()} for each in self._networks],
-            betas=(0.8, 0.98),
-            fused=True,
+            betas=(0.9, 0.99),
+            weight_decay=0.0,
         )
         self._updates, self._norms = 0, [torch.inf] * len(self._tasks)
 
@@ -123,17 +125,11 @@ class GnnLearner:
         mean = norm.item() if self._norms[k] == torch.inf else self._norms[k]
         self._norms[k] = mean + (min(norm.item(), _SPIKE * mean) - mean) / _NORM_MEMORY or torch.inf
 
-        share = min(
-            (self._updates + 1) / _WARM_UP, max(1 - self.steps / max(settings.steps, 1), 0.01)
-        )
-        for group, rate in zip(
-            self._optimiser.param_groups,
-            (K("ACT", 0.5) * min(self._updates / K("WARM", 100), 1), 1),
-            strict=True,
-        ):
-            group["lr"] = settings.learning_rate * share * rate
+        left = max(1 - self.steps / max(settings.steps, 1), 0.01)
+        for group, warm_up in zip(self._optimiser.param_groups, _WARM_UP, strict=True):
+            group["lr"] = settings.learning_rate * min((self._updates + 1) / warm_up, left)
         self._optimiser.step()
         self._updates += 1
-        self._logger.record_mean("train/critic_loss", window.critic_loss.item())
+        self._logger.record_mean("train/critic_loss", window.critic_loss)
         self._logger.record_mean("train/delay_ms", window.delay_ms)
         self._logger.record_mean("train/gradient_norm", norm.item())

@@ -1,12 +1,13 @@
 """The graph network. `controllers/learned/gnn/` is its twin without torch."""
 
-import math
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import softplus
 
-from controllers.learned.gnn.design import EDGE, LEAST_DIRECTNESS, NODE, START, TIMING
+from controllers.learned.gnn import design
+from controllers.learned.gnn.design import EDGE, NODE, START, TIMING
 from covert_env._support.arrays import FloatArray
 from covert_env.spaces.graph import features
 from training.gnn.graphs import Graphs, rows
@@ -26,7 +27,6 @@ class Network(nn.Module):
     def __init__(self, width: int, rounds: int) -> None:
         super().__init__()
         self.trunk, self.head = Trunk(width), _Bids(width, rounds) if rounds else _Linear(width)
-        self.least_directness = LEAST_DIRECTNESS if rounds else -math.inf
 
     def forward(self, graphs: Graphs, states: States | None = None) -> Tensor:
         """See the class. `states` are the trunk's, if they are at hand."""
@@ -50,15 +50,30 @@ class _Linear(nn.Module):
         self.answer, self.band = layer("answer", width, zero=True), layer("band", width, zero=True)
 
     def forward(self, graphs: Graphs, states: States) -> Tensor:
-        ends = (rows(states.inputs, end) for end in (graphs.sender, graphs.receiver))
-        answer = self.answer(torch.cat([states.edges, *ends], 1))
+        i, j, nodes = graphs.sender, graphs.receiver, graphs.nodes.T
+        # An entry is a logarithm, so it is shown those of the queue and of the fall in distance.
+        waiting = rows(nodes[NODE.backlog].expm1() + nodes[NODE.source], i)
+        fall = (rows(states.distance, i) - rows(states.distance, j)).relu()
+        logs = (torch.stack([waiting, 4 * fall], 1) + design.LEAST_WAITING).log()
+        inputs = states.edges, rows(states.inputs, i), rows(states.inputs, j), logs
         # An entry spans many decades, so a small change of it is a large one.
-        return 0.1 * (answer[:, None] + self.band(graphs.edges))
+        return 0.1 * (self.answer(torch.cat(inputs, 1))[:, None] + self.band(graphs.edges))
+
+
+class _Queues(NamedTuple):
+    """[vertex]. Data is in 10 slots of its flow's mean rate."""
+
+    price: Tensor  # what it will cost to deliver a bit from here, as a part of its worth
+    stiffness: Tensor  # how fast the untrained price rises with the queue
+    waiting: Tensor  # the data that could be sent
+    level: Tensor  # ln(the slots of data that a source keeps)
 
 
 class _Bids(nn.Module):
-    """Its last layers start at zero, where a queue's price is its distance, plus a little for
-    its backlog. An edge's weight is the fall in price across it, and its cap the sender's queue."""
+    """An edge's weight is the fall in price across it, and its cap the data that waits for it.
+
+    The last layers correct both. They start at zero, so the untrained network is backpressure.
+    """
 
     def __init__(self, width: int, rounds: int) -> None:
         super().__init__()
@@ -66,31 +81,44 @@ class _Bids(nn.Module):
         self.rounds = Rounds(rounds)
 
     def forward(self, graphs: Graphs, states: States) -> Tensor:
-        nodes, (own, level) = graphs.nodes.T, self.queue(states.vertices).unbind(1)
-        backlog, source, level = (
-            nodes[NODE.backlog],
-            nodes[NODE.source],
-            (3.7 + 0.3 * level).clamp(max=8),
-        )
-        relay = 1 - source - nodes[NODE.destination]
-        price = states.distance + relay * (0.05 * (backlog - 1.5) + 0.1 * own)
-        waiting = (backlog.expm1() + source + 0.01).log()
-        of_sender = torch.stack([price, waiting, nodes[NODE.served], level], 1)
-        sender_price, waiting, served, level = rows(of_sender, graphs.sender).unbind(1)
+        queues, bid = self._price_queues(graphs, states), self.bid(states.edges)
+        i, j = graphs.sender, graphs.receiver
+        fall = rows(queues.price, i) - rows(queues.price, j) + 0.1 * bid[:, 0] - design.TOLL
+        # To send more than would level the two prices would only bring the data back.
+        stiffness = rows(queues.stiffness, i) + rows(queues.stiffness, j)
+        waiting = rows(queues.waiting, i)
+        waiting = waiting / (1 + 2 * waiting * stiffness / fall.clamp(min=1e-4))
+        bidding = ((fall > 0) & (waiting > design.LEAST_WAITING)).nonzero()[:, 0]
+        bids = (rows(each, bidding) for each in (fall, waiting, bid))
+        radio = self._allocate(graphs.only(bidding), *bids)
+        radio = radio.new_full((len(fall), *radio.shape[1:]), -1.0).index_copy(0, bidding, radio)
+        admit = rows(_entry(features.ADMIT_SCALE, queues.level), i)
+        return torch.cat([radio, admit[:, None, None].expand(-1, radio.shape[1], 1)], 2)
 
-        bid = self.bid(states.edges).T
-        fall = sender_price - rows(price, graphs.receiver) + 0.1 * bid[0] - 0.005
-        softness = self.rounds.start[0, START.index("softness")].exp()
-        weight = (softness * softplus((fall / softness).clamp(min=-15))).log() + bid[1] - served
-        weight = weight + (bid[3:, None] * graphs.edges[..., TIMING].permute(2, 1, 0)).sum(0)
-        power, fraction = self.rounds(graphs, weight, waiting + bid[2] + served)
-        entries = (
-            _entry(features.POWER_SCALE, power.exp()),
-            _entry(features.BANDWIDTH_SCALE, fraction.exp()),
-            _entry(features.ADMIT_SCALE, level.exp()).expand_as(power),
+    def _price_queues(self, graphs: Graphs, states: States) -> _Queues:
+        nodes, (own, level) = graphs.nodes.T, self.queue(states.vertices).unbind(1)
+        queue, source = nodes[NODE.backlog].expm1(), nodes[NODE.source]
+        relay = 1 - source - nodes[NODE.destination]
+        extra = design.SLOPE * (queue / design.KNEE).log1p() - design.SUCTION + 0.1 * own
+        level = (design.LOG_LEVEL + 0.3 * level).clamp(max=8)
+        supply = queue + nodes[NODE.spare_rate].exp() * nodes[NODE.demand]
+        return _Queues(
+            price=states.distance + relay * extra,
+            stiffness=relay * design.SLOPE / (design.KNEE + queue),
+            waiting=queue.where(source == 0, supply.minimum(level.exp())),
+            level=level,
         )
+
+    def _allocate(self, graphs: Graphs, fall: Tensor, waiting: Tensor, bid: Tensor) -> Tensor:
+        """The entries of power and bandwidth of the edges that bid [edge, band, 2]."""
+        served, bid = rows(graphs.nodes[:, NODE.served], graphs.sender), bid.T
+        softness = self.rounds.start[0, START.index("softness")].exp()
+        weight = (softness * softplus(fall / softness)).log() + bid[1] - served
+        weight = weight + (bid[3:, None] * graphs.edges[..., TIMING].permute(2, 1, 0)).sum(0)
+        power, fraction = self.rounds(graphs, weight, waiting.log() + bid[2] + served)
+        entries = _entry(features.POWER_SCALE, power), _entry(features.BANDWIDTH_SCALE, fraction)
         return torch.stack(entries).permute(2, 1, 0)
 
 
-def _entry(scale: features.LogScale, value: Tensor) -> Tensor:
-    return ((value + scale.floor).log10() - scale.offset) / scale.slope
+def _entry(scale: features.LogScale, log_value: Tensor) -> Tensor:
+    return ((log_value.exp() + scale.floor).log10() - scale.offset) / scale.slope

@@ -1,8 +1,8 @@
 """From the edges' weights to powers and bandwidths. Its twin is in `controllers/learned/gnn/`.
 
 The rounds are a primal-dual iteration for  max Σ weight × c / (1 + c / cap),  unrolled, with
-learned step sizes. c is an edge's capacity. They stop after a fixed few, far from convergence. All
-is in logarithms, and edges are the last axis, as torch is slow along short ones.
+learned step sizes. c is an edge's capacity. They stop after a fixed few, with no test of
+convergence. All is in logarithms, and edges are the last axis, as torch is slow along short ones.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,15 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import softplus
 
-from controllers.learned.gnn.design import EDGE, LEAST_LOG, MOST_LOG_POWER, NODE, PRICE_STEPS, TINY
+from controllers.learned.gnn.design import (
+    EDGE,
+    LEAST_LOG,
+    MOST_LOG_POWER,
+    NODE,
+    PRICE_STEPS,
+    REPEATS,
+    TINY,
+)
 from training.gnn.graphs import Graphs, mean_of
 
 # The first values, in the order of `design.STEPS`, `START` and `TEAM`.
@@ -69,7 +77,7 @@ class Rounds(nn.Module):
         power = (score - radios.each(radios.largest(score))).clamp(LEAST_LOG, 0)
         power = _within_budget(radios, power, torch.zeros_like(radios.team))
         fraction, price = _shared(radios, start[2] * power), None
-        for steps in self.steps.exp():
+        for steps in self.steps.exp().repeat_interleave(1 if self.training else REPEATS, 0):
             damping, saturation, by_snr, *price_steps, by_value, by_power = steps.unbind()
             snr = radios.snr + power - fraction
             nats = softplus(snr.clamp(min=2 * LEAST_LOG))

@@ -6,8 +6,9 @@ import torch
 from torch import Tensor, nn
 
 from controllers.learned.gnn import design
-from controllers.learned.gnn.design import EDGE, LINK_CHANNELS, NODE, PATH_HOPS, TINY
+from controllers.learned.gnn.design import EDGE, LINK_CHANNELS, NODE
 from training.gnn.graphs import Graphs, add_up, rows
+from training.gnn.paths import find_paths
 
 
 class States(NamedTuple):
@@ -16,7 +17,7 @@ class States(NamedTuple):
     inputs: Tensor  # the scaled features [vertex, feature]
     vertices: Tensor  # [vertex, width]
     edges: Tensor  # [edge, width]
-    distance: Tensor  # by the first learned length, over the source's [vertex]
+    distance: Tensor  # by the learned lengths, over the source's [vertex]
 
 
 def layer(name: str, width: int, rounds: int = 0, *, zero: bool = False) -> nn.Linear:
@@ -59,34 +60,30 @@ class Trunk(nn.Module):
         links = int(graphs.link.max()) + 1 if len(state) else 0
         state = state + rows(self.link(on_link[:links]).relu(), graphs.link)
 
-        gates = self.gates(state)
-        message = state * (gates[:, :1] + direct - 1).sigmoid()
-        distance, path = _distances(graphs, gates[:, 1:])
+        gate, stretch = self.gates(state).unbind(1)
+        stretch = (stretch + _congestion(graphs).log1p()).clamp(-4, 4)
+        paths = find_paths(graphs, (stretch - edges[:, EDGE.mean_rate]).exp())
+        message = state * (gate + 3 * paths.nearness - 2).sigmoid()[:, None]
         heard = [add_up(message, end, vertices) for end in (graphs.sender, graphs.receiver)]
-        heard += [4 * (distance - graphs.nodes[:, NODE.distance, None]), path.log(), inputs]
+        shift = 4 * (paths.distance - graphs.nodes[:, NODE.distance])
+        heard += [torch.stack([shift, paths.length.log().clamp(-3, 3)], 1), inputs]
         queues = self.vertex(torch.cat(heard, 1)).relu()
-        state = (self.own(state) + _of_ends(self.spread(queues), graphs)).relu()
-        return States(inputs, queues, state, distance[:, 0])
+        own = self.own(torch.cat([state, torch.stack([paths.nearness, stretch], 1)], 1))
+        state = (own + _of_ends(self.spread(queues), graphs)).relu()
+        return States(inputs, queues, state, paths.distance)
+
+
+def _congestion(graphs: Graphs) -> Tensor:
+    """What has lately waited for each edge's link. An untrained network lengthens it by that."""
+    nodes, edges = graphs.nodes.T, graphs.pooled
+    queue = (0.05 * nodes[NODE.mean_backlog].expm1()).lerp(
+        1.6 * nodes[NODE.demand], nodes[NODE.source]
+    )
+    waiting = rows(queue, graphs.sender) * (8 * (edges[:, EDGE.directness] - 1)).exp()
+    return rows(add_up(waiting, graphs.link, len(edges)), graphs.link)
 
 
 def _of_ends(values: Tensor, graphs: Graphs) -> Tensor:
     """Each edge takes the first half of its sender's values, plus the second of its receiver's."""
     halves = values.view(2 * len(values), -1)
     return rows(halves, 2 * graphs.sender) + rows(halves, 2 * graphs.receiver + 1)
-
-
-def _distances(graphs: Graphs, stretch: Tensor) -> tuple[Tensor, Tensor]:
-    """Each vertex's distances by the stretched links, over its source's, and the source's."""
-    nodes, edges, count = graphs.nodes.detach(), graphs.pooled, len(graphs.nodes)
-    progress = edges[:, EDGE.progress, None]
-    taken = (8 * (edges[:, EDGE.directness, None] - 1)).exp() * (progress > 0)
-    taken = taken / (rows(add_up(taken, graphs.sender, count), graphs.sender) + TINY)
-    # A link that other flows need starts out longer.
-    stretch = (stretch + (2 * edges[:, EDGE.load, None]).log1p()).clamp(-4, 4)
-    extra = first = add_up(taken * progress * stretch.expm1(), graphs.sender, count)
-    for _ in range(PATH_HOPS - 1):
-        extra = first.index_add(0, graphs.sender, taken * rows(extra, graphs.receiver))
-    distance, flows = extra + nodes[:, NODE.distance, None], graphs.size[0] * graphs.size[1]
-    path = add_up(distance * nodes[:, NODE.source, None], graphs.flow, flows)
-    path = rows(path, graphs.flow).clamp(min=0.01)
-    return distance / path, path

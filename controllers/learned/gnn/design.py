@@ -18,6 +18,7 @@ NODE, EDGE = _columns(NODE_FEATURES), _columns(EDGE_FEATURES)
 """Each feature's column."""
 
 _NODE_SCALES = {"backlog": 0.5, "mean_backlog": 0.5, "spare_rate": 0.3, "reserve": 10.0}
+_NODE_SCALES["uncertain"] = 0.0  # it would only disturb weights that were trained without it
 _EDGE_SCALES = dict.fromkeys(("rate", "snr", "spare_power", "burst", "mean_rate"), 0.3)
 _EDGE_SCALES |= {"slope": 4.0, "progress": 2.0, "load": 2.0}
 NODE_SCALE = np.array([_NODE_SCALES.get(name, 1.0) for name in NODE_FEATURES])
@@ -26,12 +27,19 @@ EDGE_SCALE = np.array([_EDGE_SCALES.get(name, 1.0) for name in EDGE_FEATURES])
 
 LINK_CHANNELS = 12
 """How much of its state an edge tells the other flows on its link."""
-PATH_CHANNELS, PATH_HOPS = 4, 5
-"""The learned lengths that are summed toward the destination, and over how many hops."""
+FARTHEST = 3.0
+"""The largest distance, over the source's. It is also the length of a path that is cut."""
 TIMING = (EDGE.luck, EDGE.trend, EDGE.slope, EDGE.width)
 """The features by which an edge's weight may differ between bands."""
-LEAST_DIRECTNESS = -0.2
-"""The rounds leave out edges that lead further back. That halves their work."""
+SLOPE, KNEE, SUCTION, TOLL = 0.06, 4.0, 0.03, 0.01
+"""Untrained, a relay's price is its distance + SLOPE × ln(1 + its queue / KNEE) − SUCTION, and a
+hop costs TOLL. A queue is in 10 slots of its flow's mean rate."""
+LOG_LEVEL = 3.3
+"""Untrained, ln(the slots of data that a source keeps)."""
+LEAST_WAITING = 0.02
+"""An edge bids only if it has more to send. Most do not, which saves the rounds much work."""
+REPEATS = 2
+"""How often each round runs in play. Training runs it once, since its time goes mostly to them."""
 PRICE_STEPS = 2
 """In each round."""
 LEAST_LOG, MOST_LOG_POWER = -14.0, 4.6
@@ -53,15 +61,15 @@ def layer_sizes(width: int, rounds: int) -> dict[str, tuple[int, int]]:
         "ends": (nodes, 2 * width),
         "edge": (edges, width),
         "link": (LINK_CHANNELS, width),
-        "gates": (width, 1 + PATH_CHANNELS),
-        "vertex": (2 * width + 2 * PATH_CHANNELS + nodes, width),
+        "gates": (width, 2),
+        "vertex": (2 * width + 2 + nodes, width),
         "spread": (width, 2 * width),
-        "own": (width, width),
+        "own": (width + 2, width),
     }
     if rounds:
         layers |= {"queue": (width, 2), "bid": (width, 3 + len(TIMING))}
     else:
-        layers |= {"answer": (width + 2 * nodes, entries), "band": (edges, entries)}
+        layers |= {"answer": (width + 2 * nodes + 2, entries), "band": (edges, entries)}
     sizes = {name: (inputs + 1, outputs) for name, (inputs, outputs) in layers.items()}
     constants = {"start": (1, len(START)), "steps": (rounds, len(STEPS)), "team": (1, len(TEAM))}
     return sizes | constants if rounds else sizes

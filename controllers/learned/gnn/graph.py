@@ -1,4 +1,4 @@
-"""An observation without the edges that the network leaves out. Its twin is `Graphs`."""
+"""An observation without its padding and the edges that are down. Its twin is `Graphs`."""
 
 import math
 from collections.abc import Mapping
@@ -63,13 +63,13 @@ def empty_kept(edges: int) -> Kept:
 
 
 @kernel
-def keep_edges(seen: Seen, least_directness: float, kept: Kept) -> int:
-    """Keep those that are up, and more direct than the least. Return how many they are."""
+def keep_edges(seen: Seen, kept: Kept) -> int:
+    """Keep those that are up on some band. Return how many they are."""
     count, link, first, second = 0, -1, -1, -1
     for e in range(len(seen.edges)):
         bands, wanted = seen.edges[e], False
         for m in range(len(bands) * seen.edge_mask[e]):
-            wanted |= bands[m, EDGE.up] > 0 and bands[m, EDGE.directness] > least_directness
+            wanted |= bands[m, EDGE.up] > 0
         if wanted:
             # The edges of one link follow one another.
             if seen.edge_radios[0, e] != first or seen.edge_radios[1, e] != second:

@@ -8,16 +8,21 @@ import numpy as np
 
 from controllers.learned.gnn.design import (
     EDGE,
-    LEAST_DIRECTNESS,
+    KNEE,
+    LEAST_WAITING,
+    LOG_LEVEL,
     NODE,
-    PATH_CHANNELS,
+    SLOPE,
     START,
+    SUCTION,
     TIMING,
+    TOLL,
 )
 from controllers.learned.gnn.graph import Kept, Seen, clamp, empty_kept, keep_edges, softplus
+from controllers.learned.gnn.paths import empty_paths
 from controllers.learned.gnn.rounds import Rounds, empty_rounds, run_rounds
 from controllers.learned.gnn.trunk import Layer, Trunk, apply, run_trunk
-from covert_env._support.arrays import FloatArray
+from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.jit import Bound, Compiled, kernel
 from covert_env.spaces.graph.features import ADMIT_SCALE, BANDWIDTH_SCALE, POWER_SCALE, LogScale
 
@@ -28,6 +33,10 @@ class _Bids(NamedTuple):
     queue: Layer
     bid: Layer
     price: FloatArray  # [vertex]
+    stiffness: FloatArray  # how fast it rises with the queue, untrained [vertex]
+    level: FloatArray  # ln(the slots of data that a source keeps) [vertex]
+    waiting: FloatArray  # [vertex]
+    places: IntArray  # of the edges that bid, in the observation
 
 
 def bind_network(layers: Mapping[str, FloatArray], seen: Seen, entries: FloatArray) -> Bound[None]:
@@ -39,12 +48,11 @@ def bind_network(layers: Mapping[str, FloatArray], seen: Seen, entries: FloatArr
         return Layer.of(layers[name], vertices if of_vertices else edges)
 
     named = {name: layer(name) for name in Trunk._fields if name in layers}
-    named["own"] = named["own"]._replace(inputs=named["gates"].inputs)
-    trunk = Trunk(**named, taken=np.zeros(edges), sums=np.zeros((3, vertices, PATH_CHANNELS)))
+    trunk = Trunk(**named, paths=empty_paths(seen), congestion=np.zeros(edges))
     if "steps" not in layers:
         head = layer("answer"), np.array(layers["band"], order="C")
         return _answer_at_once.bind(trunk, *head, seen, empty_kept(edges), entries)
-    bids = _Bids(layer("queue"), layer("bid"), np.zeros(vertices))
+    bids = _Bids(layer("queue"), layer("bid"), *np.zeros((4, vertices)), np.zeros(edges, np.int64))
     bids = bids._replace(queue=bids.queue._replace(inputs=trunk.spread.inputs))
     rounds = empty_rounds(layers["start"], layers["steps"], layers["team"], seen)
     return _answer_in_rounds.bind(trunk, bids, rounds, seen, empty_kept(edges), entries)
@@ -54,7 +62,7 @@ def bind_network(layers: Mapping[str, FloatArray], seen: Seen, entries: FloatArr
 def _answer_at_once(
     trunk: Trunk, answer: Layer, band: FloatArray, seen: Seen, kept: Kept, entries: FloatArray
 ) -> None:
-    count = keep_edges(seen, -math.inf, kept)
+    count = keep_edges(seen, kept)
     run_trunk(trunk, seen, kept, count)
     width, features = trunk.own.outputs.shape[1], seen.nodes.shape[1]
     for e in range(count):
@@ -63,6 +71,11 @@ def _answer_at_once(
         for k in range(features):
             answer.inputs[e, width + k] = trunk.ends.inputs[kept.sender[e], k]
             answer.inputs[e, width + features + k] = trunk.ends.inputs[kept.receiver[e], k]
+        sender, distance = seen.nodes[kept.sender[e]], trunk.paths.distance
+        waiting = math.expm1(np.float64(sender[NODE.backlog])) + sender[NODE.source]
+        fall = max(distance[kept.sender[e]] - distance[kept.receiver[e]], 0.0)
+        answer.inputs[e, -3] = math.log(waiting + LEAST_WAITING)
+        answer.inputs[e, -2] = math.log(4 * fall + LEAST_WAITING)
     apply(answer, count)
     entries[:] = -1.0
     for e, place in enumerate(kept.place[:count]):
@@ -78,42 +91,61 @@ def _answer_at_once(
 def _answer_in_rounds(
     trunk: Trunk, bids: _Bids, rounds: Rounds, seen: Seen, kept: Kept, entries: FloatArray
 ) -> None:
-    count = keep_edges(seen, LEAST_DIRECTNESS, kept)
+    count = keep_edges(seen, kept)
     run_trunk(trunk, seen, kept, count)
-    _bid(trunk, bids, rounds, seen, kept, count)
-    run_rounds(rounds, seen, kept, count)
+    _set_prices(trunk, bids, seen)
     entries[:] = -1.0
     for e, place in enumerate(kept.place[:count]):
-        admit = _entry(ADMIT_SCALE, min(3.7 + 0.3 * bids.queue.outputs[kept.sender[e], 1], 8.0))
+        admit = _entry(ADMIT_SCALE, bids.level[kept.sender[e]])
+        for m in range(entries.shape[1]):
+            if seen.edges[place, m, EDGE.up] > 0:
+                entries[place, m, 2] = admit
+    bidding = bids.places[: _bid(trunk, bids, rounds, seen, kept, count)]
+    run_rounds(rounds, seen, bidding)
+    for e, place in enumerate(bidding):
         for m in range(entries.shape[1]):
             if seen.edges[place, m, EDGE.up] > 0:
                 entries[place, m, 0] = _entry(POWER_SCALE, rounds.radios.power[m, e])
                 entries[place, m, 1] = _entry(BANDWIDTH_SCALE, rounds.radios.fraction[m, e])
-                entries[place, m, 2] = admit
 
 
 @kernel
-def _bid(trunk: Trunk, bids: _Bids, rounds: Rounds, seen: Seen, kept: Kept, count: int) -> None:
+def _set_prices(trunk: Trunk, bids: _Bids, seen: Seen) -> None:
     apply(bids.queue, len(seen.nodes))
     for v, own in enumerate(seen.nodes):
         relay = 1.0 - own[NODE.source] - own[NODE.destination]
-        extra = 0.05 * (own[NODE.backlog] - 1.5) + 0.1 * bids.queue.outputs[v, 0]
-        bids.price[v] = trunk.sums[0, v, 0] + relay * extra
+        queue, outputs = math.expm1(np.float64(own[NODE.backlog])), bids.queue.outputs[v]
+        extra = SLOPE * math.log1p(queue / KNEE) - SUCTION + 0.1 * outputs[0]
+        bids.price[v] = trunk.paths.distance[v] + relay * extra
+        bids.stiffness[v] = relay * SLOPE / (KNEE + queue)
+        bids.level[v], bids.waiting[v] = min(LOG_LEVEL + 0.3 * outputs[1], 8.0), queue
+        if own[NODE.source] > 0:
+            supply = queue + math.exp(np.float64(own[NODE.spare_rate])) * own[NODE.demand]
+            bids.waiting[v] = min(supply, math.exp(bids.level[v]))
+
+
+@kernel
+def _bid(trunk: Trunk, bids: _Bids, rounds: Rounds, seen: Seen, kept: Kept, count: int) -> int:
+    """Give the rounds the weights and caps of the edges that bid. Return how many they are."""
     for e in range(count):
         for k in range(trunk.own.outputs.shape[1]):
             bids.bid.inputs[e, k] = trunk.own.outputs[e, k]
     apply(bids.bid, count)
-    softness = rounds.start[_SOFTNESS]
+    softness, bidders = rounds.start[_SOFTNESS], 0
     for e, bid in enumerate(bids.bid.outputs[:count]):
-        sender = seen.nodes[kept.sender[e]]
-        fall = bids.price[kept.sender[e]] - bids.price[kept.receiver[e]] + 0.1 * bid[0] - 0.005
-        weight = math.log(softness * softplus(max(fall / softness, -15.0))) + bid[1]
-        waiting = math.expm1(np.float64(sender[NODE.backlog])) + sender[NODE.source] + 0.01
-        rounds.cap[e] = math.log(waiting) + bid[2] + sender[NODE.served]
-        for m, own in enumerate(seen.edges[kept.place[e]]):
-            rounds.radios.weight[m, e] = weight - sender[NODE.served]
-            for k, feature in enumerate(TIMING):
-                rounds.radios.weight[m, e] += bid[3 + k] * own[feature]
+        i, j = kept.sender[e], kept.receiver[e]
+        fall, sender = bids.price[i] - bids.price[j] + 0.1 * bid[0] - TOLL, seen.nodes[i]
+        stiffness = bids.stiffness[i] + bids.stiffness[j]
+        waiting = bids.waiting[i] / (1 + 2 * bids.waiting[i] * stiffness / max(fall, 1e-4))
+        if fall > 0 and waiting > LEAST_WAITING:
+            weight = math.log(softness * softplus(fall / softness)) + bid[1]
+            rounds.cap[bidders] = math.log(waiting) + bid[2] + sender[NODE.served]
+            for m, own in enumerate(seen.edges[kept.place[e]]):
+                rounds.radios.weight[m, bidders] = weight - sender[NODE.served]
+                for k, feature in enumerate(TIMING):
+                    rounds.radios.weight[m, bidders] += bid[3 + k] * own[feature]
+            bids.places[bidders], bidders = kept.place[e], bidders + 1
+    return bidders
 
 
 @kernel

@@ -5,17 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.learned.gnn.design import (
-    EDGE,
-    EDGE_SCALE,
-    LINK_CHANNELS,
-    NODE,
-    NODE_SCALE,
-    PATH_CHANNELS,
-    PATH_HOPS,
-    TINY,
-)
+from controllers.learned.gnn.design import EDGE, EDGE_SCALE, LINK_CHANNELS, NODE, NODE_SCALE
 from controllers.learned.gnn.graph import Kept, Seen, clamp, sigmoid
+from controllers.learned.gnn.paths import Paths, find_paths
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import kernel, multiply
 
@@ -44,8 +36,8 @@ class Trunk(NamedTuple):
     vertex: Layer
     spread: Layer  # its inputs are the vertices' states
     own: Layer  # its outputs end as the edges' states
-    taken: FloatArray  # the part of its sender's data that an edge would carry [edge]
-    sums: FloatArray  # [3, vertex, channel], of which the first ends as the distances
+    paths: Paths
+    congestion: FloatArray  # [link]
 
 
 @kernel
@@ -64,7 +56,7 @@ def run_trunk(trunk: Trunk, seen: Seen, kept: Kept, count: int) -> None:
         heard[v, : 2 * width] = 0.0
         for k in range(len(NODE_SCALE)):
             scaled = seen.nodes[v, k] * NODE_SCALE[k]
-            trunk.ends.inputs[v, k] = heard[v, 2 * (width + PATH_CHANNELS) + k] = scaled
+            trunk.ends.inputs[v, k] = heard[v, 2 * width + 2 + k] = scaled
     for e in range(count):
         for k in range(len(EDGE_SCALE)):
             trunk.edge.inputs[e, k] = kept.pooled[e, k] * EDGE_SCALE[k]
@@ -74,14 +66,20 @@ def run_trunk(trunk: Trunk, seen: Seen, kept: Kept, count: int) -> None:
     _hear_link(trunk.link, kept, count, state)
 
     apply(trunk.gates, count)
+    _stretch_links(trunk, seen, kept, count)
+    paths, own = trunk.paths, trunk.own.inputs
+    find_paths(paths, seen, kept, count)
     for e in range(count):
-        gate = sigmoid(trunk.gates.outputs[e, 0] + 2 * kept.pooled[e, EDGE.directness] - 1)
+        gate = sigmoid(trunk.gates.outputs[e, 0] + 3 * paths.nearness[e] - 2)
+        own[e, width] = paths.nearness[e]
         for k in range(width):
+            own[e, k] = state[e, k]
             heard[kept.sender[e], k] += gate * state[e, k]
         for k in range(width):
             heard[kept.receiver[e], width + k] += gate * state[e, k]
-    _stretch_distances(trunk, seen, kept, count)
-    _compare_with_sources(trunk, seen, 2 * width)
+    for v in range(vertices):
+        heard[v, 2 * width] = 4 * (paths.distance[v] - seen.nodes[v, NODE.distance])
+        heard[v, 2 * width + 1] = clamp(math.log(paths.length[seen.node_flow[v]]), -3.0, 3.0)
     apply(trunk.vertex, vertices)
     for v in range(vertices):
         for k in range(width):
@@ -117,45 +115,17 @@ def _hear_link(link: Layer, kept: Kept, count: int, state: FloatArray) -> None:
 
 
 @kernel
-def _stretch_distances(trunk: Trunk, seen: Seen, kept: Kept, count: int) -> None:
-    """Leave in the first sums what the learned lengths add to each vertex's distance."""
-    taken, extra, first, last = trunk.taken, trunk.sums[0], trunk.sums[1], trunk.sums[2]
-    trunk.sums[:] = 0.0
+def _stretch_links(trunk: Trunk, seen: Seen, kept: Kept, count: int) -> None:
+    """Give each edge its length, and tell the last layer by how much it was stretched."""
+    trunk.congestion[:] = 0.0
     for e in range(count):
-        forward = kept.pooled[e, EDGE.progress] > 0
-        taken[e] = math.exp(8 * (kept.pooled[e, EDGE.directness] - 1)) if forward else 0.0
-        last[kept.sender[e], 0] += taken[e]
+        sender = seen.nodes[kept.sender[e]]
+        queue = 0.05 * math.expm1(np.float64(sender[NODE.mean_backlog]))
+        if sender[NODE.source] > 0:
+            queue = 1.6 * sender[NODE.demand]
+        taken = math.exp(8 * (kept.pooled[e, EDGE.directness] - 1))
+        trunk.congestion[kept.link[e]] += queue * taken
     for e in range(count):
-        if taken[e] > 0:
-            taken[e] /= last[kept.sender[e], 0] + TINY
-            crowding = math.log1p(2 * kept.pooled[e, EDGE.load])
-            for c in range(PATH_CHANNELS):
-                longer = math.exp(clamp(trunk.gates.outputs[e, 1 + c] + crowding, -4.0, 4.0)) - 1
-                first[kept.sender[e], c] += taken[e] * kept.pooled[e, EDGE.progress] * longer
-    for _ in range(PATH_HOPS):
-        for v in range(len(extra)):
-            for c in range(PATH_CHANNELS):
-                last[v, c], extra[v, c] = extra[v, c], first[v, c]
-        for e in range(count):
-            for c in range(PATH_CHANNELS):
-                extra[kept.sender[e], c] += taken[e] * last[kept.receiver[e], c]
-
-
-@kernel
-def _compare_with_sources(trunk: Trunk, seen: Seen, column: int) -> None:
-    """Divide by the source's distance, and tell the vertices from that column of their inputs."""
-    distance, path, log_path = trunk.sums[0], trunk.sums[1], trunk.sums[2]
-    path[:], log_path[:] = 0.01, math.log(0.01)
-    for v in range(len(distance)):
-        for c in range(PATH_CHANNELS):
-            distance[v, c] += seen.nodes[v, NODE.distance]
-            if seen.node_mask[v] and seen.nodes[v, NODE.source] > 0:
-                flow = seen.node_flow[v]
-                path[flow, c] = max(distance[v, c], 0.01)
-                log_path[flow, c] = math.log(path[flow, c])
-    for v in range(len(distance)):
-        flow, heard = seen.node_flow[v], trunk.vertex.inputs[v, column:]
-        for c in range(PATH_CHANNELS):
-            distance[v, c] /= path[flow, c]
-            heard[c] = 4 * (distance[v, c] - seen.nodes[v, NODE.distance])
-            heard[PATH_CHANNELS + c] = log_path[flow, c]
+        stretch = trunk.gates.outputs[e, 1] + math.log1p(trunk.congestion[kept.link[e]])
+        trunk.own.inputs[e, -2] = stretch = clamp(stretch, -4.0, 4.0)
+        trunk.paths.lengths[e] = math.exp(stretch - kept.pooled[e, EDGE.mean_rate])

@@ -4,7 +4,6 @@ import copy
 
 import numpy as np
 import pytest
-from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 from covert_env import InputError, as_graph, parallel_env
 from tests.playing import GRAPH, assert_identical, started, wild_action
@@ -18,9 +17,13 @@ def play(env, slots, seed=0):
     ]
 
 
+# Where pygame is installed, importing PettingZoo's tests loads one of its own deprecated games.
+@pytest.mark.filterwarnings("ignore:The old environment creation API")
 @pytest.mark.filterwarnings("ignore:No agents present but not all possible_agents")
 @pytest.mark.parametrize("scenario", ["diamond", "late-messages", "silent"])
 def test_it_passes_pettingzoos_checks(scenario):
+    from pettingzoo.test import parallel_api_test, parallel_seed_test
+
     parallel_api_test(parallel_env(scenario, graph=True, slots=5), num_cycles=10)
     parallel_seed_test(lambda: parallel_env(scenario, graph=True, slots=5))
 
