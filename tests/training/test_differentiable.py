@@ -65,7 +65,7 @@ def test_gradients_through_a_closed_loop_pass_gradcheck(scenario):
             at_sender = seen["nodes"][:, seen["edge_index"][0, 0], :6]
             seen, reward, info = twin.step(noise + (at_sender @ weights).tanh()[:, :, None] / 4)
             total = total + reward
-        return total, info["dep"], info["team_dep"].sum(), info["backlog"].sum()
+        return total, info["dep"] + info["team_dep"].sum(), info["backlog"].sum()
 
     weights = torch.randn(6, 3, generator=generator).double().div(5).requires_grad_()
     assert torch.autograd.grad(outcome(weights)[0], weights)[0][0].abs().min() > 1e-4
@@ -97,7 +97,7 @@ def test_a_source_sends_as_much_in_one_long_step_as_in_its_slots(admit):
         infos = [twin.step(action)[2] for _ in range(8 // stride)]
         return [
             stride * sum(each["delivered"].item() for each in infos),
-            infos[-1]["backlog"].sum(),
+            infos[-1]["backlog"].sum().item(),
         ]
 
     assert delivered_and_left(8) == pytest.approx(delivered_and_left(1), rel=0.02, abs=1e-6)
@@ -126,7 +126,7 @@ def test_what_it_does_not_model_and_other_mistakes_are_named():
     twin = Differentiable("diamond", 1)
     with pytest.raises(ResetNeeded):
         twin.step(torch.zeros(1))
-    with pytest.raises(InputError, match="another number of networks"):
+    with pytest.raises(InputError, match="1 worlds, but 2 networks"):
         twin.reset(networks=[1, 2])
     twin.reset()
     with pytest.raises(InputError, match="must have shape"):

@@ -44,6 +44,11 @@ def in_float64(seen):
     return Graphs.of({k: v.double() if v.is_floating_point() else v for k, v in batch.items()})
 
 
+def log_rate(controller, slots):
+    played = (evaluate(controller, f"small@{k}", k, slots=slots) for k in range(1000, 1005))
+    return np.mean([np.log(each.metrics["fair_throughput_kbps"]) for each in played])
+
+
 def with_bands(count):
     bands = [
         {"name": f"b{m}", "carrier_mhz": 150.0 * 2**m, "bandwidth_khz": 5.0, "noise_psd": 0.5}
@@ -147,22 +152,27 @@ def test_the_shipped_one_is_covert_and_near_guided_with_any_number_of_bands(band
 
 @pytest.mark.slow
 def test_gradients_through_the_slot_improve_it_on_networks_that_it_never_saw(tmp_path):
-    def log_rate(updates):
-        source = {"extends": "small", "slots": 2000}
-        train(
-            "gnn",
-            tmp_path / str(updates),
-            scenario=source,
-            steps=512 * updates,
-            **BRIEF | {"worlds": 8},
-        )
-        played = (
-            evaluate(load_run(tmp_path / str(updates)), f"small@{k}", k, slots=2000)
-            for k in range(6)
-        )
-        return np.mean([np.log(each.metrics["fair_throughput_kbps"]) for each in played])
+    settings = BRIEF | {"scenario": {"extends": "small", "slots": 1000}, "worlds": 8, "rounds": 0}
+    for updates in (0, 80):
+        train("gnn", tmp_path / str(updates), steps=512 * updates, learning_rate=0.01, **settings)
+    before, after = (log_rate(load_run(tmp_path / name), 1000) for name in ("0", "80"))
+    assert after > before + 0.3
 
-    assert log_rate(200) > log_rate(0) + 0.02
+
+@pytest.mark.slow
+def test_the_shipped_one_beats_the_untrained_one():
+    untrained = Gnn(GnnPolicy(GnnDescription(), Torch(12, 3).arrays()))
+    assert log_rate(controllers.make("gnn"), 3000) > log_rate(untrained, 3000) + 0.02
+
+
+@pytest.mark.slow
+def test_the_shipped_one_takes_a_second_route_that_starts_away_from_the_destination():
+    """Two flows crowd one link there. Without that route it has 0.89 of `guided`'s."""
+    ours, guided = (
+        evaluate(controllers.make(name), "small@1001", 1001).metrics["fair_throughput_kbps"]
+        for name in ("gnn", "guided")
+    )
+    assert ours > 0.95 * guided
 
 
 def test_an_exported_graph_policy_acts_as_the_model_and_ranks_on_a_larger_network(tmp_path):

@@ -173,7 +173,13 @@ def test_with_the_budget_fitted_no_action_violates_and_without_it_some_do(task, 
 @pytest.mark.slow
 def test_on_hidden_fading_the_fitted_budget_keeps_to_the_suites_limit():
     env = gym.make(GRAPH, scenario="silent")
-    loud = as_controller(lambda seen: env.action_space.high, env)
+
+    def one_loud_edge(seen):  # many would average out their fading
+        action = env.action_space.low.copy()
+        action[seen["edge_mask"].argmax()] = 1.0
+        return action
+
+    loud = as_controller(one_loud_edge, env)
     rates = [
         evaluate(loud, f"silent@{k}", k, slots=3000).metrics["violation_rate"] for k in range(8)
     ]

@@ -138,7 +138,7 @@ def test_results_share_no_memory_and_the_action_is_left_alone(env_id):
         given_out.append(result)
         for array in leaves(result).values():
             if isinstance(array, np.ndarray):
-                array.fill(np.nan)
+                array.fill(np.nan if array.dtype.kind == "f" else 7)
     arrays = [a for a in leaves(given_out).values() if isinstance(a, np.ndarray)]
     assert not any(itertools.starmap(np.shares_memory, itertools.combinations(arrays, 2)))
 
@@ -217,7 +217,7 @@ def test_a_bad_flat_action_is_named_and_changes_nothing():
         ({"shield_target": 0.01}, "shield must be on"),
         ({"shield": True, "shield_target": 1}, "between 0 and 1"),
         ({"shield": True, "shield_target": "1%"}, "between 0 and 1"),
-        ({"reward": "throughput"}, "reward must be a function"),
+        ({"reward": "throughput"}, "reward must be a name or a function"),
         ({"scenario": "paper-mobil"}, 'Did you mean "paper-mobile"'),
     ],
 )

@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from hypothesis import given, settings
 
 from covert_env import InputError
-from tests.playing import FLAT, IDS, PHYSICAL, assert_identical, leaves, play, wild_action
+from tests.playing import FLAT, GRAPH, IDS, PHYSICAL, assert_identical, leaves, play, wild_action
 from tests.strategies import random_scenario, seeds
 
 FADING = {kind: {"model": "jakes", "doppler_hz": 30.0} for kind in ("links", "willies")}
@@ -102,7 +102,8 @@ def test_a_nan_in_one_world_is_named_and_changes_no_world(env_id):
     envs.reset(seed=0), twins.reset(seed=0)
     actions = envs.action_space.sample()
     (actions["admit"] if env_id == PHYSICAL else actions)[2, 1] = np.nan
-    with pytest.raises(InputError, match=r"admit.*\[2, 1\] is NaN"):
+    where = r"action\[2, 1, 0, 0\]" if env_id == GRAPH else r"admit.*\[2, 1\]"
+    with pytest.raises(InputError, match=f"{where} is NaN"):
         envs.step(actions)
     with pytest.raises(InputError, match="must have shape"):
         envs.step(envs.single_action_space.sample())

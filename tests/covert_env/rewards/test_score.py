@@ -36,7 +36,10 @@ def test_returns_differ_as_the_logarithms_of_fair_covert_throughput_do():
 @pytest.mark.parametrize("network", [0, 1])
 def test_it_orders_honest_loud_random_and_unfair_controllers_as_the_suite_does(network):
     returns, kbps = np.transpose([played(make(), network, 3000) for make in PLAYERS.values()])
-    assert spearmanr(returns, kbps).statistic >= 0.9
+    assert spearmanr(returns, kbps).statistic > 0.85  # those that score 0 are tied
+    honest = slice(4)
+    assert np.argsort(returns[honest]).tolist() == np.argsort(kbps[honest]).tolist()
+    assert dict(zip(PLAYERS, returns, strict=True))["starving"] < returns[honest].min()
 
 
 def test_data_that_is_sent_in_violating_slots_earns_no_more_than_silence():

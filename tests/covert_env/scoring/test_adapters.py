@@ -1,6 +1,7 @@
 """`as_controller` and `as_policy`, against the environments that they stand in for."""
 
 import pickle
+import zlib
 
 import gymnasium as gym
 import numpy as np
@@ -37,9 +38,7 @@ class Touchy:
 
     def answer(self, agent, observation, space):
         seen = b"".join(np.asarray(each).tobytes() for each in leaves(observation).values())
-        rng = np.random.default_rng(
-            [self.memory.get(agent, 0), *np.frombuffer(seen[: len(seen) // 4 * 4], np.uint32)]
-        )
+        rng = np.random.default_rng([self.memory.get(agent, 0), zlib.crc32(seen)])
         self.memory[agent] = rng.integers(2**32)
         return wild_action(space, rng)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from covert_env import parallel_env
-from covert_env._support.jit import Compiled, kernel
+from covert_env._support.jit import Bound, kernel
 from covert_env.world import worlds
 from covert_env.world.stage import InfoField, Stage
 from tests.playing import FLAT, IDS
@@ -75,10 +75,8 @@ def test_agents_are_told_the_meter_and_go_back_with_a_snapshot():
 
 
 @pytest.mark.parametrize("env_id", IDS)
-def test_a_plain_slot_is_one_compiled_call(env_id, monkeypatch):
-    env, bound, bind = gym.make(env_id).unwrapped, [], Compiled.bind
+def test_a_plain_slot_is_one_compiled_call(env_id):
+    env = gym.make(env_id).unwrapped
     env.reset(seed=0)
-    monkeypatch.setattr(Compiled, "bind", lambda *args: bound.append(args) or bind(*args))
-    env.step(env.action_space.sample())
-    assert len(bound) == 1
+    assert list(map(type, env.worlds.calls()[0])) == [Bound]
     assert all(stage.play for stage in env.worlds.stages)
