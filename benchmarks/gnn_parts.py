@@ -17,7 +17,7 @@ from covert_env import as_graph, evaluate
 from covert_env._support.arrays import FloatArray
 from covert_env.scenario.draws import VALIDATION_SEEDS
 
-NETWORKS = range(12)
+NETWORKS = range(8)
 FEATURES = {
     "queues": ("backlog", "mean_backlog"),
     "flows' rates": ("served", "spare_rate"),

@@ -49,7 +49,7 @@ def test_a_run_on_a_family_meets_no_reported_network_and_resumes(tmp_path, monke
 def test_a_padded_policy_runs_on_its_family_and_refuses_a_larger_network(tmp_path):
     train("ppo", tmp_path, scenario=SHORT, **TINY | {"steps": 0})
     assert evaluate(load_run(tmp_path), "small@3", slots=20).series.admitted.all()
-    with pytest.raises(InputError, match=r"room for at most 12 nodes.*graph-ppo"):
+    with pytest.raises(InputError, match=r"room for at most 12 nodes.*CovertNetGraph-v0"):
         evaluate(load_run(tmp_path), "large@0", slots=1)
 
 

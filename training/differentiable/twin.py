@@ -201,12 +201,20 @@ class Differentiable:
         return observation, reward, info | heard
 
     def observe(self) -> Observation:
-        """The last observation again, as a function of `state`."""
+        """Observe again, after a change to `state`.
+
+        Returns:
+            The last observation, as a function of `state`.
+        """
         self._started()
         return self._observation()
 
     def units(self) -> Units:
-        """What makes `state` free of the scenarios' units. It is not a stable interface."""
+        """The scales of `state`. They are not a stable interface.
+
+        Returns:
+            What makes it free of the scenarios' units.
+        """
         layout, age = self._started().layout, torch.arange(1, self._counts.shape[1] + 1)
         to_live = (self._memory[:, None] - age).clamp(min=0) / max(len(self._memory), 1)
         data = self._mean_rate().detach() * self._slot_ms

@@ -77,7 +77,9 @@ def test_a_name_without_a_proper_seed_is_shown_the_right_form(seed):
 
 @pytest.mark.parametrize("name", ["smal@7", "Small@7", "@7", "diamond@1"])
 def test_an_unknown_family_is_told_which_there_are(name):
-    with pytest.raises(InputError, match=r"no family of networks.*The families are small, large"):
+    with pytest.raises(
+        InputError, match=r"no family of networks.*The families and tasks are small, large"
+    ):
         load_scenario(name)
 
 

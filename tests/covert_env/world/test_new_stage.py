@@ -79,4 +79,4 @@ def test_a_plain_slot_is_one_compiled_call(env_id):
     env = gym.make(env_id).unwrapped
     env.reset(seed=0)
     assert list(map(type, env.worlds.calls()[0])) == [Bound]
-    assert all(stage.play for stage in env.worlds.stages)
+    assert all(stage.play or stage.sees_next_slot for stage in env.worlds.stages)

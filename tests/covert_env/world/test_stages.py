@@ -164,5 +164,6 @@ def test_deep_fades_and_years_of_backlog_stay_within_the_space(env_id):
     for _ in range(50):
         seen, reward, _, _, info = env.step(loudest_action(env.action_space))
         assert seen in env.observation_space
-        assert np.isfinite(reward) if "Budget" in env_id else reward == pytest.approx(np.log(1e-6))
+        by_utility = "Budget" not in env_id and "Graph" not in env_id
+        assert reward == pytest.approx(np.log(1e-6)) if by_utility else np.isfinite(reward)
         assert not info["delivered"].any()
