@@ -53,7 +53,7 @@ def made_small(words):
 
 
 def briefly(code):
-    code = re.sub(r"learn\([\d_]+\)", "learn(1)", code)
+    code = re.sub(r"learn\([\d_]+\)", "learn(2048)", code)
     return re.sub(r"^UPDATES = \d+", "UPDATES = 2", code, flags=re.MULTILINE)
 
 
@@ -62,6 +62,7 @@ def has_code(page):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:`torch.jit.script` is deprecated")  # PyTorch Geometric's call
 @pytest.mark.parametrize("page", list(filter(has_code, PAGES)), ids=lambda page: page.name)
 def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
