@@ -1,7 +1,7 @@
 """A batch of the graph id's observations as one graph, without its padding."""
 
 from collections.abc import Mapping
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import torch
 from torch import Tensor
@@ -71,7 +71,7 @@ class Graphs(NamedTuple):
             "world",
             "edge_places",
         )
-        kept = {name: rows(getattr(self, name), chosen) for name in names}
+        kept: dict[str, Any] = {name: rows(getattr(self, name), chosen) for name in names}
         return self._replace(**kept, radios=self.radios[:, chosen])
 
     def padded(self, actions: Tensor) -> Tensor:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -41,7 +41,9 @@ def checked(observation: Mapping[str, ArrayLike]) -> Seen:
     if not (isinstance(observation, Mapping) and observation.keys() >= set(Seen._fields)):
         raise InputError(f"An observation of CovertNetGraph-v0 has {', '.join(Seen._fields)}.")
     types = (*[np.float32] * 3, *[np.int64] * 3, np.bool_, np.bool_)
-    arrays = [np.array(observation[k], types[i], order="C") for i, k in enumerate(Seen._fields)]
+    arrays: list[NDArray[Any]] = [
+        np.array(observation[k], types[i], order="C") for i, k in enumerate(Seen._fields)
+    ]
     seen = Seen(*arrays)
     vertices, (edges, bands, willies) = seen.node_mask.size, (*seen.exposure.shape, 0, 0, 0)[:3]
     features = (vertices, len(NODE)), (edges, bands, len(EDGE)), (edges, bands, willies)

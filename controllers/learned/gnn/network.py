@@ -52,7 +52,9 @@ def bind_network(layers: Mapping[str, FloatArray], seen: Seen, entries: FloatArr
     if "steps" not in layers:
         head = layer("answer"), np.array(layers["band"], order="C")
         return _answer_at_once.bind(trunk, *head, seen, empty_kept(edges), entries)
-    bids = _Bids(layer("queue"), layer("bid"), *np.zeros((4, vertices)), np.zeros(edges, np.int64))
+    price, stiffness, level, waiting = np.zeros((4, vertices))
+    places = np.zeros(edges, np.int64)
+    bids = _Bids(layer("queue"), layer("bid"), price, stiffness, level, waiting, places)
     bids = bids._replace(queue=bids.queue._replace(inputs=trunk.spread.inputs))
     rounds = empty_rounds(layers["start"], layers["steps"], layers["team"], seen)
     return _answer_in_rounds.bind(trunk, bids, rounds, seen, empty_kept(edges), entries)
