@@ -31,6 +31,8 @@ from controllers.budget_shares import BudgetShares
 from controllers.ppadmm_nodes import PPADMMNode
 from covert_env import Scenario, load_scenario
 from covert_env.scenario.generators import random_network
+from covert_env.scenario.squad import squad
+from covert_env.scenario.tasks import TASK_NAMED
 
 ROUNDS = 7
 SIZES = (20, 200, 2000)
@@ -41,6 +43,8 @@ MOVING_NODES = {
     "extends": "full-fading",
     "nodes": {"*": {"mobility": {"model": "random-waypoint", "speed_mps": 3.0}}},
 }
+IDEAL = {"interference": False, "shadowing.links.sigma_db": 0, "shadowing.willies.sigma_db": 0}
+IDEAL["modalities.*.snr_gap_db"] = 0
 # (what is compared, the slower work, the faster work, the target for the ratio of their times)
 RATIOS = (
     ("CovertNet-v0 steps / Pendulum steps", "Pendulum", "CovertNet-v0", "≥ 1"),
@@ -66,6 +70,8 @@ RATIOS = (
         for work in ("Step", "Iteration", "graph-ppo", "gnn")
         for small, large in pairwise(SIZES)
     ),
+    ("A step of beams@0, in one without its effects", "Real radios", "Ideal radios", "≤ 2"),
+    ("The same step, 200 nodes / 20", "Real radios 200", "Real radios 20", "≤ 20"),
     ("A step under control, in steps without", "Under control", "CovertNet-v0", ""),
     ("pp-admm-nodes' act, in pp-admm's", "pp-admm-nodes", "pp-admm", ""),
     ("Carrying its messages, in its acts", "Its messages", "pp-admm-nodes", "< 0.5"),
@@ -121,6 +127,11 @@ def _mesh(nodes: int) -> Scenario:
     return random_network(nodes, 4, seed=0, willies=2, links_per_node=4, speed_mps=5.0)
 
 
+def _with_beams(nodes: int) -> Scenario:
+    content = squad(np.random.default_rng(0), nodes, 2 * nodes, flows=4, willies=3, min_dep=0.9)
+    return load_scenario(content, TASK_NAMED["beams"].changes)
+
+
 def _workloads(meshes: dict[int, Scenario]) -> dict[str, Round]:
     # Step counts are whole blocks of channels, so that each round pays its share of making them.
     free, late = load_scenario("paper-mobile"), load_scenario("paper-mobile", messages.LATE)
@@ -155,6 +166,13 @@ def _workloads(meshes: dict[int, Scenario]) -> dict[str, Round]:
         "Its messages": messages.without_its_nodes(PPADMMNode, free, 1000),
         "budget-shares": messages.on_the_nodes(BudgetShares, late, 1000),
     }
+    real = load_scenario("beams@0")
+    work["Real radios"] = stepping("CovertNet-v0", 10_240, scenario=real)
+    work["Ideal radios"] = stepping(
+        "CovertNet-v0", 10_240, scenario=load_scenario("squad@0", IDEAL)
+    )
+    for nodes in SIZES[:2]:
+        work[f"Real radios {nodes}"] = stepping("CovertNet-v0", 2048, scenario=_with_beams(nodes))
     for count in MESSAGES:
         work[f"{count} messages"] = messages.carrying(meshes[SIZES[-1]], count, 160_000 // count)
     for nodes, mesh in meshes.items():

@@ -18,6 +18,7 @@ from covert_env.envs.single import PhysicalEnv
 from covert_env.scenario.draws import TRAINING_SEEDS
 from covert_env.scoring.episode import controller_seed
 from covert_env.spaces.flat_action import nearest_vector
+from covert_env.world.network import emitter_field
 from covert_env.world.state import Action
 from training.exporting import actor_modules, export
 from training.hyperparameters import NeuralSettings
@@ -72,7 +73,7 @@ def _episode(
     observation, _ = env.reset(seed=seed)
     for _ in range(slots):
         attempt, answer = pupil.act(observation), teacher.act(observation)
-        gain = observation["willie_gain"]
+        gain = observation[emitter_field(env.network)]
         observation = env.step(answer if teacher_drives else attempt)[0]
         advice = Action(*(np.asarray(answer[key], float) for key in Action._fields))
         targets.append(nearest_vector(env.network, level, gain, advice))

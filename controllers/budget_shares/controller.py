@@ -25,14 +25,14 @@ from controllers.budget_shares.routes import (
 )
 from controllers.budget_shares.tree import Tree, find_branches, initial_tree
 from controllers.toolkit.neighbourhood import Neighbourhood
-from controllers.toolkit.requirements import CONCAVE_UTILITY, require
+from controllers.toolkit.requirements import CONCAVE_UTILITY, Requirement, require
 from controllers.toolkit.settings import Duration, ViolationTarget, with_settings
 from covert_env._support.arrays import FloatArray, IntArray
 from covert_env._support.jit import Compiled
 from covert_env._support.pickling import OwnsArrays
 from covert_env._support.values import SizeOrZero
 from covert_env.physics.layout import NetworkArrays
-from covert_env.world.network import Network, network_arrays
+from covert_env.world.network import Network, network_arrays, uncertainty
 from covert_env.world.schedule import whole_slots
 from covert_env.world.state import Action, Observation
 
@@ -49,6 +49,18 @@ class _Node(NamedTuple):
     fractions: BudgetFractions
     routes: LocalRoutes
     duals: DualPrices
+
+
+def _needs_margin_for_beams(network: Network) -> str | None:
+    if not network.has_beams or uncertainty(network).exact:
+        return None
+    return (
+        "one node alone cannot work out a margin for its beams, where the Willies are not known "
+        "exactly. With violation_target=none it trusts the gains that it sees."
+    )
+
+
+_NO_MARGIN_FOR_BEAMS = Requirement("antenna", _needs_margin_for_beams)
 
 
 @with_settings
@@ -89,6 +101,8 @@ class BudgetShares(OwnsArrays):
             seed: Not used, since nothing is drawn.
         """
         require("budget-shares", network, CONCAVE_UTILITY)
+        if self.violation_target is not None:
+            require("budget-shares", network, _NO_MARGIN_FOR_BEAMS)
         self._near = near = Neighbourhood(network, node, False, self.violation_target)
         neighbours = len(near.neighbours)
         period = max(whole_slots(self.period_ms, network.slot_ms), 1)

@@ -7,8 +7,7 @@ from controllers.optimum.solution import Plan, Solution
 from controllers.toolkit.requirements import CONCAVE_UTILITY, require
 from controllers.toolkit.topology import connected_flows
 from covert_env._support.arrays import BoolArray, FloatArray
-from covert_env.physics.radio import gains_to_willies
-from covert_env.world.network import Network, with_flows
+from covert_env.world.network import Network, emitters, with_flows
 
 _MOST_SOLVERS = 16
 
@@ -37,7 +36,7 @@ class ChangingSolver:
         route[:, np.isin(destinations, network.destination[live])] = plan.route
         # Where the budget is not spent, the solver leaves power on links that are down.
         power, share = plan.power * (link_gain > 0), plan.bandwidth * (link_gain > 0)
-        snr = (gains_to_willies(network.transmitter, willie_gain) * power).sum(axis=1)
+        snr = (willie_gain[:, emitters(network)] * power).sum(axis=1)
         return Plan(plan.feasible, admit, route, power, share, plan.capacity, snr)
 
     def solution(

@@ -15,8 +15,7 @@ from controllers.optimum.constraints import (
 )
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env.physics.capacity import capacities
-from covert_env.physics.radio import gains_to_willies
-from covert_env.world.network import Network, link_budgets
+from covert_env.world.network import Network, emitters, link_budgets
 
 
 class ScaledSlot(NamedTuple):
@@ -51,7 +50,7 @@ def slot_numbers(
 ) -> ScaledSlot:
     """Scale one slot. The unit of rate is `shrink` times what the median link carries."""
     link, band = np.nonzero(network.supported)
-    exposure = gains_to_willies(network.transmitter, willie_gain) / network.max_snr[:, None]
+    exposure = willie_gain[:, emitters(network)] / network.max_snr[:, None]
     budget = link_budgets(network, willie_gain)
     best = capacities(network.bandwidth_khz, link_gain, budget, np.ones(1)).sum(axis=1)
     rate_unit = float(np.median(best[best > 0])) if best.any() else 1.0

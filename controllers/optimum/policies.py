@@ -8,7 +8,7 @@ from controllers.optimum.changing import ChangingSolver
 from controllers.optimum.solution import Plan
 from controllers.toolkit.settings import with_settings
 from covert_env._support.arrays import FloatArray
-from covert_env.world.network import Network, in_range_at_first
+from covert_env.world.network import Network, emitter_field, in_range_at_first
 from covert_env.world.state import Action
 
 
@@ -48,7 +48,7 @@ class SlotOptimum:
 
     def _gains(self, observation: Mapping[str, FloatArray]) -> list[FloatArray]:
         demand = observation.get("demand", self._network.max_rate)
-        return [observation["link_gain"], observation["willie_gain"], demand]
+        return [observation["link_gain"], observation[emitter_field(self._network)], demand]
 
     def _play(self, plan: Plan, observation: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
         """Spread each link's rates over its modalities by capacity, and over flows by data."""
@@ -79,6 +79,6 @@ class Static(SlotOptimum):
         network = self._network
         return self._solved or [
             network.mean_link_gain * in_range_at_first(network)[:, None],
-            network.mean_willie_gain(observation["willie_position"]),
+            network.mean_willie_gain(observation["willie_position"], by_link=network.has_beams),
             network.max_rate,
         ]

@@ -14,9 +14,8 @@ from controllers.optimum.solution import Plan, Solution, verify
 from covert_env._support.arrays import BoolArray, FloatArray
 from covert_env.errors import SolverError
 from covert_env.physics.capacity import capacities
-from covert_env.physics.radio import gains_to_willies
 from covert_env.wardens.dep_table import covert_utility
-from covert_env.world.network import Network
+from covert_env.world.network import Network, emitters
 
 _SLOPE_TOLERANCE = 3e-5
 _SPENT_TOLERANCE = 1e-6
@@ -185,5 +184,5 @@ class SlotSolver:
             power=power,
             bandwidth=share,
             capacity=capacities(network.bandwidth_khz, link_gain, power, share),
-            snr=(gains_to_willies(network.transmitter, willie_gain) * power).sum(axis=1),
+            snr=(willie_gain[:, emitters(network)] * power).sum(axis=1),
         )

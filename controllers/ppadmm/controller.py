@@ -29,7 +29,7 @@ from covert_env._support.jit import Compiled
 from covert_env._support.pickling import OwnsArrays
 from covert_env._support.values import Positive
 from covert_env.errors import SolverError, whole_number
-from covert_env.world.network import Network
+from covert_env.world.network import Network, by_node
 from covert_env.world.state import Action, Observation
 
 
@@ -84,6 +84,7 @@ class PPADMM(OwnsArrays):
         Raises:
             InputError: If the network is too large for `destinations="all"`.
         """
+        network = by_node(network)
         self._network, self._buffers = network, Buffers(network)
         self._iterations = np.array([self.warm_start + self.iterations_per_slot])
         self._awaits_units = self.units == "natural"

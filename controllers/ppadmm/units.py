@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covert_env._support.arrays import FloatArray
-from covert_env.world.network import Network, link_budgets
+from covert_env.world.network import Network, by_node, link_budgets
 from covert_env.world.rates import path_times, rates_alone
 
 # Both were tuned on drawn networks. A smaller unit of utility lengthens the primal steps, and
@@ -39,7 +39,7 @@ def natural_units(network: Network, willie_position: FloatArray) -> Units:
     They must last for an episode. So they leave out fading, and take everything to be switched on.
     """
     power = np.zeros((network.num_nodes, network.num_modalities))
-    budgets = link_budgets(network, network.mean_willie_gain(willie_position))
+    budgets = link_budgets(by_node(network), network.mean_willie_gain(willie_position))
     np.maximum.at(power, network.transmitter, budgets)
     power[power == 0] = power.max()  # where a node has no link to send on
     rates = np.clip(nominal_rates(network, willie_position), network.min_rate, network.max_rate)
@@ -51,5 +51,6 @@ def natural_units(network: Network, willie_position: FloatArray) -> Units:
 
 def nominal_rates(network: Network, willie_position: FloatArray) -> FloatArray:
     """[F]: what each flow's best path carries covertly if its links, and the flows, take turns."""
-    alone = rates_alone(network, network.mean_link_gain, network.mean_willie_gain(willie_position))
+    willie_gain = network.mean_willie_gain(willie_position)
+    alone = rates_alone(by_node(network), network.mean_link_gain, willie_gain)
     return 1 / (path_times(network, alone) * network.num_flows)

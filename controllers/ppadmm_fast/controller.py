@@ -1,6 +1,7 @@
 """Fast PP-ADMM as a controller."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
@@ -69,6 +70,8 @@ class FastPPADMM(CompiledController):
             120 slots. None sets no limit.
         cap_power: Whether a link leaves to the others the power that its data does not need.
     """
+
+    _plans_by_node: ClassVar[bool] = True
 
     queue_ms: DurationOrZero = "auto"
     drain_ms: Duration | None = "auto"

@@ -9,8 +9,10 @@ from covert_env._support.pickling import Part
 from covert_env.spaces.fields import observation_layout
 from covert_env.spaces.finite import FiniteCheck
 from covert_env.world.estimator import GainEstimator
-from covert_env.world.network import Network, uncertainty
+from covert_env.world.network import Network, emitter_field, uncertainty
 from covert_env.world.state import empty_action, empty_observation
+
+_PLANNED_WITH = ("link_gain", "backlog", "headroom", "demand", "interference")
 
 
 class Buffers(Part):
@@ -19,11 +21,12 @@ class Buffers(Part):
     Args:
         network: What the arrays are of.
         violation_target: If given, the Willies' gains in `seen` are a `GainEstimator`'s for it.
-        reads: The fields of the observation that `load` copies, if it has them. The others stay
-            zero, and cost no time.
+        reads: The fields of the observation that `load` copies, as they are. By default it
+            copies what a planner needs. The others stay zero, and cost no time.
 
     Attributes:
-        seen: The fields that every scenario has.
+        seen: The fields that every scenario has. With beams, its Willies' gains are each link's.
+            Its links' gains count the last slot's interference as noise, unless `reads` is given.
         arrays: Every field of this network's observation by name, with those of `seen`.
         demand: The most that each flow may admit, also where the observation does not say.
         action: What `unload` returns a copy of.
@@ -33,18 +36,22 @@ class Buffers(Part):
         self,
         network: Network,
         violation_target: float | None = None,
-        reads: Iterable[str] = ("link_gain", "willie_gain", "backlog", "headroom", "demand"),
+        reads: Iterable[str] | None = None,
     ) -> None:
         self._estimator = estimator_for(network, violation_target)
         self.seen = empty_observation(network)
         shapes = observation_layout(network).shapes
         self.arrays = {name: np.zeros(shape) for name, shape in shapes.items()}
-        self.arrays.update(self.seen._asdict())
+        seen = self.seen._asdict()
+        seen[emitter_field(network)] = seen.pop("willie_gain")
+        self.arrays.update(seen)
         self.demand = self.arrays.get("demand", np.zeros(network.num_flows))
         self.demand[:] = network.max_rate
         self._links_can_fail, self._up = network.links_can_fail, b""
         self.action = empty_action(network)
         self._outputs = tuple(self.action._asdict().items())
+        self._interference = self.arrays.get("interference") if reads is None else None
+        reads = (emitter_field(network), *_PLANNED_WITH) if reads is None else reads
         self._read = {name: self.arrays[name] for name in reads if name in shapes}
         self._finite = FiniteCheck(*self._read.values())
 
@@ -56,6 +63,8 @@ class Buffers(Part):
             require_finite(self._read)
         if self._estimator is not None:
             self.seen.willie_gain[...] = self._estimator.update(observation)
+        if self._interference is not None:
+            np.divide(self.seen.link_gain, 1 + self._interference, out=self.seen.link_gain)
 
     def new_topology(self) -> BoolArray | None:
         """Which links are up [L, M], if links can fail and that is not as at the last call."""
@@ -79,4 +88,4 @@ def estimator_for(network: Network, violation_target: float | None) -> GainEstim
     """None if no margin is asked for, or the Willies' gains are known exactly."""
     if violation_target is None or uncertainty(network).exact:
         return None
-    return GainEstimator(network, violation_target)
+    return GainEstimator(network, violation_target, by_link=network.has_beams)

@@ -9,7 +9,7 @@ from controllers.toolkit.requirements import CONCAVE_UTILITY, Requirement, requi
 from covert_env._support.arrays import BoolArray, FloatArray
 from covert_env._support.jit import Bound
 from covert_env._support.pickling import OwnsArrays
-from covert_env.world.network import Network
+from covert_env.world.network import Network, by_node
 
 Stages = tuple[Bound[Any], ...]
 
@@ -18,6 +18,7 @@ class CompiledController(OwnsArrays, ABC):
     """A subclass binds its kernels to the buffers, and says what to do when links fail."""
 
     _requires: ClassVar[tuple[Requirement, ...]] = (CONCAVE_UTILITY,)
+    _plans_by_node: ClassVar[bool] = False  # and so with each node's loudest beam
     violation_target: float | None
 
     def reset(self, network: Network, seed: int) -> None:
@@ -28,6 +29,7 @@ class CompiledController(OwnsArrays, ABC):
             seed: Not used, since nothing is drawn.
         """
         require(type(self).__name__, network, *self._requires)
+        network = by_node(network) if self._plans_by_node else network
         self._network, self._buffers = network, Buffers(network, self.violation_target)
         self._stages = self._bind(network, self._buffers)
 

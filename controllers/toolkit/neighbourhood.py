@@ -27,7 +27,8 @@ class Neighbourhood(Part):
         violation_target: If given, the Willies' gains in `seen` are a `GainEstimator`'s for it.
 
     Attributes:
-        network: The neighbourhood, with every flow and Willie. All of it stands at the node.
+        network: The neighbourhood, with every flow and Willie. All of it stands at the node,
+            whose gain to a Willie is that of its loudest beam.
         neighbours: Each neighbour's k, by its index in the whole network.
         index: Where each node of the whole network is in the neighbourhood [N].
         links: Where each of the neighbourhood's links is in the whole network.
@@ -58,6 +59,7 @@ class Neighbourhood(Part):
             supported=network.supported[self.links],
             max_power=network.max_power[self.links],
             mean_link_gain=network.mean_link_gain[self.links],
+            has_beams=False,
         )
         self.seen, self.action = empty_observation(self.network), empty_action(self.network)
         self.demand = np.zeros(network.num_flows)
@@ -71,6 +73,8 @@ class Neighbourhood(Part):
     def load(self, local: Mapping[str, FloatArray]) -> None:
         """Copy in the node's own part of an observation."""
         self.seen.link_gain[: self.outgoing] = local["link_gain"]
+        if "interference" in local:
+            self.seen.link_gain[: self.outgoing] /= 1 + local["interference"]
         self.seen.willie_gain[:, HERE] = local["willie_gain"]
         self.seen.backlog[HERE] = local["backlog"]
         self.demand[self.flows] = local["demand"]

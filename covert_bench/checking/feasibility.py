@@ -12,9 +12,8 @@ import controllers
 from covert_bench.isolation import Cancelled, Lost, call_alone
 from covert_env import Network, Scenario
 from covert_env._support.arrays import FloatArray
-from covert_env.physics.radio import gains_to_willies
 from covert_env.world.channels import Channels
-from covert_env.world.network import link_budgets
+from covert_env.world.network import emitters, link_budgets
 
 
 def is_plainly_feasible(scenario: Scenario) -> bool:
@@ -23,7 +22,7 @@ def is_plainly_feasible(scenario: Scenario) -> bool:
     block = Channels.for_seed(scenario, network, 0).block(0, 1)
     link_gain = block.link_gain[0] * network.supported  # [link, modality]
     # What a unit of power uses of each Willie's allowance [willie, link, modality].
-    exposure = gains_to_willies(network.transmitter, block.willie_gain[0])
+    exposure = block.willie_gain[0][:, emitters(network)]
     exposure = exposure / network.max_snr[:, None]
     budget = link_budgets(network, block.willie_gain[0])
     # At a low SNR, this is in proportion to the rate that a link could carry alone.

@@ -33,7 +33,8 @@ def stall_note(scenario: Scenario, rate_unit_kbps: float | None = None) -> str |
     last = min(scenario.slots, _WITHIN_SLOTS) - 1
     slots = np.linspace(0, last, _SAMPLED_SLOTS).astype(int).tolist()
     blocks = [channels.block(slot, 1) for slot in slots]
-    gains, position = [block.estimated_gain[0] for block in blocks], blocks[0].estimated_position[0]
+    gains = [block.estimated_node_gain[0] for block in blocks]
+    position = blocks[0].estimated_position[0]
     default, natural = default_units(network), natural_units(network, position)
     # A Willie who is very near raises α in any units, so it is the ratio that blames them.
     factor = np.median(_alphas(network, default, gains) / _alphas(network, natural, gains))

@@ -15,7 +15,12 @@ from covert_bench.report.study_figures import (
     time_series,
     trade_off,
 )
-from covert_bench.report.study_tables import detail_table, difference_table, main_table
+from covert_bench.report.study_tables import (
+    detail_table,
+    difference_table,
+    main_table,
+    stronger_warden_table,
+)
 from covert_bench.report.suite_report import suite_chapters, suite_summary
 from covert_bench.study import Results
 from covert_bench.study.manifest import Case, Failure
@@ -92,7 +97,8 @@ def _summary(results: Results) -> str:
 def _chapters(results: Results) -> Iterator[Chapter]:
     yield Chapter("Sweeps", list(_sweep_pictures(results)))
     for number, case in enumerate(results.manifest.cases, 1):
-        tables = [make(results, case) for make in (main_table, difference_table, detail_table)]
+        makers = (main_table, stronger_warden_table, difference_table, detail_table)
+        tables = [make(results, case) for make in makers]
         pictures = _pictures(results, case, number) if number <= _MOST_DRAWN else ()
         yield Chapter(case.label, [*filter(None, tables), *pictures])
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from covert_bench.checking.stalls import in_default_units, stall_note
 from covert_bench.output.table import Table
 from covert_bench.output.text import counted
+from covert_bench.report.warden_table import warden_table
 from covert_bench.study import Results, Row
 from covert_bench.study.manifest import BOUND, Case, Entry
 from covert_bench.study.stats import MISSING, paired_difference
@@ -15,6 +16,10 @@ from covert_env.scoring.metrics import METRICS
 # Above this `backlog_growth`, a delay says more of the episode's length than of the controller.
 _GROWING = 0.02
 _MOST_SEEDS = 10
+NO_INTERFERENCE = (
+    "The per-slot optimum and the hindsight bound leave interference out. So they are above what "
+    "can be reached here, and part of each controller's shortfall is no fault of its own."
+)
 
 
 def shown_name(entry: Entry) -> str:
@@ -36,9 +41,15 @@ def detail_table(results: Results, case: Case) -> Table:
     """The metrics that the main table has no room for."""
     rows = [row for row in results.rows(case) if row.entry != BOUND]
     shown = _headline(results, case)
-    metrics = [name for name, metric in METRICS.items() if metric.table and name not in shown]
+    metrics = [n for n, metric in METRICS.items() if metric.table == "details" and n not in shown]
     notes = list(_objective_notes(results.optimum(case), metrics))
     return _means(results, rows, f"{case.label}: the other metrics", metrics, notes)
+
+
+def stronger_warden_table(results: Results, case: Case) -> Table:
+    """What the violation rates of one scenario are worth."""
+    rows = (row for row in results.rows(case) if row.entry != BOUND)
+    return warden_table(case.label, {shown_name(row.entry): row.records.values() for row in rows})
 
 
 def difference_table(results: Results, case: Case) -> Table | None:
@@ -147,6 +158,11 @@ def _notes(results: Results, case: Case) -> Iterator[str]:
             "seems to beat them. Compare the objective, or make throughput the objective "
             "(--set objective=throughput)."
         )
+    has_oracle = results.manifest.optimum_stride or any(
+        r.entry == BOUND for r in results.rows(case)
+    )
+    if has_oracle and results.scenario_keys(case).get("interference"):
+        yield NO_INTERFERENCE
     yield from _stall_notes(results, case)
     if any(growth_mark("delay_ms", row) for row in results.rows(case)):
         yield (

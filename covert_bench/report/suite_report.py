@@ -8,7 +8,7 @@ from covert_bench.report.page import Chapter, Code, PagePart
 from covert_bench.report.plotting import saved
 from covert_bench.report.scenario_map import scenario_map
 from covert_bench.report.suite_figures import network_shares, share_against_delay
-from covert_bench.report.suite_tables import network_table, ranking_table
+from covert_bench.report.suite_tables import network_table, ranking_table, stronger_warden_table
 from covert_bench.study import Results
 from covert_bench.suite.ranking import rankings
 from covert_bench.suite.replay import WorstNetwork, worst_networks
@@ -39,6 +39,7 @@ def suite_chapters(results: Results) -> Iterator[Chapter]:
     for number, task in enumerate((each.name for each in suite.tasks), 1):
         ranked, cards = [each for each in every if each.task == task], cards_of(results, task)
         tables = [ranking_table(results, ranking) for ranking in ranked]
+        tables.append(stronger_warden_table(ranked[-1]))
         delays = saved(share_against_delay(task, cards), folder / "share-delay", number, _DELAYS)
         yield Chapter(f"{task}: rankings", [*tables, *delays])
         parts = [

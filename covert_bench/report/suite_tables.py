@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 
 from covert_bench.output.table import Table
 from covert_bench.output.text import counted
+from covert_bench.report.study_tables import NO_INTERFERENCE
+from covert_bench.report.warden_table import warden_table
 from covert_bench.study import Results
 from covert_bench.study.manifest import BOUND
 from covert_bench.study.stats import MISSING, Estimate
@@ -32,6 +34,12 @@ def ranking_table(results: Results, ranking: Ranking) -> Table:
     networks = counted(len(ranking.places[0].card.networks), "network")
     title = f"Suite {suite_of(results).version}: {ranking.title} ({networks})"
     return Table(title, list(lines[0]), [list(line.values()) for line in lines], notes)
+
+
+def stronger_warden_table(ranking: Ranking) -> Table:
+    """What the violation rates of a task are worth."""
+    cards = (place.card for place in ranking.places)
+    return warden_table(ranking.task, {card.label: card.records.values() for card in cards})
 
 
 def network_table(results: Results, ranking: Ranking) -> Table:
@@ -114,6 +122,8 @@ def _ranking_notes(results: Results, ranking: Ranking) -> Iterator[str]:
         f"Score: {bounds.rules.throughput} over the hindsight bound, as a mean over the networks "
         f"± half its 95% interval. {against}"
     )
+    if results.scenario_keys(next(iter(bounds.networks.values()))).get("interference"):
+        yield NO_INTERFERENCE
     if not next(task for task in suite.tasks if task.name == ranking.task).is_standard:
         seeds, slots = list(bounds.networks), next(iter(bounds.networks.values())).slots
         yield (

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from covert_bench.study.manifest import Case, Entry, PlayedTask, SuiteFacts
 from covert_bench.study.plan import Controllers, Study, case_key, plan_study
-from covert_bench.suite.rules import RIVALS, RIVALS_UNDER_CONTROL, VERSION
+from covert_bench.suite.rules import VERSION, rivals_on
 from covert_env.errors import InputError, whole_number
 from covert_env.scenario import Scenario, draw, load_scenario
 from covert_env.scenario.tasks import Task, choose_tasks
@@ -53,8 +53,7 @@ def plan_suite(
         played.append(PlayedTask(name=task.name, changes=changes, is_standard=is_standard))
     groups: dict[tuple[str, ...], list[_Drawn]] = {}
     for each in drawn:
-        has_control = each.scenario.control is not None
-        groups.setdefault(RIVALS_UNDER_CONTROL if has_control else RIVALS, []).append(each)
+        groups.setdefault(rivals_on(each.scenario), []).append(each)
     parts = [
         plan_study(
             [each.scenario for each in group],

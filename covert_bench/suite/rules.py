@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from covert_env.errors import InputError
+from covert_env.scenario import Scenario
 
 VERSION = 2
 MOST_DELAY_MS = 300.0
@@ -29,6 +30,19 @@ RIVALS_UNDER_CONTROL = (
     "budget-shares",
 )
 """Those of a task with `control`, which has no shield."""
+
+RIVALS_IN_REAL_UNITS = tuple(
+    rival.replace("pp-admm", "pp-admm,units=natural") if rival.split(",")[0] == "pp-admm" else rival
+    for rival in RIVALS
+)
+"""Those of a task whose powers are in dBm, where PP-ADMM stalls in its default units."""
+
+
+def rivals_on(scenario: Scenario) -> tuple[str, ...]:
+    """The rivals on one of a task's networks."""
+    if scenario.control is not None:
+        return RIVALS_UNDER_CONTROL
+    return RIVALS if scenario.modalities[0].max_power_dbm is None else RIVALS_IN_REAL_UNITS
 
 
 class Rules(NamedTuple):

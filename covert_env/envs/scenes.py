@@ -33,6 +33,7 @@ def scene_of(worlds: Worlds, b: int) -> Scene:
     return Scene(
         time_s=slot * network.slot_ms / 1000,
         load=queues.carried[b] * (not quiet),
+        power=worlds.actions.power[b] * (not quiet),
         backlog=queues.backlog[b].sum(axis=1),
         delivered_average=queues.delivered_average[b].copy(),
         dep=dep,

@@ -53,9 +53,9 @@ def recording_of_table(path: str, table: Table, keys: GainKeys, damage: Damage) 
     if misspelt or not series:
         fault = f"{misspelt[0]!r:.80} is not" if misspelt else "there is no column of"
         raise InputError(
-            f"{fault} a known quantity with its unit. Gains are link_gain, willie_gain and "
-            "shown_gain, each with _db, _linear or _snr. Positions are willie_position_m, "
-            "shown_position_m and node_position_m."
+            f"{fault} a known quantity with its unit. Gains are link_gain, willie_gain, "
+            "shown_gain and node_gain, each with _db, _linear or _snr. Positions are "
+            "willie_position_m, shown_position_m and node_position_m."
         )
     named = ", ".join(f"{name} in {each.unit}" for name, each in table.series.items())
     reading = Reading(keys, f"A column or an array for each channel: {named}")

@@ -42,6 +42,7 @@ _RECORDED: Units = {
     "shown_gain": _GAIN_UNITS,
     "shown_position": tuple(METRES),
     "node_position": tuple(METRES),
+    "node_gain": _GAIN_UNITS,
 }
 _TRACKED: Units = {"time": tuple(SECONDS)} | dict.fromkeys(("x", "y", "z", "height"), tuple(METRES))
 _OWN_HEADING = re.compile(r"(link|willie|shown|node)[ _](gain|position)[^,;\t|\n]*:", re.IGNORECASE)

@@ -6,10 +6,11 @@ from covert_env._support.arrays import FloatArray, IntArray
 
 
 class NetworkArrays(NamedTuple):
-    """The attributes of a `Network` that kernels need, under the same names."""
+    """What kernels need of a `Network`. All but `emitter` are its attributes."""
 
     transmitter: IntArray  # [link]
     receiver: IntArray  # [link]
+    emitter: IntArray  # its row of the Willies' gains: its node's, or with beams its own [link]
     source: IntArray  # [flow]
     destination: IntArray  # [flow]
     bandwidth_khz: FloatArray  # [modality]

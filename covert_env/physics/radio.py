@@ -1,6 +1,6 @@
 """What the radios can do at once, and what the Willies hear of it."""
 
-from covert_env._support.arrays import FloatArray, IntArray
+from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import kernel
 from covert_env.physics.capacity import capacity
 from covert_env.physics.layout import NetworkArrays
@@ -45,13 +45,8 @@ def fit_to_capacity(net: NetworkArrays, efficiency: FloatArray, route: FloatArra
 
 @kernel
 def gain_to_willie(net: NetworkArrays, gain: FloatArray, w: int, l: int, m: int) -> float:
-    """A link's gain to a Willie, the paper's A, from the gains [willie, node, modality]."""
-    return gain[w, net.transmitter[l], m]
-
-
-def gains_to_willies(transmitter: IntArray, gain: FloatArray) -> FloatArray:
-    """Every `gain_to_willie`, as [willie, link, modality]."""
-    return gain[:, transmitter]
+    """A link's gain to a Willie, the paper's A, from the gains [willie, emitter, modality]."""
+    return gain[w, net.emitter[l], m]
 
 
 @kernel

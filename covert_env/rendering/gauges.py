@@ -9,7 +9,15 @@ from matplotlib.collections import PolyCollection
 
 from covert_env._support.arrays import FloatArray
 from covert_env.rendering.scene import Scene
-from covert_env.rendering.style import ALARM, INK, MUTED, label, modality_colours
+from covert_env.rendering.style import (
+    ALARM,
+    INK,
+    MUTED,
+    highest_rate,
+    label,
+    modality_colours,
+    short_number,
+)
 from covert_env.world.network import Network
 
 _ROW_PIXELS = 9.0
@@ -52,10 +60,10 @@ class RateGauge:
     def __init__(self, axes: Axes, network: Network) -> None:
         nodes, ends = network.node_names, zip(network.source, network.destination, strict=True)
         _name_rows(axes, [f"{label(nodes[a], 5)} → {label(nodes[b], 5)}" for a, b in ends])
-        top = 10 ** np.ceil(np.log10(network.max_rate.max()))
+        top = 10 ** np.ceil(np.log10(highest_rate(network) / 1.1))
         self._floor = top / 10_000
         axes.set(xscale="log", xlim=(self._floor, top), title="Delivered rate (kbit/s)")
-        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_major_formatter(short_number)
         axes.minorticks_off()
         self._bars = _bars(axes, [MUTED])
         self.moving: list[Artist] = [self._bars]

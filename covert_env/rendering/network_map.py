@@ -10,8 +10,18 @@ from matplotlib.text import Text
 from matplotlib.transforms import IdentityTransform
 
 from covert_env._support.arrays import FloatArray
+from covert_env.rendering.lobes import Lobes
 from covert_env.rendering.scene import Scene
-from covert_env.rendering.style import ALARM, FAINT, INK, MUTED, label, modality_colours
+from covert_env.rendering.style import (
+    ALARM,
+    FAINT,
+    INK,
+    MUTED,
+    highest_rate,
+    label,
+    modality_colours,
+    short_number,
+)
 from covert_env.world.network import Network
 
 ARROW_SHAFT = 0.7
@@ -28,10 +38,13 @@ class NetworkMap:
     def __init__(self, axes: Axes, network: Network) -> None:
         self._axes, self._network = axes, network
         self._points_per_pixel = 72 / axes.figure.dpi
-        self.full_load = float(network.max_rate.max())
+        self.full_load = highest_rate(network)
         self._radius = self._lane = 1.0
         self._position = position = np.zeros((network.num_nodes, 2))
         axes.set(xlabel="x (m)", ylabel="y (m)")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter(short_number)
+        self._lobes = Lobes(axes, network)
         self._links = LineCollection([], colors=FAINT, linewidths=0.8)
         axes.add_collection(self._links)
         self._broken = LineCollection([], colors=ALARM, linewidths=1.2, linestyles="--")
@@ -65,7 +78,7 @@ class NetworkMap:
         """What is drawn anew in each frame, from the bottom up."""
         names = [*self._node_names, *self._willie_names]
         marks = [self._dead, *names, self._absent, self._blind, self._alerted]
-        return [self._links, self._broken, self._arrows, self.nodes, *marks]
+        return [self._lobes.artist, self._links, self._broken, self._arrows, self.nodes, *marks]
 
     def lay_out(self, node_path: FloatArray, willie_path: FloatArray) -> None:
         """Fit the view to these paths, with one scale on both axes."""
@@ -99,6 +112,8 @@ class NetworkMap:
         # The two directions of a link would fill each other's dashes.
         broken = segments[scene.in_range & ~on.links]
         self._broken.set_segments([sorted(ends.tolist()) for ends in broken])
+        if network.has_beams:
+            self._lobes.update(self._pixels(self._position), scene.power)
         self._dead.set_offsets(self._position[~on.nodes])
         self._absent.set_offsets(scene.willie_position[~on.willies])
         self._arrows.set_verts(list(self._arrow_outlines(scene.load)))

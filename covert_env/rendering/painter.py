@@ -11,12 +11,22 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter
 
 from covert_env._support.arrays import Frame
 from covert_env.rendering.gauges import DepGauge, RateGauge
 from covert_env.rendering.network_map import ARROW_SHAFT, NetworkMap
 from covert_env.rendering.scene import Scene, Switches
-from covert_env.rendering.style import ALARM, INK, MUTED, STYLE, label, modality_colours
+from covert_env.rendering.style import (
+    ALARM,
+    BEAM,
+    INK,
+    MUTED,
+    STYLE,
+    label,
+    modality_colours,
+    short_number,
+)
 from covert_env.world.network import Network
 
 # Video encoders want multiples of 16.
@@ -48,7 +58,9 @@ class Painter:
             RateGauge(figure.add_axes(_box(740, 145, 196, 360 - upper)), network),
         )
         scale = figure.add_axes(_box(740, 52, 196, 12))
-        figure.colorbar(self._map.nodes, scale, orientation="horizontal", format="{x:g}")
+        figure.colorbar(
+            self._map.nodes, scale, orientation="horizontal", format=FuncFormatter(short_number)
+        )
         scale.set_title("Queued at a node (bits)", size=10)
         scale.minorticks_off()
         figure.text(68 / _WIDTH, 610 / _HEIGHT, label(title, 60), size=13, weight="bold")
@@ -105,13 +117,17 @@ class Painter:
         ]
         loads = 10 ** np.floor(np.log10(self._map.full_load)) * np.array([0.01, 0.1, 1])
         widths = self._map.width(loads) * ARROW_SHAFT * 72 / _DPI
-        sizes = [(_line(MUTED, w), f"{load:g}") for w, load in zip(widths, loads, strict=True)]
+        sizes = [
+            (_line(MUTED, w), short_number(load)) for w, load in zip(widths, loads, strict=True)
+        ]
         sizes[-1] = (sizes[-1][0], f"{sizes[-1][1]} kbit/s carried")
         marks = [
             (_mark("^", INK), "Willie"),
             (_mark("X", ALARM), "violation"),
             (_mark("|", INK, markeredgewidth=2), "DEP limit"),
         ]
+        if self._network.has_beams:
+            marks.append((_line(BEAM, 9), "beam, longer if louder"))
         return [self._row(bands + sizes, 44), self._row(marks, 18)]
 
     def _row(self, entries: list[tuple[Line2D, str]], bottom: float) -> Legend:

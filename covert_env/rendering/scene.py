@@ -20,6 +20,7 @@ class Scene(NamedTuple):
 
     time_s: float
     load: FloatArray  # what each link carried [L, M], in kbit/s
+    power: FloatArray  # what each link sent [L, M]
     backlog: FloatArray  # [N], in bits
     delivered_average: FloatArray  # [F], in kbit/s
     dep: FloatArray  # [W, M]

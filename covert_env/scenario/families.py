@@ -11,11 +11,11 @@ from covert_env.scenario.changes import apply, as_change
 from covert_env.scenario.document import plain
 from covert_env.scenario.generators import random_network
 from covert_env.scenario.schema import Scenario
+from covert_env.scenario.squad import squad
 from covert_env.scenario.tasks import TASK_NAMED
 
 _MIN_DEPS = (0.7, 0.8, 0.9, 0.95)
 _WILLIE_SPEEDS_MPS = (1, 10)
-_LINKS_PER_NODE = (2.5, 4)  # directed links, in a network that is no tree
 _FADING_SHARE = 0.5
 _LINK_FADING = {"model": "jakes", "speed_mps": 2.0}
 _MOST_DIGITS = 20
@@ -32,11 +32,12 @@ class Family(NamedTuple):
     flows: tuple[int, int]
     willies: tuple[int, int]
     tree_share: float
+    links_per_node: tuple[float, float] = (2.5, 4)  # directed links, in a network that is no tree
 
     def most(self) -> dict[str, int]:
         """The most nodes, directed links, flows and Willies that a draw can have."""
         nodes = self.nodes[1]
-        links = 2 * math.ceil(_LINKS_PER_NODE[1] * nodes / 2)
+        links = 2 * math.ceil(self.links_per_node[1] * nodes / 2)
         return {"nodes": nodes, "links": links, "flows": self.flows[1], "willies": self.willies[1]}
 
 
@@ -47,6 +48,14 @@ FAMILIES = {
 FAMILIES["changing"] = FAMILIES["small"]._replace(
     description="The same of small, with roaming nodes, a link that fails and a late flow."
 )
+FAMILIES["squad"] = Family(
+    "Real radios on three bands, with shadowing and interference.",
+    (8, 14),
+    (2, 5),
+    (2, 3),
+    0.0,
+    (3, 5),
+)
 DRAWN = FAMILIES | {name: FAMILIES[task.family] for name, task in TASK_NAMED.items()}
 """Every name that `draw` takes."""
 
@@ -54,15 +63,16 @@ DRAWN = FAMILIES | {name: FAMILIES[task.family] for name, task in TASK_NAMED.ite
 def draw(family: str, seed: int) -> Scenario:
     """Draw one network of a family. Wherever a scenario is named, `small@7` is `draw("small", 7)`.
 
-    Each network has one DEP limit, of 0.7, 0.8, 0.9 or 0.95. Its Willies roam by random waypoint
-    over Jakes channels, at one speed from 1 to 10 m/s. In half of the networks the links fade too.
-    The objective is throughput, and an episode has 10,000 slots.
+    Each network has one DEP limit, of 0.7, 0.8, 0.9 or 0.95. The objective is throughput, and an
+    episode has 10,000 slots. But for `squad`, the Willies roam by random waypoint over Jakes
+    channels, at one speed from 1 to 10 m/s, and in half of the networks the links fade too.
 
     Args:
         family: `small`, with 6 to 12 nodes, 2 to 4 flows and 2 or 3 Willies, or `large`, with 30
             to 60 nodes, 6 to 10 flows and 3 or 4 Willies. `changing` is the same network of
-            `small`, with nodes that roam, a link that fails and a flow that starts late. Or any
-            other task of the suite, such as `silent`: its family's network, with its changes.
+            `small`, with nodes that roam, a link that fails and a flow that starts late. `squad`
+            has 8 to 14 real radios, with shadowing and interference. Or any other task of the
+            suite, such as `silent`: its family's network, with its changes.
         seed: Which network. The suite ranks on seeds from 0, so tune and train on those from 1000.
 
     Returns:
@@ -87,10 +97,13 @@ def draw(family: str, seed: int) -> Scenario:
         int(rng.integers(least, most + 1))
         for least, most in (ranges.nodes, ranges.flows, ranges.willies)
     )
-    least, most = (math.ceil(links * nodes / 2) for links in _LINKS_PER_NODE)
+    least, most = (math.ceil(links * nodes / 2) for links in ranges.links_per_node)
     pairs = int(rng.integers(least, most + 1))
     is_tree = rng.random() < ranges.tree_share
     min_dep = _MIN_DEPS[rng.integers(len(_MIN_DEPS))]
+    if family == "squad":
+        content = squad(rng, nodes, pairs, flows, willies, min_dep)
+        return Scenario.model_validate(content | {"name": f"{family}@{seed}"})
     speed_mps = round(rng.uniform(*_WILLIE_SPEEDS_MPS), 2)
     links_fade = rng.random() < _FADING_SHARE
     network = random_network(

@@ -80,11 +80,11 @@ def random_network(
         "nodes": [{"name": f"n{n}", "position_m": p} for n, p in enumerate(positions.tolist())],
         "links": [
             {"between": (f"n{a}", f"n{b}")}
-            for a, b in _join(positions, round(links_per_node * nodes / 2))
+            for a, b in join_nodes(positions, round(links_per_node * nodes / 2))
         ],
         "flows": [
             {"source": f"n{a}", "destination": f"n{b}", "max_rate_kbps": 3.0}
-            for a, b in _distinct_pairs(rng, nodes, flows)
+            for a, b in distinct_pairs(rng, nodes, flows)
         ],
         "willies": [
             {"name": f"w{w + 1}", "position_m": p, "mobility": mobility}
@@ -110,7 +110,8 @@ def _place(
             return positions, clear[:willies]
 
 
-def _join(positions: FloatArray, pairs: int) -> list[tuple[int, int]]:
+def join_nodes(positions: FloatArray, pairs: int) -> list[tuple[int, int]]:
+    """The minimum spanning tree, and then the shortest links that cross no other."""
     if len(positions) == 2:
         return [(0, 1)]
     # The Delaunay triangulation holds the spanning tree, in O(N) edges.
@@ -125,6 +126,7 @@ def _join(positions: FloatArray, pairs: int) -> list[tuple[int, int]]:
     return sorted(chosen)
 
 
-def _distinct_pairs(rng: np.random.Generator, nodes: int, count: int) -> list[tuple[int, int]]:
+def distinct_pairs(rng: np.random.Generator, nodes: int, count: int) -> list[tuple[int, int]]:
+    """Sources and destinations, with no pair twice."""
     source, offset = np.divmod(rng.choice(nodes * (nodes - 1), count, replace=False), nodes - 1)
     return list(zip(source.tolist(), ((source + 1 + offset) % nodes).tolist(), strict=True))

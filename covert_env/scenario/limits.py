@@ -6,6 +6,7 @@ from typing import Any
 
 from covert_env.errors import InputError
 from covert_env.io import Trace
+from covert_env.physics.shadowing import NUMBERS_IN_A_WAVE, WAVES
 from covert_env.scenario.sections import MAX_SLOTS, ScenarioKeys
 from covert_env.scenario.values import REQUIRED_LISTS
 
@@ -30,6 +31,11 @@ _BLOCK_SLOTS = (64, 512)
 def slots_in_block(values_in_slot: int) -> int:
     """How many slots of channels are made at once."""
     return min(max(_BLOCK_VALUES // values_in_slot, _BLOCK_SLOTS[0]), _BLOCK_SLOTS[1])
+
+
+def values_between_nodes(nodes: int, links: int, bands: int) -> int:
+    """How many numbers interference needs for one set of the nodes' positions."""
+    return nodes * (nodes * bands + links)
 
 
 def require_memory(values: float, what: str) -> None:
@@ -80,9 +86,18 @@ def _values_of_world(scenario: ScenarioKeys, slots: int) -> int:
     nodes, bands, flows = len(scenario.nodes), len(scenario.modalities), len(scenario.flows)
     links = bands * sum(len(link.directions) for link in scenario.links)
     willies = bands * nodes * len(scenario.willies)
-    rows = min(slots_in_block(links + willies), slots + 1)
+    pairs = values_between_nodes(nodes, links // bands, bands) * scenario.interference
+    moving_pairs = pairs * scenario.has_moving_nodes()
+    rows = min(slots_in_block(links + willies + moving_pairs), slots + 1)
+    if any(node.antenna for node in scenario.nodes):
+        willies += links * len(scenario.willies)
     # The Willies' gains are held as true, shown and shielded. Fading keeps 32 numbers a channel.
     channels = rows * (links + 3 * willies) + 32 * (links + willies)
+    channels += pairs + rows * moving_pairs
+    shadowed = (links // bands, nodes**2 // 2)[scenario.interference]
+    shadowed *= scenario.shadowing.links.sigma_db > 0
+    shadowed += nodes * len(scenario.willies) * (scenario.shadowing.willies.sigma_db > 0)
+    channels += shadowed * 2 * WAVES * NUMBERS_IN_A_WAVE
     remembered = sum(
         min(t.memory_slots(scenario.slot_ms) or 0, MAX_MEMORY_SLOTS) for t in scenario.teams
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from covert_env._support.arrays import FloatArray
 from covert_env.errors import InputError, suggest
+from covert_env.physics.antenna import Pattern
 from covert_env.wardens.detectors import Detector
 
 Process = Callable[[FloatArray], FloatArray]
@@ -16,7 +17,7 @@ any order, and must always give the same answer."""
 
 # Distances are squared and gains are multiplied, and neither may overflow.
 _HUGE = 1e100
-_BY_WILLIE = ("mobility", "detector")
+_BY_NAME = ("mobility", "detector", "antenna")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,9 @@ class Models:
             rising.
         detector: `detector(snr)` maps SNRs [K] to DEPs [K], which never rise with the SNR. One
             function serves every Willie, and a table by name only those.
+        antenna: `antenna(angle_deg)` maps angles off a link's own direction, from −180 to 180 and
+            anticlockwise, to power gains of the same shape. They are taken as they are, and not
+            scaled to a mean of 1. One function serves every node, and a table by name only those.
 
     Example:
         >>> from covert_env import load_scenario
@@ -55,6 +59,7 @@ class Models:
     path_loss: Callable[[FloatArray, Any], FloatArray] | None = None
     utility: Callable[[FloatArray], FloatArray] | None = None
     detector: Detector | Mapping[str, Detector] | None = None
+    antenna: Pattern | Mapping[str, Pattern] | None = None
 
     def detector_of(self, willie: str) -> Detector | None:
         """A Willie's detector, if it is your own.
@@ -75,22 +80,26 @@ class Models:
         """
         named: dict[str, Any] = {}
         for key, model in vars(self).items():
-            if key in _BY_WILLIE and isinstance(model, Mapping):
+            if key in _BY_NAME and isinstance(model, Mapping):
                 named |= {f"{key}[{name!r}]": function for name, function in model.items()}
             elif model is not None:
                 named[key] = model
         return named
 
     def check(self, willie_names: Sequence[str], node_names: Sequence[str] = ()) -> None:
-        """Refuse what cannot be called, and Willies that do not exist.
+        """Refuse what cannot be called, and names that do not exist.
 
         Args:
             willie_names: The scenario's Willies.
-            node_names: Its nodes, which `mobility` may name too.
+            node_names: Its nodes, which `mobility` and `antenna` may name.
         """
         if not isinstance(self.mobility, Mapping | None):
             raise InputError('mobility must map Willie names to functions, as in {"w1": walk}.')
-        for key in _BY_WILLIE:
+        for name in self.antenna if isinstance(self.antenna, Mapping) else ():
+            if name not in node_names:
+                hint = suggest(str(name), node_names, "nodes")
+                raise InputError(f'antenna: there is no node "{name}". {hint}')
+        for key in ("mobility", "detector"):
             table = getattr(self, key)
             for name in table if isinstance(table, Mapping) else ():
                 if name not in willie_names and not (key == "mobility" and name in node_names):

@@ -31,6 +31,11 @@ def layout(scenario: ScenarioKeys, quantity: str) -> ColumnLayout:
         density = np.array(
             [[b.noise_psd if link.supports(b) else np.inf for b in bands] for _, _, link in links]
         )
+    elif quantity == "node_gain":
+        names = [node.name for node in scenario.nodes]
+        labels = (f"{a}:{b}:{band.name}" for a in names for b in names for band in bands)
+        others = np.where(np.eye(len(names), dtype=bool), np.inf, 1.0)
+        density = np.multiply.outer(others, [band.noise_psd for band in bands])
     else:
         labels = (
             f"{w.name}:{n.name}:{b.name}" for w in willies for n in scenario.nodes for b in bands
@@ -87,6 +92,8 @@ def mismatches(scenario: ScenarioKeys, max_snr: float) -> Iterator[str]:
             continue
         if quantity.endswith("gain") and (peak * power).max(initial=0) > max_snr:
             yield f"{quantity} gives an SNR above {max_snr:g} at full power. Check its unit."
+        if quantity == "node_gain" and not scenario.interference:
+            yield "node_gain has no effect without interference. Set interference = true."
         if quantity.startswith("shown") and knowledge == Knowledge():
             yield (
                 f"{quantity} is for Willies that are not known exactly. "

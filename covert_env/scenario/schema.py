@@ -45,6 +45,8 @@ class Scenario(ScenarioKeys):
         origin_deg: The latitude and longitude of x = y = 0, and perhaps an altitude, or None.
         link_range_m: The length beyond which a link is down, in metres, or None.
         fading: The fading of the links' channels and of the Willies'.
+        shadowing: Their log-normal shadowing.
+        interference: Whether links that have no node in common disturb each other.
         channels: A recording that replaces the modelled channels, or None.
         knowledge: What the nodes see of the Willies, how late, and with what error.
         control: The delay and loss of the controller's messages, or None if they are free.
@@ -121,8 +123,9 @@ class Scenario(ScenarioKeys):
         """A copy that uses your own functions in place of built-in models.
 
         Args:
-            **models: Any of `mobility`, `link_fading`, `willie_fading`, `path_loss`, `utility` and
-                `detector`. `Models` gives their signatures. None brings the built-in model back.
+            **models: Any of `mobility`, `link_fading`, `willie_fading`, `path_loss`, `utility`,
+                `detector` and `antenna`. `Models` gives their signatures. None brings the built-in
+                model back.
 
         Returns:
             A new scenario, which keeps the models that are not named.
@@ -164,8 +167,10 @@ class Scenario(ScenarioKeys):
         """
         # A file that does not use them stays one that the first release can read.
         content = self.model_dump(mode="json", exclude_none=True)
-        _drop_unused(content, self, "random_start", "teams")
+        _drop_unused(content, self, "random_start", "teams", "shadowing", "interference")
         _drop_unused(content["knowledge"], self.knowledge, "fading", "position_error_m")
+        for entry, band in zip(content["modalities"], self.modalities, strict=True):
+            _drop_unused(entry, band, "snr_gap_db")
         for entry, willie in zip(content["willies"], self.willies, strict=True):
             _drop_unused(entry, willie, "detector", "height_m")
         for entry, node in zip(content["nodes"], self.nodes, strict=True):

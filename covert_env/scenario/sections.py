@@ -115,10 +115,24 @@ class Modality(Radio, Switched):
     """The power limit of each link."""
     max_power_dbm: Decibels | None = None
     """The limit in dBm, in place of max_power."""
+    snr_gap_db: Annotated[NonNegative, Field(le=100)] = 0.0
+    """How far its coding is from Shannon's limit. It divides the links' gains."""
+
+
+class Antenna(Section):
+    """A beam for each of a node's links, which points at that link's receiver."""
+
+    beamwidth_deg: Annotated[Real, Field(ge=0.1, le=360)]
+    """The angle between the two directions in which the gain is 3 dB below its peak."""
+    sidelobe_db: Annotated[NonNegative, Field(le=100)] = 20.0
+    """How far below its peak the gain is, outside the beam."""
 
 
 class Node(Mover):
     """A radio."""
+
+    antenna: Antenna | None = None
+    """Without one it sends all round. It always hears all round."""
 
 
 class Link(Radio, Switched):
@@ -253,6 +267,22 @@ class Fading(Section):
     willies: FadingModel = FadingModel()
 
 
+class ShadowingModel(Section):
+    """A log-normal factor on each channel, which is the same both ways and on all bands."""
+
+    sigma_db: Annotated[NonNegative, Field(le=30)] = 0.0
+    """Its standard deviation."""
+    distance_m: Size = 50.0
+    """How far the two ends move, between them, before its correlation falls to 1/e."""
+
+
+class Shadowing(Section):
+    """The shadowing of the two kinds of channel."""
+
+    links: ShadowingModel = ShadowingModel()
+    willies: ShadowingModel = ShadowingModel()
+
+
 def _recording(file: Any, others: ValidationInfo) -> Recording:
     """A recording stays as it is, unless its keys have changed. A draft's comes with no keys."""
     keys = GainKeys.among(others.data or {})
@@ -278,7 +308,7 @@ class Knowledge(Section):
     error_db: Annotated[NonNegative, Field(le=40)] = 0.0
     """The standard deviation of the error in each gain that is shown."""
     fading: Annotated[bool, Field(strict=True)] = True
-    """Whether the fading is known. If not, the gains follow from the positions that are shown."""
+    """Whether fading and shadowing are known. If not, the gains follow from the positions."""
     position_error_m: SizeOrZero = 0.0
     """The standard deviation of the error in each coordinate that is shown. It drifts over 1 s."""
 
@@ -333,6 +363,9 @@ class ScenarioKeys(Section):
     link_range_m: Size | None = None
     """A link is down while it is longer. Without `links`, every pair of nodes is then a link."""
     fading: Fading = Fading()
+    shadowing: Shadowing = Shadowing()
+    interference: Annotated[bool, Field(strict=True)] = False
+    """Whether a link is disturbed by those on its band with which it has no node in common."""
     channels: RecordedChannels | None = None
     knowledge: Knowledge = Knowledge()
     control: Control | None = None

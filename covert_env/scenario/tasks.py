@@ -30,6 +30,13 @@ TASKS = (
         networks=24,
         changes={"control.delay_ms": 2.0, "control.loss": 0.1},
     ),
+    Task("squad", "squad", networks=24),
+    Task(
+        "beams",
+        "squad",
+        networks=24,
+        changes={"nodes.*.antenna": {"beamwidth_deg": 60.0, "sidelobe_db": 20.0}},
+    ),
 )
 
 TASK_NAMED = {task.name: task for task in TASKS}

@@ -97,12 +97,12 @@ def _play(controller: Controller, worlds: Worlds, seed: int) -> tuple[Series, Fl
     It takes the steps of `PhysicalEnv`, but reads the world's own arrays, which saves copying
     them into an `info` in every slot.
     """
-    network, count, recorder = worlds.network, worlds.slots, Recorder(worlds)
+    network, count = worlds.network, worlds.slots
     interface, nodes = PhysicalInterface(ports_of(worlds)), on_the_nodes(controller)
-    seconds, numbers = np.zeros(count), np.zeros(count, np.int64)
 
     controller.reset(network, controller_seed(seed))
     worlds.begin(0, seeding.np_random(seed)[0])
+    recorder, seconds, numbers = Recorder(worlds), np.zeros(count), np.zeros(count, np.int64)
     for t in range(count):
         observation = interface.observe(0)
         start = perf_counter()

@@ -167,10 +167,9 @@ def step_us(played: Played) -> float | None:
     return float(seconds[min(1, len(seconds) - 1) :].mean() * 1e6)
 
 
-def control_kbps(played: Played) -> float | None:
-    """The mean rate of the messages, where any are modelled."""
-    rates = played.series.control_kbps
-    return None if rates is None else float(rates.mean())
+def mean_of(values: FloatArray | None) -> float | None:
+    """Of a series that an episode may lack."""
+    return None if values is None else float(values.mean())
 
 
 def optimum_ratio(played: Played) -> float | None:

@@ -10,6 +10,7 @@ from covert_env.world.network import Network
 
 # The per-slot optimum does not depend on these, so one track serves scenarios that differ in them.
 _IRRELEVANT = {"name", "description", "slots", "knowledge", "control", "reward", "buffer_bits"}
+_IRRELEVANT.add("interference")
 _PROBES = 5
 
 

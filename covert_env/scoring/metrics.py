@@ -23,7 +23,7 @@ class Metric:
     unit: str = ""
     format: str = ".3g"  # of one value. A mean takes its digits from its interval.
     better: Literal["higher", "lower"] | None = "lower"
-    table: Literal["main", "details"] | None = "details"
+    table: Literal["main", "warden", "details"] | None = "details"
 
     @property
     def heading(self) -> str:
@@ -219,6 +219,7 @@ _ROWS = (
         unit="ms",
         format=",.0f",
         better="higher",
+        table="warden",
     ),
     Metric(
         "recovery_ms",
@@ -237,7 +238,7 @@ _ROWS = (
         "The mean rate of the controller's messages, at 32 bits for each number on each hop that "
         "it is sent over, whether or not it arrives. It is undefined for a central controller "
         "without `control`.",
-        formulas.control_kbps,
+        lambda played: formulas.mean_of(played.series.control_kbps),
         unit="kbit/s",
         format=",.0f",
         table="main",
@@ -275,6 +276,23 @@ _ROWS = (
         lambda played: formulas.flow_delay_ms(played, played.series.covert_delivered),
         unit="ms",
         format=",.0f",
+    ),
+    Metric(
+        "channelised_violation_rate",
+        "Channelised violation rate",
+        "The share of slots, in a sample of about 400, in which a Willie who knew one link's part "
+        "y of the band would be below its limit. It has y of the samples, and the SNR over y.",
+        lambda played: formulas.mean_of(played.series.channelised_cost),
+        format=".1%",
+        table="warden",
+    ),
+    Metric(
+        "mean_power",
+        "Mean power",
+        "The mean of the power that the whole network sends. It is in mW where the scenario is in "
+        "dBm, and otherwise in the unit of `max_power`.",
+        lambda played: formulas.mean_of(played.series.power),
+        table="warden",
     ),
 )
 

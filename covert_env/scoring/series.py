@@ -34,6 +34,9 @@ class Series(_SeriesArrays):
         covert_delivered: The part of `delivered` that never crossed a link in a violating slot, in
             kbit/s. Shape [T, F].
         flow_backlog: Each flow's bits in all queues after each slot. Shape [T, F].
+        power: The sum of all the links' powers, on all the bands. Shape [T].
+        channelised_cost: As `cost`, for a Willie who knows one link's part of the band, in about
+            400 evenly spaced slots.
     """
 
     # These are no fields, so a series unpacks into six arrays. One that is made by hand lacks them.
@@ -42,6 +45,8 @@ class Series(_SeriesArrays):
     control_kbps: FloatArray | None = None
     covert_delivered: FloatArray | None = None
     flow_backlog: FloatArray | None = None
+    power: FloatArray | None = None
+    channelised_cost: FloatArray | None = None
 
 
 class _OptimumArrays(NamedTuple):

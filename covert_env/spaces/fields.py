@@ -22,6 +22,7 @@ from covert_env.spaces.field_types import (
     Owner,
 )
 from covert_env.world.network import Network, in_range_at_first
+from covert_env.world.stages.interference import InterferingRadio
 from covert_env.world.stages.queues import Queues
 from covert_env.world.stages.teams import TeamDetection
 from covert_env.world.state import MAX_BITS_PER_HZ
@@ -61,6 +62,11 @@ def _in_network_widths(network: Network) -> Encoding:
     return Encoding("linear", 1 / max(float((high - low).max()), 1.0), -(low + high) / 2)
 
 
+def _over_the_ceiling(network: Network) -> Encoding:
+    """A Willie's SNR at full power, over its ceiling."""
+    return Encoding("log", (network.max_power.max(axis=0) / network.max_snr)[:, None])
+
+
 def _power_bound(network: Network) -> FloatArray:
     # Gymnasium warns of an empty range, so unsupported pairs get one too. The step zeroes them.
     return np.where(network.supported, network.max_power, network.max_power.max())
@@ -87,14 +93,13 @@ OBSERVATION_FIELDS = (
     ),
     ObservationField(
         name="willie_gain",
-        meaning="A node's gain to a Willie, as it is known",
+        meaning="A node's gain to a Willie, as it is known. With beams, the most of its links'",
         unit="SNR per unit of power",
         axes=(WILLIE, NODE, MODALITY),
         bounds=lambda net: (0, _HUGE),
-        # The Willie's SNR at full power, over its ceiling.
-        encoding=lambda net: Encoding("log", (net.max_power.max(axis=0) / net.max_snr)[:, None]),
+        encoding=_over_the_ceiling,
         owner=_ITSELF,
-        source=lambda worlds: worlds.channels.block.estimated_gain,
+        source=lambda worlds: worlds.channels.block.estimated_node_gain,
         expected=lambda net, first: net.mean_willie_gain(first["willie_position"]),
     ),
     ObservationField(
@@ -165,6 +170,29 @@ OBSERVATION_FIELDS = (
         source=lambda worlds: worlds.channels.block.demand,
         expected=lambda net, first: net.max_rate,
         applies=lambda net: net.has_demand,
+    ),
+    ObservationField(
+        name="willie_link_gain",
+        meaning="With beams: a link's gain to a Willie, as it is known",
+        unit="SNR per unit of power",
+        axes=(WILLIE, LINK, MODALITY),
+        bounds=lambda net: (0, _HUGE),
+        encoding=_over_the_ceiling,
+        owner=_TRANSMITTER,
+        source=lambda worlds: worlds.channels.block.estimated_gain,
+        expected=lambda net, first: net.mean_willie_gain(first["willie_position"], by_link=True),
+        applies=lambda net: net.has_beams,
+    ),
+    ObservationField(
+        name="interference",
+        meaning="With interference: what a link's receiver heard of the others in the last slot",
+        unit="times the noise",
+        axes=(LINK, MODALITY),
+        bounds=lambda net: (0, _HUGE),
+        encoding=lambda net: Encoding("log", 1.0, 1.0),
+        owner=_TRANSMITTER,
+        source=lambda worlds: worlds.stage(InterferingRadio).arrays.interference,
+        applies=lambda net: net.has_interference,
     ),
 )
 

@@ -16,6 +16,7 @@ from covert_env.spaces.interface import Interface, Pieces
 from covert_env.spaces.observer import Observer
 from covert_env.spaces.padding import MaxSizes, PaddedVector, Piece, entry_names
 from covert_env.spaces.ports import Ports
+from covert_env.world.network import emitter_field
 from covert_env.world.state import Action
 
 Vector = NDArray[np.float32]
@@ -80,7 +81,7 @@ class FlatInterface(Interface):
 
     def express(self, action: Action, b: int) -> Vector:
         """See `Interface`."""
-        gain = Observer(self.ports).observe(b)["willie_gain"]
+        gain = Observer(self.ports).observe(b)[emitter_field(self.ports.network)]
         return nearest_vector(self.ports.network, self._level, gain, action).astype(np.float32)
 
     def pieces(self, sizes: MaxSizes) -> Pieces:

@@ -20,7 +20,7 @@ from covert_env.physics.queues import backpressure
 from covert_env.spaces.fields import action_layout
 from covert_env.spaces.finite import is_finite
 from covert_env.wardens.budget import link_budget, scale_to_budget
-from covert_env.world.network import Network, link_budgets, network_arrays
+from covert_env.world.network import Network, emitter_field, link_budgets, network_arrays
 from covert_env.world.state import MAX_BITS_PER_HZ, Action, action_of_world
 
 # Admission and power are logarithmic over about this ratio, and then fall to exactly their least.
@@ -68,7 +68,7 @@ class ActionDecoder(Part):
             action_layout(network).shapes,
         )
         self.vectors = np.zeros((count, len(encodings.scale)))
-        gain, backlog = arrays["willie_gain"], arrays["backlog"]
+        gain, backlog = arrays[emitter_field(network)], arrays["backlog"]
         batch = (getattr(actions, n).reshape(count, *shapes[n], copy=False) for n in Action._fields)
         self.decode = _vectors_to_actions.bind(
             encodings,

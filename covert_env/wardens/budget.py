@@ -1,6 +1,6 @@
 """The covert budget: how much power the Willies' ceilings leave.
 
-`gain` is A [willie, node, modality], and `power` is p [link, modality]. A Willie's budget on a
+`gain` is A [willie, emitter, modality], and `power` is p [link, modality]. A Willie's budget on a
 modality is spent when it hears s = Σ A p = s_max.
 """
 

@@ -9,24 +9,26 @@ from covert_env._support.jit import Compiled, kernel
 @Compiled
 def violation_risk(
     transmitter: IntArray,
+    emitter: IntArray,
     mean_gain: FloatArray,
     power: FloatArray,
     max_snr: FloatArray,
-    node_power: FloatArray,
+    node_snr: FloatArray,
 ) -> float:
     """The sum over Willies and modalities of the chance that the SNR passes its ceiling.
 
-    All senders but the loudest are taken to fade as one. Far in the tail, that only adds risk.
+    A node's links fade together. All senders but the loudest are taken to fade as one too. Far in
+    the tail, that only adds risk.
     """
     risk = 0.0
     for m in range(power.shape[1]):
-        node_power.fill(0.0)
-        for l in range(len(power)):
-            node_power[transmitter[l]] += power[l, m]
         for w in range(len(max_snr)):
+            node_snr.fill(0.0)
+            for l in range(len(power)):
+                node_snr[transmitter[l]] += mean_gain[w, emitter[l], m] * power[l, m]
             loudest = total = 0.0
-            for n in range(len(node_power)):
-                heard = mean_gain[w, n, m] * node_power[n] / max_snr[w, m]
+            for snr in node_snr:
+                heard = snr / max_snr[w, m]
                 loudest, total = max(loudest, heard), total + heard
             risk += _sum_passes_one(loudest, total - loudest)
     return risk

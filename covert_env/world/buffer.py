@@ -1,13 +1,15 @@
 """The channels that a batch of worlds is playing, in arrays that kernels are bound to."""
 
+from functools import partial
+
 import numpy as np
 
 from covert_env._support.jit import kernel
 from covert_env._support.pickling import Part
 from covert_env.scenario import Scenario
 from covert_env.scenario.sections import Knowledge
-from covert_env.world.channels import Block, Channels, block_slots, links_vary
-from covert_env.world.network import Network, message_hops
+from covert_env.world.channels import Block, Channels, block_slots, links_vary, node_gains_vary
+from covert_env.world.network import Network, emitter_shape, message_hops
 
 
 class ChannelBuffer(Part):
@@ -38,8 +40,10 @@ class ChannelBuffer(Part):
         nodes, bands, willies = network.num_nodes, network.num_modalities, network.num_willies
         hops = 0 if scenario.control is None else len(message_hops(network).sender)
         exact = scenario.knowledge == Knowledge()
-        gain, position = empty(willies, nodes, bands), empty(willies, 2)
+        gain, position = empty(*emitter_shape(network)), empty(willies, 2)
         estimated = gain if exact else np.zeros_like(gain)
+        paths = partial(empty, varies=node_gains_vary(scenario, network))
+        interfering = int(network.has_interference)
         self.block = Block(
             link_gain=empty(network.num_links, bands, varies=links_vary(scenario, network)),
             willie_gain=gain,
@@ -47,6 +51,9 @@ class ChannelBuffer(Part):
             estimated_gain=estimated,
             estimated_position=position if exact else np.zeros_like(position),
             cautious_gain=estimated if exact or shield_target is None else np.zeros_like(gain),
+            estimated_node_gain=empty(willies, nodes, bands) if network.has_beams else estimated,
+            node_gain=paths(*np.multiply((nodes, bands, nodes), interfering)),
+            node_beam=paths(*np.multiply((network.num_links, nodes), interfering)),
             node_position=empty(nodes, 2, varies=network.nodes_move),
             node_on=empty(nodes, varies=network.has_demand, kind=bool),
             demand=empty(network.num_flows, varies=network.has_demand),
@@ -79,6 +86,9 @@ def channels_in_slot(block: Block, row: int, b: int) -> Block:
         block.estimated_gain[row, b],
         block.estimated_position[row, b],
         block.cautious_gain[row, b],
+        block.estimated_node_gain[row, b],
+        block.node_gain[min(row, len(block.node_gain) - 1), b],
+        block.node_beam[min(row, len(block.node_beam) - 1), b],
         block.node_position[min(row, len(block.node_position) - 1), b],
         block.node_on[min(row, len(block.node_on) - 1), b],
         block.demand[min(row, len(block.demand) - 1), b],

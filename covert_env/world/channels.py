@@ -18,38 +18,54 @@ from covert_env.messages.transport import delivery_mask
 from covert_env.physics.fading import RayFading
 from covert_env.physics.markov_fading import MarkovFading
 from covert_env.physics.uncertainty import Wander
-from covert_env.scenario.limits import require_runnable, slots_in_block
+from covert_env.scenario.limits import require_runnable, slots_in_block, values_between_nodes
 from covert_env.scenario.models import Process, guarded
 from covert_env.scenario.overlay import overlay_of
 from covert_env.scenario.paths import path_of
 from covert_env.scenario.replay import replays
 from covert_env.scenario.schema import Scenario
-from covert_env.scenario.sections import FadingModel
+from covert_env.scenario.sections import FadingModel, Knowledge
 from covert_env.world.laws import delay_slots, field_correlation, link_doppler, willie_doppler
 from covert_env.world.network import Network, message_hops, propagation
 from covert_env.world.places import Places
 from covert_env.world.schedule import Schedule
+from covert_env.world.shadows import NodeShadows, WillieShadows
 
 # Each source of randomness has a stream of its own, so that changing one leaves the others alone.
 _LINK_FADING, _WILLIE_FADING, _ERROR, _FIRST_WALK = range(4)
 _POSITION_ERROR, _MESSAGE_LOSS = (_ERROR, 0), (_ERROR, 1)
+_LINK_SHADOWING, _WILLIE_SHADOWING = (_ERROR, 2), (_ERROR, 3)
 _POSITION_ERROR_S = 1.0  # its time constant
 
 
 class Block(NamedTuple):
-    """Consecutive slots. Treat the arrays as read-only: they may be views, and of each other."""
+    """Consecutive slots. Treat the arrays as read-only: they may be views, and of each other.
+
+    E counts the emitters: the nodes, or with beams the links.
+    """
 
     link_gain: FloatArray  # [T, L, M]
-    willie_gain: FloatArray  # the truth [T, W, N, M]
+    willie_gain: FloatArray  # the truth [T, W, E, M]
     willie_position: FloatArray  # the truth [T, W, 2]
-    estimated_gain: FloatArray  # what the nodes are told [T, W, N, M]
+    estimated_gain: FloatArray  # what the nodes are told [T, W, E, M]
     estimated_position: FloatArray  # what the nodes are told [T, W, 2]
-    cautious_gain: FloatArray  # the estimate, with the shield's margin [T, W, N, M]
+    cautious_gain: FloatArray  # the estimate, with the shield's margin [T, W, E, M]
+    estimated_node_gain: FloatArray  # the most of the estimate over each node's links [T, W, N, M]
+    node_gain: FloatArray  # for interference, and otherwise empty [T, N, M, N]
+    node_beam: FloatArray  # the same [T, L, N]
     node_position: FloatArray  # [T, N, 2]
     node_on: BoolArray  # [T, N]
     demand: FloatArray  # the most that each flow may admit [T, F]
     hop_up: BoolArray  # under `control`, as in `Transport`; otherwise there are no hops [T, hop]
     hop_delivers: BoolArray  # [T, hop]
+
+
+class _Sighting(NamedTuple):
+    """The Willies in some slots."""
+
+    gain: FloatArray  # from antennas that send all round [T, W, N, M]
+    position: FloatArray  # [T, W, axis]
+    beam: FloatArray | None  # each link's antenna gain towards them [T, W, L]
 
 
 def draw_key(rng: np.random.Generator) -> int:
@@ -60,6 +76,8 @@ def draw_key(rng: np.random.Generator) -> int:
 def block_slots(network: Network) -> int:
     """How many slots are made at once: enough to spread the set-up, and few in a large network."""
     values = network.num_modalities * (network.num_willies * network.num_nodes + network.num_links)
+    if network.has_interference and network.nodes_move:
+        values += values_between_nodes(network.num_nodes, network.num_links, network.num_modalities)
     return slots_in_block(values)
 
 
@@ -73,6 +91,12 @@ def links_vary(scenario: Scenario, network: Network) -> bool:
     }:
         return True
     return scenario.fading.links.model != "none" or scenario.models.link_fading is not None
+
+
+def node_gains_vary(scenario: Scenario, network: Network) -> bool:
+    """Whether the gains that interference follows can change from slot to slot."""
+    recorded = scenario.channels is not None and "node_gain" in scenario.channels.file.series
+    return network.nodes_move or recorded
 
 
 class Channels:
@@ -99,6 +123,12 @@ class Channels:
                 models.willie_fading,
                 willie_doppler(scenario),
             )
+        self._node_shadows = self._willie_shadows = None
+        if (model := scenario.shadowing.links).sigma_db:
+            self._node_shadows = NodeShadows(self._rng(*_LINK_SHADOWING), model, network)
+        if (model := scenario.shadowing.willies).sigma_db:
+            self._willie_shadows = WillieShadows(self._rng(*_WILLIE_SHADOWING), model, network)
+        self._fixed_paths: tuple[FloatArray, FloatArray] | None = None
         self._misplacement = None
         if scenario.knowledge.position_error_m:
             rng, shape = self._rng(*_POSITION_ERROR), (network.num_willies, 2)
@@ -120,7 +150,7 @@ class Channels:
             yield Block._make(array[: slots - start] for array in self.block(start, length))
 
     def sampled_gains(self, slots: int, stride: int) -> Iterator[tuple[FloatArray, FloatArray]]:
-        """The true link and Willie gains of every `stride`-th of the first `slots` slots."""
+        """The links' and the emitters' true gains, in every `stride`-th of the first `slots`."""
         start = 0
         for block in self.blocks(slots):
             rows = slice(-start % stride, None, stride)
@@ -131,16 +161,23 @@ class Channels:
         """`length` slots from slot `start`."""
         slots, network = np.arange(start, start + length), self._network
         nodes = self._nodes_at(slots)
-        link_gain, (gain, position) = self._links(slots, nodes), self._willies(slots, nodes)
-        estimates = self._estimates(slots, nodes, gain, position)
+        link_gain, truth = self._links(slots, nodes), self._willies(slots, nodes)
+        shown, law = self._estimates(slots, nodes, truth), self._propagation
+        gain = self._of_emitters(truth)
+        estimates = gain if shown is truth else self._of_emitters(shown), shown.position[..., :2]
         places = np.broadcast_to(nodes[..., :2], (length, network.num_nodes, 2))
-        moved = places if network.nodes_move else None
+        moved, by_link = places if network.nodes_move else None, network.has_beams
+        paths = self._paths(slots, nodes)
+        node_gain, node_beam = (np.broadcast_to(a, (length, *a.shape[1:])) for a in paths)
         return Block(
             link_gain,
             gain,
-            position[..., :2],
+            truth.position[..., :2],
             *estimates,
-            network.cautious_willie_gain(*estimates, shield_target, moved),
+            network.cautious_willie_gain(*estimates, shield_target, moved, by_link=by_link),
+            shown.gain if shown.beam is None else law.by_node(shown.gain, shown.beam),
+            node_gain,
+            node_beam,
             places,
             self.schedule.nodes.on(slots),
             self.demand(slots),
@@ -196,6 +233,8 @@ class Channels:
             gain = self._recorded["link_gain"](slots)
         else:
             mean = self._propagation.link_gain(nodes)
+            if self._node_shadows is not None:
+                mean *= self._node_shadows.of_links(nodes)
             gain = np.broadcast_to(mean, (len(slots), *mean.shape[1:]))
         if self._link_fading is not None:
             gain = np.multiply(gain, self._link_fading(self._seconds(slots)))
@@ -206,31 +245,52 @@ class Channels:
                 self._propagation.link_length(nodes) <= network.link_range_m
             )
             gain = gain * (up[:, :, None] & self.schedule.modalities.on(slots)[:, None])
-        return gain
+        return self._propagation.through_radios(gain)
 
-    def _willies(self, slots: IntArray, nodes: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Their true gains, and their positions."""
+    def _paths(self, slots: IntArray, nodes: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """A block's `node_gain` and `node_beam`, with one row where they never change."""
+        if not self._network.has_interference:
+            return np.zeros((1, 0, 0, 0)), np.zeros((1, 0, 0))
+        if self._fixed_paths is not None:
+            return self._fixed_paths
+        if "node_gain" in self._recorded:
+            gain = self._recorded["node_gain"](slots).swapaxes(2, 3)
+        else:
+            gain = np.ascontiguousarray(self._propagation.node_gain(nodes))
+            if self._node_shadows is not None:
+                gain *= self._node_shadows.of_pairs(nodes)
+        paths = gain, np.ascontiguousarray(self._propagation.node_beam(nodes))
+        if not node_gains_vary(self._scenario, self._network):
+            self._fixed_paths = paths
+        return paths
+
+    def _willies(self, slots: IntArray, nodes: FloatArray) -> _Sighting:
+        """The truth."""
         position = self._willies_at(slots)
         if "willie_gain" in self._recorded:
-            return self._if_listening(self._recorded["willie_gain"](slots), slots), position
-        gain = self._propagation.willie_gain(nodes, position)
-        if self._willie_fading is not None:
-            gain *= self._willie_fading(self._seconds(slots))
-        if self._overlay is not None:
-            gain = self._overlay.laid_over("willie_gain", gain, slots)
-        return self._if_listening(gain, slots), position
+            gain = self._recorded["willie_gain"](slots)
+        else:
+            gain = self._propagation.willie_gain(nodes, position)
+            if self._willie_shadows is not None:
+                gain *= self._willie_shadows(nodes, position)
+            if self._willie_fading is not None:
+                gain *= self._willie_fading(self._seconds(slots))
+            if self._overlay is not None:
+                gain = self._overlay.laid_over("willie_gain", gain, slots)
+        return _Sighting(self._if_listening(gain, slots), position, self._beam(nodes, position))
 
-    def _estimates(
-        self, slots: IntArray, nodes: FloatArray, gain: FloatArray, position: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
-        """What the nodes are told of these gains and positions."""
+    def _estimates(self, slots: IntArray, nodes: FloatArray, truth: _Sighting) -> _Sighting:
+        """What the nodes are told of it."""
         knowledge, reported = self._scenario.knowledge, slots
+        if knowledge == Knowledge():
+            return truth
+        gain, position, beam = truth
         if delay := delay_slots(self._scenario):
             # Until the first report is due, the nodes hold the one from slot 0.
             reported = np.maximum(slots - delay, 0)
-            earlier = np.arange(len(slots)) + reported[0]
-            old = self._willies(earlier, self._nodes_at(earlier))
-            gain, position = (array[reported - reported[0]] for array in old)
+            earlier, rows = np.arange(len(slots)) + reported[0], reported - reported[0]
+            gain, position, beam = self._willies(earlier, self._nodes_at(earlier))
+            gain, position, beam = gain[rows], position[rows], None if beam is None else beam[rows]
         if self._misplacement is not None:
             position = position.copy()
             position[..., :2] += knowledge.position_error_m * self._misplacement(
@@ -244,7 +304,14 @@ class Channels:
             gain = self._recorded["shown_gain"](slots)
         if "shown_position" in self._recorded:
             position = self._recorded["shown_position"](slots)
-        return gain, position[..., :2]
+        return _Sighting(gain, position, beam if knowledge.fading else self._beam(nodes, position))
+
+    def _beam(self, nodes: FloatArray, willies: FloatArray) -> FloatArray | None:
+        beams = self._propagation.beams
+        return None if beams is None else beams.towards(nodes, willies)
+
+    def _of_emitters(self, seen: _Sighting) -> FloatArray:
+        return seen.gain if seen.beam is None else self._propagation.by_link(seen.gain, seen.beam)
 
     def _hops(self, start: int, link_gain: FloatArray) -> tuple[BoolArray, BoolArray]:
         """Which hops are up in a block with these gains, and which deliver a message."""

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,15 @@ import numpy as np
 from covert_env._support.arrays import FloatArray, copy_checked, require_finite
 from covert_env.physics.prediction import TAPS, cautious_amplitude, fit_predictor
 from covert_env.wardens.risk import violation_risk
-from covert_env.world.network import Network, check_target, uncertainty
+from covert_env.world.network import (
+    Network,
+    by_node,
+    check_target,
+    emitter_field,
+    emitter_shape,
+    emitters,
+    uncertainty,
+)
 
 # An episode has few independent fades, so its violations scatter about their expected rate.
 _AIM = 0.9
@@ -27,12 +36,15 @@ class GainEstimator:
       linear filter for the scenario's fading, and adds a margin for that filter's error.
     - Where only Rayleigh fading is hidden, it bounds the risk of the powers that it is told of,
       and lowers its margin until that bound is nine tenths of the target.
-    - Otherwise, and until it has 40 reports, it gives `Network.cautious_willie_gain`.
+    - Otherwise, as with shadowing, and until it has 40 reports, it gives
+      `Network.cautious_willie_gain`.
 
     Args:
         network: The controller's network.
         violation_target: The share of slots that may violate, between 0 and 1. With None, or where
             the Willies are known exactly, the gains are left as they are shown.
+        by_link: Whether to give each link's gains, [W, L, M]. They differ from its node's only
+            with beams.
 
     Raises:
         InputError: If the target is not between 0 and 1.
@@ -46,11 +58,18 @@ class GainEstimator:
         6.0
     """
 
-    def __init__(self, network: Network, violation_target: float | None = 0.01) -> None:
+    def __init__(
+        self, network: Network, violation_target: float | None = 0.01, *, by_link: bool = False
+    ) -> None:
         check_target(violation_target)
         self._network, self._target, self._slots = network, violation_target, 0
-        shape = (network.num_willies, network.num_nodes, network.num_modalities)
-        self._shapes = {"willie_gain": shape, "willie_position": (network.num_willies, 2)}
+        # Only with beams are there gains by link to estimate. Otherwise each takes its node's.
+        self._by_link = by_link and network.has_beams
+        self._rows = network.transmitter if by_link and not network.has_beams else slice(None)
+        planned = network if by_link else by_node(network)
+        self._field, self._emitter = emitter_field(planned), emitters(planned)
+        shape = emitter_shape(planned)
+        self._shapes = {self._field: shape, "willie_position": (network.num_willies, 2)}
         if network.nodes_move:
             self._shapes["node_position"] = (network.num_nodes, 2)
         self._reports = np.zeros((*shape, TAPS))
@@ -75,7 +94,7 @@ class GainEstimator:
             observation: An observation of `CovertNetPhysical-v0`.
 
         Returns:
-            The gains to plan this slot with, in a new array. Shape [W, N, M].
+            The gains to plan this slot with, in a new array. Shape [W, N, M], or [W, L, M].
 
         Raises:
             InputError: If the Willies' gains or positions are misshapen or not finite.
@@ -84,20 +103,23 @@ class GainEstimator:
         for name, array in seen.items():
             copy_checked(array, observation[name], name)
         require_finite(seen)
-        gain, position, nodes = (
-            seen["willie_gain"],
-            seen["willie_position"],
-            seen.get("node_position"),
-        )
+        gain = self._estimate(seen[self._field], seen["willie_position"], seen.get("node_position"))
+        return gain[:, self._rows]
+
+    def _estimate(
+        self, gain: FloatArray, position: FloatArray, nodes: FloatArray | None
+    ) -> FloatArray:
         network, csi = self._network, uncertainty(self._network)
+        where: dict[str, Any] = {"node_position": nodes, "by_link": self._by_link}
+        cautious = partial(network.cautious_willie_gain, gain, position, self._target, **where)
         if self._target is not None and csi.only_rayleigh_is_hidden:
             self._mean_gain = gain
             self._chance = min(_AIM * self._target / self._pairs_at_risk, 1 / math.e)
             return gain * -math.log(self._chance)
         if not self._filters or self._target is None:
-            return network.cautious_willie_gain(gain, position, self._target, nodes)
+            return cautious()
 
-        mean = network.mean_willie_gain(position, node_position=nodes)
+        mean = network.mean_willie_gain(position, **where)
         self._reports[..., :-1] = self._reports[..., 1:]
         self._reports[..., -1] = np.sqrt(gain / np.maximum(mean, 1e-300))
         # A Willie that has just been off has left no reports to go by.
@@ -106,8 +128,8 @@ class GainEstimator:
         self._heard = heard
         # The first report is repeated until the second is due, which the filter does not expect.
         if self._slots < TAPS + csi.delay_slots:
-            return network.cautious_willie_gain(gain, position, self._target, nodes)
-        nearest = network.mean_willie_gain(position, csi.travel_m, nodes)
+            return cautious()
+        nearest = network.mean_willie_gain(position, csi.travel_m, **where)
         for (w, m), predictor in self._filters:
             predicted = self._reports[w, :, m] @ predictor.weights + predictor.offset
             amplitude = cautious_amplitude(predictor, predicted, csi.sigmas(self._target))
@@ -129,7 +151,9 @@ class GainEstimator:
         copy_checked(sent, power, "power")
         require_finite({"power": sent})
         limits = (network.own_max_snr, np.empty(network.num_nodes))
-        risk = violation_risk(network.transmitter, self._mean_gain, sent.clip(0), *limits)
+        risk = violation_risk(
+            network.transmitter, self._emitter, self._mean_gain, sent.clip(0), *limits
+        )
         self._slots += 1
         newest = 1 / min(self._slots + 10, _RISK_SLOTS)
         pairs = self._pairs_at_risk + newest * (risk / self._chance - self._pairs_at_risk)

@@ -9,11 +9,11 @@ from covert_env._support.atomic import atomic_writer
 from covert_env.errors import InputError
 from covert_env.io import MAX_FILE_BYTES, Quantity, write_trace_csv, write_trace_npz
 from covert_env.scenario import Scenario, ScenarioLike, load_scenario
-from covert_env.scenario.replay import layout
+from covert_env.scenario.replay import layout, replays
 from covert_env.scenario.sections import Knowledge
 from covert_env.world.channels import Channels
 from covert_env.world.laws import nodes_move
-from covert_env.world.network import Network
+from covert_env.world.network import Network, bare_channels
 
 # With each writer, the most bytes that it spends on a number.
 _FORMATS = {".csv": (write_trace_csv, 25), ".npz": (write_trace_npz, 8)}
@@ -24,7 +24,8 @@ def export_channels(
 ) -> None:
     """Write the gains and positions of the episode of `seed`, as CSV or NPZ.
 
-    The same scenario with `channels.file` set to this path replays them, digit for digit.
+    The same scenario with `channels.file` set to this path replays them, digit for digit. The
+    gains are the channels' own, without beams or SNR gaps, so a replay may try other radios.
 
     Args:
         scenario: A built-in's name, a path, a dictionary of keys or a `Scenario`.
@@ -61,6 +62,9 @@ def _record(scenario: Scenario, seed: int, bytes_each: int) -> dict[str, Quantit
     quantities = ["link_gain", "willie_gain", "willie_position"]
     quantities += [] if exact else ["shown_gain", "shown_position"]
     quantities += ["node_position"] if nodes_move(scenario) else []
+    # Without shadowing, the gains that interference follows are the same in every episode.
+    drawn = scenario.shadowing.links.sigma_db or "node_gain" in replays(scenario)
+    quantities += ["node_gain"] if scenario.interference and drawn else []
     layouts = {quantity: layout(scenario, quantity) for quantity in quantities}
     labels = [label for each in layouts.values() for label in each.labels]
     header_bytes = 4096 + len(labels) * (32 + 4 * max(map(len, labels)))
@@ -74,12 +78,11 @@ def _record(scenario: Scenario, seed: int, bytes_each: int) -> dict[str, Quantit
         # Gains stay in the observation's unit, as a change of unit would round them.
         unit = "snr" if quantity.endswith("gain") else "m"
         series[quantity] = Quantity(np.empty((slots, *each.noise.shape)), unit, each.labels)
-    start = 0  # The format says "shown" for what the nodes estimate.
-    for block in Channels.for_seed(scenario, Network.from_scenario(scenario), seed).blocks(slots):
+    start, network = 0, bare_channels(Network.from_scenario(scenario))
+    for block in Channels.for_seed(scenario, network, seed).blocks(slots):
         end = start + len(block.link_gain)
-        for quantity in layouts:
-            series[quantity].values[start:end] = getattr(
-                block, quantity.replace("shown", "estimated")
-            )
+        arrays = block._replace(node_gain=block.node_gain.swapaxes(2, 3))._asdict()
+        for quantity in layouts:  # The format says "shown" for what the nodes estimate.
+            series[quantity].values[start:end] = arrays[quantity.replace("shown", "estimated")]
         start = end
     return series

@@ -1,12 +1,14 @@
-"""From a scenario's keys to the physics that they choose: path loss, Doppler and CSI error."""
+"""From a scenario's keys to the physics that they choose: path loss, beams, Doppler, CSI error."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
 from scipy.special import j0
 
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray
+from covert_env.physics.antenna import Beams, Pattern, Sector
 from covert_env.physics.fading import doppler_hz
 from covert_env.physics.propagation import PowerLaw, Propagation
 from covert_env.physics.uncertainty import Uncertainty
@@ -14,8 +16,11 @@ from covert_env.scenario import Scenario
 from covert_env.scenario.models import checked
 from covert_env.scenario.overlay import overlay_of
 from covert_env.scenario.paths import has_own_path, height_of, speed_mps
-from covert_env.scenario.sections import FadingModel, Modality, Mover
+from covert_env.scenario.sections import FadingModel, Modality, Mover, Node
 from covert_env.scenario.values import on_modality
+
+# Margins are ratios of gains, so not even a pattern's null may be exactly 0.
+_LEAST_ANTENNA_GAIN = 1e-30
 
 
 def nodes_move(scenario: Scenario) -> bool:
@@ -52,6 +57,9 @@ def propagation_of(scenario: Scenario, ends: IntArray, supported: BoolArray) -> 
         receiver=ends[1],
         link_noise=np.where(supported, noise, np.inf),
         willie_sensitivity=np.array(sensitivity),
+        noise=noise,
+        snr_gap=np.array([10 ** (band.snr_gap_db / 10) for band in bands]),
+        beams=_beams_of(scenario, ends),
     )
 
 
@@ -91,6 +99,9 @@ def uncertainty_of(scenario: Scenario, monitored: BoolArray) -> Uncertainty:
     kept = j0(2 * np.pi * doppler * delay_s)
     if fading.model == "gauss-markov":
         kept = j0(2 * np.pi * doppler * slot_s) ** delay
+    travel_m = (_speeds(scenario.willies) + _speeds(scenario.nodes).max()) * delay_s
+    shadowing = scenario.shadowing.willies
+    decorrelated = -math.expm1(-travel_m.max() / shadowing.distance_m)
     return Uncertainty(
         error_db=knowledge.error_db,
         delay_slots=delay,
@@ -98,13 +109,52 @@ def uncertainty_of(scenario: Scenario, monitored: BoolArray) -> Uncertainty:
         k_factor=k_factor,
         markov=fading.model == "gauss-markov",
         drift=2 * (1 - kept) / (1 + k_factor),
-        travel_m=(_speeds(scenario.willies) + _speeds(scenario.nodes).max()) * delay_s,
+        travel_m=travel_m,
         position_error_m=knowledge.position_error_m,
         hidden_fading=not knowledge.fading and (fading.model != "none" or not stated),
         from_position=not knowledge.fading,
         stated=stated and fading.model != "none",
         pairs=int(monitored.sum()),
+        shadowing_db=shadowing.sigma_db,
+        shadowing_drift_db=shadowing.sigma_db * math.sqrt(2 * decorrelated),
     )
+
+
+def _beams_of(scenario: Scenario, ends: IntArray) -> Beams | None:
+    senders: dict[Pattern, list[int]] = {}
+    for n, node in enumerate(scenario.nodes):
+        if (pattern := _pattern_of(scenario, node)) is not None:
+            senders.setdefault(pattern, []).append(n)
+    if not senders:
+        return None
+    patterns = tuple((each, np.flatnonzero(np.isin(ends[0], n))) for each, n in senders.items())
+    delay_s = delay_slots(scenario) * scenario.slot_ms / 1000
+    return Beams(ends[0], ends[1], patterns, 2 * _speeds(scenario.nodes).max() * delay_s)
+
+
+def _pattern_of(scenario: Scenario, node: Node) -> Pattern | None:
+    own = scenario.models.antenna
+    if (own := own.get(node.name) if isinstance(own, Mapping) else own) is not None:
+        return _OwnPattern(own)
+    antenna = node.antenna
+    return None if antenna is None else Sector(antenna.beamwidth_deg, antenna.sidelobe_db)
+
+
+class _OwnPattern:
+    """A user's pattern, whose every answer is checked. Nodes that share one share its calls."""
+
+    def __init__(self, model: Pattern) -> None:
+        self._model = model
+
+    def __call__(self, angle_deg: FloatArray) -> FloatArray:
+        gain = checked(self._model(angle_deg.copy()), angle_deg.shape, "antenna", 0)
+        return np.maximum(gain, _LEAST_ANTENNA_GAIN)
+
+    def __hash__(self) -> int:
+        return id(self._model)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _OwnPattern) and other._model is self._model
 
 
 def _doppler(

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import shortest_path
 from covert_env._support.arrays import BoolArray, FloatArray, IntArray, copy_checked
 from covert_env.errors import InputError
 from covert_env.messages.hops import Hops, centre, hop_graph, hops_between
+from covert_env.physics.interference import cross_gains
 from covert_env.physics.layout import NetworkArrays
 from covert_env.physics.propagation import Propagation
 from covert_env.physics.uncertainty import Uncertainty
@@ -50,8 +51,8 @@ class Network:
         max_power: Each link's power limit, in the scenario's unit of power. It is 0 where
             unsupported. Shape [L, M].
         mean_link_gain: The SNR over the whole band that one unit of power gives a link's receiver,
-            at the stated positions and without fading, whatever the range. It is 0 where
-            unsupported. Shape [L, M].
+            at the stated positions and without fading or shadowing, whatever the range. It has the
+            link's beam and the band's SNR gap, and is 0 where unsupported. Shape [L, M].
         min_rate: The least that each flow must admit, in kbit/s. Shape [F].
         max_rate: The most that each flow may admit, in kbit/s. Shape [F].
         utility: A function from rates in kbit/s, of shape [..., F], to each flow's utility, of the
@@ -77,6 +78,8 @@ class Network:
         nodes_move: Whether nodes can move. The observation then has `node_position`.
         links_can_fail: Whether a link or a band can be down, when its gain is 0.
         has_demand: Whether a flow or a node can be off. The observation then has `demand`.
+        has_beams: Whether some node has an antenna. The observation then has `willie_link_gain`.
+        has_interference: Whether links disturb each other. The observation then has `interference`.
         hub: The index of the node at which a central controller sits. It is None if the scenario
             has no `control`, so that messages are free.
         message_delay_slots: How many slots a message takes over one hop.
@@ -124,6 +127,8 @@ class Network:
     nodes_move: bool
     links_can_fail: bool
     has_demand: bool
+    has_beams: bool
+    has_interference: bool
     hub: int | None
     message_delay_slots: int
     message_loss: float
@@ -186,7 +191,7 @@ class Network:
             bandwidth_khz=np.array([band.bandwidth_khz for band in bands]),
             supported=max_power > 0,
             max_power=max_power,
-            mean_link_gain=law.link_gain(_lifted(position, node_height))[0],
+            mean_link_gain=law.through_radios(law.link_gain(_lifted(position, node_height)))[0],
             min_rate=min_rate,
             max_rate=max_rate,
             utility=Utility(min_rate, max_rate, weight, scenario.fairness, scenario.models.utility),
@@ -206,6 +211,8 @@ class Network:
             nodes_move=nodes_move(scenario),
             links_can_fail=bool(scenario.link_range_m) or any(each.off_ms for each in may_fail),
             has_demand=any(each.off_ms for each in (*scenario.nodes, *flows)),
+            has_beams=law.beams is not None,
+            has_interference=scenario.interference,
             hub=None if control.hub is None else index[control.hub],
             message_delay_slots=whole_slots(control.delay_ms, scenario.slot_ms),
             message_loss=control.loss,
@@ -289,22 +296,35 @@ class Network:
         backwards = csr_array(edges, shape=(self.num_nodes, self.num_nodes))
         return shortest_path(backwards, unweighted=True, indices=self.destination).T.copy()
 
+    def mean_interference_gain(self) -> FloatArray:
+        """G: how much each link disturbs each other, at the stated positions without shadowing.
+
+        Returns:
+            The SNR that one unit of the first link's power gives at the second's receiver. It is 0
+            if they have a node in common, or the scenario has no interference. Shape [L, L, M].
+        """
+        gain = cross_gains(self.transmitter, self.receiver, *stated_paths(self))
+        return gain * (self.supported & self.has_interference)
+
     def mean_willie_gain(
         self,
         willie_position: FloatArray,
         closer_m: FloatArray | None = None,
         node_position: FloatArray | None = None,
+        *,
+        by_link: bool = False,
     ) -> FloatArray:
-        """The gains from the nodes to Willies at any positions, without fading.
+        """The gains from the nodes to Willies at any positions, without fading or shadowing.
 
         Args:
             willie_position: Where the Willies are, in metres. Shape [..., W, 2].
             closer_m: How much to take off each Willie's distance to every node, to allow for a
-                position that is old or wrong. Shape [W].
+                position that is old or wrong. It may be as much further into a beam. Shape [W].
             node_position: Where the nodes are, if not at their stated positions. Shape [..., N, 2].
+            by_link: Whether to give each link's gain. A node's is the most over its links' beams.
 
         Returns:
-            The SNR at each Willie for one unit of a node's power. Shape [..., W, N, M].
+            The SNR at each Willie for one unit of power. Shape [..., W, N, M], or [..., W, L, M].
         """
         nodes = self.node_position if node_position is None else node_position
         ends = (
@@ -313,7 +333,14 @@ class Network:
         )
         if self.node_height.any() or self.willie_height.any():
             ends = _lifted(ends[0], self.node_height), _lifted(ends[1], self.willie_height)
-        gain = self._propagation.willie_gain(*ends, closer_m)
+        law = self._propagation
+        gain = law.willie_gain(*ends, closer_m)
+        if law.beams is not None:
+            gain = (law.by_link if by_link else law.by_node)(
+                gain, law.beams.towards(*ends, closer_m)
+            )
+        elif by_link:
+            gain = gain[:, :, self.transmitter]
         return gain.reshape(*willie_position.shape[:-2], *gain.shape[1:])
 
     def cautious_willie_gain(
@@ -322,6 +349,8 @@ class Network:
         willie_position: FloatArray,
         violation_target: float | None,
         node_position: FloatArray | None = None,
+        *,
+        by_link: bool = False,
     ) -> FloatArray:
         """Observed gains, raised so that obeying them violates in at most a target share of slots.
 
@@ -332,6 +361,7 @@ class Network:
             willie_position: The observation's positions, in metres. Shape [W, 2].
             violation_target: The share of slots that may violate, between 0 and 1, or None.
             node_position: The observation's, if the nodes move. Shape [N, 2].
+            by_link: Whether the gains are each link's, with L in place of N.
 
         Returns:
             The gains to plan with. They are unchanged if the Willies are known exactly, or the
@@ -352,18 +382,10 @@ class Network:
         csi = self._uncertainty
         if violation_target is None or csi.exact:
             return willie_gain
-        # Since it was seen, a Willie may have come straight towards any node.
-        mean = partial(self.mean_willie_gain, willie_position, node_position=node_position)
-        then, now = mean(), mean(csi.travel_m)
-        approach = np.divide(now, then, out=np.ones_like(now), where=then > 0)
-        if not (csi.from_position or csi.position_error_m):
-            return csi.cautious_gain(willie_gain * approach, now, violation_target)
-        miss_m = csi.sigmas(violation_target) * csi.position_error_m
-        nearest = mean(csi.travel_m + miss_m)
-        if not csi.from_position:
-            return csi.cautious_gain(willie_gain * approach, nearest, violation_target)
-        misplaced = np.divide(nearest, now, out=np.ones_like(now), where=now > 0).clip(1)
-        return willie_gain * approach * csi.blind_factor(misplaced, violation_target)
+        mean = partial(
+            self.mean_willie_gain, willie_position, node_position=node_position, by_link=by_link
+        )
+        return csi.cautious_gain(willie_gain, mean, violation_target)
 
 
 def check_target(violation_target: float | None) -> None:
@@ -374,15 +396,42 @@ def check_target(violation_target: float | None) -> None:
 
 def network_arrays(network: Network) -> NetworkArrays:
     """Writable copies, as numba would compile again for read-only arrays."""
-    values = (getattr(network, name) for name in NetworkArrays._fields)
+    named = vars(network) | {"emitter": emitters(network)}
+    values = (named[name] for name in NetworkArrays._fields)
     return NetworkArrays(*(v.copy() if isinstance(v, np.ndarray) else float(v) for v in values))  # type: ignore[arg-type]
 
 
+def emitters(network: Network) -> IntArray:
+    """Each link's row [L] of the gains to Willies that kernels read: its node's, or its own."""
+    return np.arange(network.num_links) if network.has_beams else network.transmitter
+
+
+def emitter_field(network: Network) -> str:
+    """The entry of the observation that holds those gains."""
+    return "willie_link_gain" if network.has_beams else "willie_gain"
+
+
+def emitter_shape(network: Network) -> tuple[int, int, int]:
+    """Their shape: [W, N, M], or with beams [W, L, M]."""
+    rows = network.num_links if network.has_beams else network.num_nodes
+    return network.num_willies, rows, network.num_modalities
+
+
+def by_node(network: Network) -> Network:
+    """The network as a controller sees it that plans with each node's loudest beam."""
+    return replace(network, has_beams=False) if network.has_beams else network
+
+
+def bare_channels(network: Network) -> Network:
+    """The same without beams or SNR gaps, so that its gains are those of the channels alone."""
+    law = replace(network._propagation, beams=None, snr_gap=np.ones(network.num_modalities))
+    return replace(network, has_beams=False, _propagation=law)
+
+
 def link_budgets(network: Network, willie_gain: FloatArray) -> FloatArray:
-    """The most power [L, M] that each link could use covertly alone, at these gains [W, N, M]."""
-    gain = np.empty((network.num_willies, network.num_nodes, network.num_modalities))
-    copy_checked(gain, willie_gain, "willie_gain")
-    budget = np.empty(network.supported.shape)
+    """The most power [L, M] that each link could use covertly alone, at the emitters' gains."""
+    gain, budget = np.empty(emitter_shape(network)), np.empty(network.supported.shape)
+    copy_checked(gain, willie_gain, emitter_field(network))
     fill_link_budgets(network_arrays(network), gain, budget)
     return budget
 
@@ -390,6 +439,12 @@ def link_budgets(network: Network, willie_gain: FloatArray) -> FloatArray:
 def propagation(network: Network) -> Propagation:
     """The law from positions to mean gains."""
     return network._propagation
+
+
+def stated_paths(network: Network) -> tuple[FloatArray, FloatArray]:
+    """G's two factors, the nodes' gains [N, M, N] and the beams [L, N], at the stated positions."""
+    law, nodes = network._propagation, _lifted(network.node_position, network.node_height)
+    return law.node_gain(nodes)[0].copy(), law.node_beam(nodes)[0].copy()
 
 
 def uncertainty(network: Network) -> Uncertainty:

@@ -6,7 +6,7 @@ import numpy as np
 
 from covert_env._support.arrays import FloatArray
 from covert_env._support.jit import kernel
-from covert_env.world.network import Network
+from covert_env.world.network import Network, emitter_shape
 
 MAX_BITS_PER_HZ = 64.0
 """Bounds `route`. No link reaches it: that would take an SNR of 190 dB."""
@@ -25,7 +25,7 @@ class Observation(NamedTuple):
     """What kernels read of a slot. `spaces.fields` has the whole observation."""
 
     link_gain: FloatArray  # [link, modality]
-    willie_gain: FloatArray  # A [willie, node, modality]
+    willie_gain: FloatArray  # A [willie, emitter, modality]
     willie_position: FloatArray  # [willie, 2], in metres
     backlog: FloatArray  # [node, flow], in bits
     delivered_average: FloatArray  # [flow], in kbit/s
@@ -42,7 +42,7 @@ def empty_observation(network: Network) -> Observation:
     """Zeros, for one world."""
     return Observation(
         np.zeros((network.num_links, network.num_modalities)),
-        np.zeros((network.num_willies, network.num_nodes, network.num_modalities)),
+        np.zeros(emitter_shape(network)),
         np.zeros((network.num_willies, 2)),
         np.zeros((network.num_nodes, network.num_flows)),
         np.zeros(network.num_flows),

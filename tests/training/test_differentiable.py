@@ -15,6 +15,8 @@ from training import Differentiable
 
 FULL_BUFFERS = {"extends": "failures", "buffer_bits": 2.0, "links": {0: {"off_ms": [[5, 15]]}}}
 SHORT_MEMORY = {"extends": "small", "teams": [{"name": "all", "memory_ms": 7.0}]}
+ROAMING = {"*": {"mobility": {"model": "random-waypoint", "speed_mps": 2000.0}}}
+RADIOS = "squad", {"extends": "beams", "nodes": ROAMING, "knowledge": {"fading": False}}
 BLIND_TEAM = SHORT_MEMORY | {"extends": "silent"}
 
 
@@ -22,7 +24,7 @@ BLIND_TEAM = SHORT_MEMORY | {"extends": "silent"}
 @pytest.mark.parametrize("fit_budget", [True, False])
 @pytest.mark.parametrize(
     "scenario",
-    ["small", "changing", "silent", "patient", SHORT_MEMORY, BLIND_TEAM, FULL_BUFFERS],
+    ["small", "changing", "silent", "patient", SHORT_MEMORY, BLIND_TEAM, FULL_BUFFERS, *RADIOS],
     ids=str,
 )
 @settings(max_examples=2)

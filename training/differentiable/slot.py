@@ -43,6 +43,7 @@ class Gains(NamedTuple):
     shown: Tensor  # the same, as the nodes are told it
     planned: Tensor  # the same with any margin
     most_power: Tensor  # [modality, link]
+    cross: Tensor  # G at each link's most power, or empty [modality, disturbing link, link]
 
 
 def source_level(layout: Layout, entries: Tensor) -> Tensor:
@@ -83,7 +84,11 @@ def heard(gain: Tensor, power: Tensor) -> Tensor:
 
 def capacity(layout: Layout, gains: Gains, power: Tensor, bandwidth: Tensor) -> Tensor:
     """Shannon's, in kbit/s [modality, link]."""
-    nats = torch.log1p(gains.link * power / (bandwidth + _LEAST_BANDWIDTH))
+    signal = gains.link * power
+    if gains.cross.numel():
+        sent = power / gains.most_power.clamp(min=_TINY)
+        signal = signal / (1 + (sent[:, :, None] @ gains.cross)[:, :, 0])
+    nats = torch.log1p(signal / (bandwidth + _LEAST_BANDWIDTH))
     return bandwidth * nats * (layout.bandwidth_khz[..., None] / math.log(2))
 
 

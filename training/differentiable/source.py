@@ -13,6 +13,7 @@ from torch import Tensor
 from covert_env.envs.family import FamilySimulator
 from covert_env.envs.simulator import Simulator
 from covert_env.errors import InputError
+from covert_env.physics.interference import cross_gains
 from covert_env.rewards.score import Score, ScoreReward
 from covert_env.scenario import Scenario, ScenarioLike
 from covert_env.scenario.draws import Draws, example_of, load_source
@@ -20,6 +21,7 @@ from covert_env.spaces.graph.interface import GraphInterface
 from covert_env.spaces.interface import EVERY_WORLD
 from covert_env.spaces.padded import Collector
 from covert_env.spaces.padding import Piece, padded
+from covert_env.world.network import emitter_shape, emitters
 from covert_env.world.worlds import Worlds
 from training.differentiable.slot import Gains, Layout
 
@@ -50,6 +52,7 @@ class RealWorlds:
             source = load_source(source, coarse)
         self.simulator = FamilySimulator(count, source, partial(_build, stride, fit_budget))
         self.example = self.simulator.locate(0)[0]
+        self._cross_varies = len(self.example.worlds.channels.block.node_gain) > 1
         self._dtype, self._collector = dtype, Collector(count)
         self._generators = [seeding.np_random()[0] for _ in range(count)]
 
@@ -63,25 +66,41 @@ class RealWorlds:
             self._collector.put(b, self._pieces(member), member.slot)
         arrays = self._collector.collect()
         self.layout = Layout(*(self._tensor(arrays[name]) for name in Layout._fields))
+        self._cross = self._cross_gains()
         self._read()
 
     def play(self, action: NDArray[Any]) -> None:
         """Go on to the next slot."""
         self.simulator.play(action, EVERY_WORLD)
+        if self._cross_varies:
+            self._cross = self._cross_gains()
         self._read()
 
     def _read(self) -> None:
         arrays = self._collector.collect()
-        power, links = arrays["lone_power"].mT, arrays["leaves"][:, None]
+        power, links = arrays["lone_power"].mT, arrays["emitters"][:, None]
         to_willies = (arrays[name].mT @ links * power[:, None] for name in Gains._fields[1:4])
         most = np.divide(arrays["max_power"].mT, power, out=np.zeros(power.shape), where=power > 0)
-        self.gains = Gains(*map(self._tensor, (arrays["link"].mT * power, *to_willies, most)))
+        own = map(self._tensor, (arrays["link"].mT * power, *to_willies, most))
+        self.gains = Gains(*own, self._cross)  # type: ignore[call-arg]
         self.now = {name: self._tensor(arrays[name]) for name in _READ}
         seen = self.simulator.observe(EVERY_WORLD).items()
         self.observation = {
             name: torch.as_tensor(array, dtype=self._dtype if array.dtype.kind == "f" else None)
             for name, array in seen
         }
+
+    def _cross_gains(self) -> Tensor:
+        if not self.example.worlds.network.has_interference:
+            return torch.zeros(0)
+        cross = np.zeros((len(self._generators), *self.simulator.sizes.shape("MLL")))
+        for b, padded_gains in enumerate(cross):
+            worlds = self.simulator.locate(b)[0].worlds
+            network, block, links = worlds.network, worlds.channels.block, worlds.network.num_links
+            paths = (a[worlds.slot[0] % len(a), 0] for a in (block.node_gain, block.node_beam))
+            gain = cross_gains(network.transmitter, network.receiver, *paths)
+            padded_gains[:, :links, :links] = np.moveaxis(gain * network.max_power[:, None], 2, 0)
+        return self._tensor(cross)
 
     def _tensor(self, array: NDArray[Any]) -> Tensor:
         return torch.from_numpy(np.array(array, _NUMPY[self._dtype], order="C"))
@@ -92,11 +111,13 @@ class RealWorlds:
         network, block, memory = worlds.network, worlds.channels.block, interface.memory
         score, teams, nodes = worlds.stage(Score).arrays, network.wardens.teams, network.num_nodes
         first = memory.wiring.usable.T & (network.source[:, None] == network.transmitter)
+        emitter = "L" if network.has_beams else "N"
+        rows = np.eye(emitter_shape(network)[1])[:, emitters(network)]
         changing = {
             "link": (block.link_gain, "LM", 0),
-            "willie": (block.willie_gain, "WNM", 0),
-            "shown": (block.estimated_gain, "WNM", 0),
-            "planned": (memory.shown.willie_gain, "WNM", 0),
+            "willie": (block.willie_gain, f"W{emitter}M", 0),
+            "shown": (block.estimated_gain, f"W{emitter}M", 0),
+            "planned": (memory.shown.willie_gain, f"W{emitter}M", 0),
             "lone_power": (memory.history.lone_power, "LM", 0),
             "demand": (block.demand, "F", 0),
             "newest": (memory.history.newest, "F", 0),
@@ -107,6 +128,7 @@ class RealWorlds:
             "progress": (score.account.progress, "NF", 0),
         }
         fixed = {
+            "emitters": (rows, f"{emitter}L", 0),
             "leaves": (np.eye(nodes)[:, network.transmitter], "NL", 0),
             "enters": (np.eye(nodes)[:, network.receiver], "NL", 0),
             "usable": (memory.wiring.usable.T, "FL", 0),

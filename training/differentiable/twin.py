@@ -49,8 +49,8 @@ class Differentiable:
     No action changes a channel, so a loss over some steps has an exact gradient, but at kinks such
     as a queue that just runs dry. Observations and actions are the graph id's, as tensors with a
     leading axis of worlds. The reward is `score`, except that it counts all data as covert: use
-    `info["dep"]` to price violations. Where gains are uncertain, the estimator's margin follows the
-    actions, but no gradient passes through it.
+    `info["dep"]` to price violations. The estimator's margin, and the last slot's interference in
+    the edges' features, follow the actions, but no gradient passes through them.
 
     Attributes:
         num_envs: The number of worlds.

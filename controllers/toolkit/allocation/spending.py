@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.toolkit.allocation.allocator import Allocator, allocate, charge_evidence
+from controllers.toolkit.allocation.backoff import backoff_stage
 from controllers.toolkit.buffers import Buffers
 from controllers.toolkit.compiled import Stages
 from covert_env._support.arrays import FloatArray, IntArray
@@ -63,8 +64,9 @@ def allocation_stages(
     """
     seen = buffers.seen
     allocation = allocate.bind(allocator, seen.link_gain, seen.willie_gain)
+    last = [backoff_stage(network, buffers, allocator, wanted)] if network.has_interference else []
     if not (priced and network.num_teams):
-        return (allocation,)
+        return allocation, *last
     teams = network.wardens.teams
     budget = _EvidenceBudget(
         teams,
@@ -79,7 +81,7 @@ def allocation_stages(
     )
     charge_evidence(allocator, network.own_max_snr)
     settling = _settle.bind(budget, allocator, seen, wanted)
-    return _set_prices.bind(budget, allocator), allocation, settling
+    return _set_prices.bind(budget, allocator), allocation, settling, *last
 
 
 @Compiled

@@ -130,6 +130,7 @@ def nearest_entries(
     An edge cannot leave capacity unused, so a link that is offered less gets less power.
     """
     net, gain = wiring.net, shown.link_gain[shown.slot[b] % len(shown.link_gain), b]
+    gain = gain / (1 + shown.interference[b])
     power, bandwidth = action.power.clip(0, net.max_power), action.bandwidth.clip(0, 1)
     route = action.route.clip(0) * wiring.usable[:, None]
     offered = route.sum(axis=2)

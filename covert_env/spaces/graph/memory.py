@@ -10,7 +10,7 @@ from covert_env.spaces.graph.observation import Shown, Wiring, empty_arrays, tak
 from covert_env.spaces.observer import Observer
 from covert_env.spaces.ports import Ports
 from covert_env.world.estimator import GainEstimator
-from covert_env.world.network import network_arrays, uncertainty
+from covert_env.world.network import emitter_field, network_arrays, uncertainty
 from covert_env.world.path_means import empty_path_means
 from covert_env.world.routing import usable_links
 from covert_env.world.stage import OptionalStage, Saved
@@ -33,13 +33,15 @@ class GraphMemory(OptionalStage):
     def __init__(self, ports: Ports, margin: bool, stride: int) -> None:
         network, count, shown = ports.network, len(ports.slot), dict(ports.shown)
         self._ports, uncertain = ports, not uncertainty(network).exact
+        shown["willie_gain"] = shown[emitter_field(network)]
         self.estimators: list[GainEstimator] = []
         if margin and uncertain:
             self._observer = Observer(ports)
-            self.estimators = [GainEstimator(network, VIOLATION_TARGET)] * count
+            self.estimators = [self._new_estimator()] * count
             shown["willie_gain"] = np.zeros((count, *shown["willie_gain"].shape[-3:]))
         shown.setdefault("demand", np.tile(network.max_rate, (count, 1)))
         shown.setdefault("headroom", np.zeros((count, 0)))
+        shown.setdefault("interference", np.zeros((count, *network.supported.shape)))
         self._sources = shown
 
         net, usable = network_arrays(network), usable_links(network)
@@ -68,7 +70,7 @@ class GraphMemory(OptionalStage):
         rows = (
             arrays[name] if arrays[name].ndim > n else arrays[name][None] for name, n in channels
         )
-        others = (arrays[name] for name in ("backlog", "delivered_average", "headroom"))
+        others = (arrays[name] for name in Shown._fields[3:-1])
         return Shown(*rows, *others, self._ports.slot)  # type: ignore[call-arg, arg-type]
 
     def calls(self) -> list[Call]:
@@ -88,7 +90,7 @@ class GraphMemory(OptionalStage):
         """See `Stage`."""
         super().begin(b)
         if self.estimators:
-            self.estimators[b] = GainEstimator(self._ports.network, VIOLATION_TARGET)
+            self.estimators[b] = self._new_estimator()
         playing = self._ports.playing
         before, playing[:] = playing.copy(), np.arange(len(playing)) == b
         try:
@@ -113,6 +115,10 @@ class GraphMemory(OptionalStage):
         elif self.estimators:
             saved = ()
         super().restore(b, saved)
+
+    def _new_estimator(self) -> GainEstimator:
+        network = self._ports.network
+        return GainEstimator(network, VIOLATION_TARGET, by_link=network.has_beams)
 
     def _estimate(self) -> None:
         for b in np.flatnonzero(self._ports.playing).tolist():

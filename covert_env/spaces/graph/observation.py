@@ -48,11 +48,12 @@ class Shown(NamedTuple):
     """What the features follow from. A channel is [row, world, ...], and the rest [world, ...]."""
 
     link_gain: FloatArray
-    willie_gain: FloatArray  # to plan with, so with any margin
+    willie_gain: FloatArray  # of the emitters, and to plan with, so with any margin
     demand: FloatArray
     backlog: FloatArray
     delivered_average: FloatArray
     headroom: FloatArray
+    interference: FloatArray
     slot: IntArray
 
 
@@ -157,7 +158,8 @@ def _measure_radios(
         work.rate[l] = 0.0
         for m, width in enumerate(net.bandwidth_khz):
             power, out = link_budget(net, willie_gain, l, m), work.radios[l, m]
-            rate = capacity(width, link_gain[l, m], power, 1.0)
+            gain = link_gain[l, m] / (1 + shown.interference[b, l, m])
+            rate = capacity(width, gain, power, 1.0)
             history.lone_power[b, l, m] = power = power if rate > 0 else 0.0
             work.rate[l] += rate
             out[0] = rate > 0
@@ -167,7 +169,7 @@ def _measure_radios(
                     features.exposure[b, l, f, m, w] = min(heard, 1.0) * wiring.usable[l, f]
             if rate > 0:
                 log_rate = math.log(rate)
-                out[1], out[2] = log_rate, _log(link_gain[l, m] * power)
+                out[1], out[2] = log_rate, _log(gain * power)
                 history.slots_up[b, l, m] += wiring.stride
                 for k, span in enumerate(LUCK_SLOTS):
                     newest = min(wiring.stride / min(history.slots_up[b, l, m], span), 1.0)

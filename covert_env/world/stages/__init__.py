@@ -6,6 +6,7 @@ An environment puts its messages before these, and its reward after them.
 from covert_env.world.batch import Batch
 from covert_env.world.stage import Stage
 from covert_env.world.stages.detection import Detection, OtherDetectors
+from covert_env.world.stages.interference import InterferingRadio
 from covert_env.world.stages.limits import Limits
 from covert_env.world.stages.queues import Queues
 from covert_env.world.stages.radio import Radio
@@ -19,7 +20,7 @@ def stages_of(batch: Batch) -> list[Stage]:
     stages = [
         Limits(batch),
         TeamShield(teams) if teams and batch.shielded else None,
-        Radio(batch),
+        InterferingRadio(batch) if batch.network.has_interference else Radio(batch),
         Queues(batch),
         detection,
         teams,

@@ -1,4 +1,5 @@
 import hashlib
+import math
 
 import gymnasium
 import pytest
@@ -102,3 +103,22 @@ def test_a_task_names_the_networks_that_the_suite_plays(task):
     named, played = load_scenario(f"{task.name}@7"), load_scenario(f"{task.family}@7", task.changes)
     assert named.name == f"{task.name}@7"
     assert named.model_copy(update={"name": played.name}) == played
+
+
+def test_squad_fills_its_stated_ranges_and_beams_adds_only_antennas():
+    networks = [draw("squad", 1000 + k) for k in range(60)]
+    assert {len(each.nodes) for each in networks} == set(range(8, 15))
+    assert {len(each.flows) for each in networks} == {2, 3, 4, 5}
+    assert {len(each.willies) for each in networks} == {2, 3}
+    for each in networks:
+        side = 400 * len(each.nodes) ** 0.5
+        assert 3 <= 2 * len(each.links) / len(each.nodes) <= 5.12  # it rounds up to whole pairs
+        assert max(abs(x) for node in each.nodes for x in node.position_m) <= side / 2 + 0.1
+        for willie in each.willies:
+            assert 0.799 <= math.hypot(*willie.position_m) / side <= 2.001
+            assert 1 <= willie.mobility.speed_mps <= 15
+    beams = load_scenario("beams@1000", {"name": "squad@1000"})
+    assert {(n.antenna.beamwidth_deg, n.antenna.sidelobe_db) for n in beams.nodes} == {(60, 20)}
+    assert load_scenario(beams, {"nodes.*.antenna": None}) == networks[0]
+    together = hashlib.sha256("".join(fingerprint(draw("squad", k)) for k in range(24)).encode())
+    assert together.hexdigest().startswith("4fef6683a33b31f4")
