@@ -17,6 +17,7 @@ from rich.table import Table
 
 import controllers
 from benchmarks import messages, oracles
+from benchmarks.radio_effects import BEAMS, IDEAL
 from benchmarks.workloads import (
     Round,
     acting,
@@ -32,7 +33,6 @@ from controllers.ppadmm_nodes import PPADMMNode
 from covert_env import Scenario, load_scenario
 from covert_env.scenario.generators import random_network
 from covert_env.scenario.squad import squad
-from covert_env.scenario.tasks import TASK_NAMED
 
 ROUNDS = 7
 SIZES = (20, 200, 2000)
@@ -43,8 +43,6 @@ MOVING_NODES = {
     "extends": "full-fading",
     "nodes": {"*": {"mobility": {"model": "random-waypoint", "speed_mps": 3.0}}},
 }
-IDEAL = {"interference": False, "shadowing.links.sigma_db": 0, "shadowing.willies.sigma_db": 0}
-IDEAL["modalities.*.snr_gap_db"] = 0
 # (what is compared, the slower work, the faster work, the target for the ratio of their times)
 RATIOS = (
     ("CovertNet-v0 steps / Pendulum steps", "Pendulum", "CovertNet-v0", "≥ 1"),
@@ -129,7 +127,7 @@ def _mesh(nodes: int) -> Scenario:
 
 def _with_beams(nodes: int) -> Scenario:
     content = squad(np.random.default_rng(0), nodes, 2 * nodes, flows=4, willies=3, min_dep=0.9)
-    return load_scenario(content, TASK_NAMED["beams"].changes)
+    return load_scenario(content, BEAMS)
 
 
 def _workloads(meshes: dict[int, Scenario]) -> dict[str, Round]:
