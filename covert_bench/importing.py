@@ -19,15 +19,15 @@ from covert_env.scenario.paths import height_of, stated_path
 from covert_env.scenario.write import toml_value
 
 _SLOTS, _SAMPLES, _CONNECTED_SHARE = 10_000, 20, 0.9
-_MOST_NODES = 200
+_MOST_NODES, _FOR_EVER_MS = 200, 1e12
 _COMMENTS = {
     "format": "Each CHECK marks a guess: the file says only where things are.",
     "slots": "CHECK: the episode's length, in slots of 1 ms.",
     "link_range_m": "CHECK: this range keeps the nodes connected nine tenths of the time.",
     "reference_distance_m": "CHECK: the path loss is counted from here.",
     "modalities": "CHECK: the paper's VHF band, and no fading.",
-    "flows": "CHECK: one flow, between the nodes that start furthest apart.",
-    "nodes": "The nodes.",
+    "flows": "CHECK: one flow, between the furthest nodes that are there throughout.",
+    "nodes": "The nodes. One is off while the file does not have it.",
     "willies": "CHECK: each Willie has the default detector, and a min_dep of 0.7.",
 }
 
@@ -36,7 +36,8 @@ def scenario_text(
     file: Path, folder: Path, willies: Sequence[str], nodes: Sequence[str], keys: Mapping[str, Any]
 ) -> str:
     """The TOML of a scenario that runs from this folder. Without `nodes`, all others are nodes."""
-    tracks = read_tracks(str(file), _track_keys(keys))
+    reading = _track_keys(keys)
+    tracks = read_tracks(str(file), reading)
     ids, origin = tracks.ids(), tracks.middle_deg()
     watchers = list(dict.fromkeys(map(tracks.find_id, willies)))
     radios = list(dict.fromkeys(map(tracks.find_id, nodes))) or ids
@@ -47,9 +48,15 @@ def scenario_text(
             f"{len(radios):,}. Choose them with --nodes. Its ids are {listed(ids)}."
         )
 
+    off: dict[str, list[list[float]]] = {}
+
     def movers(names: list[str], path: str) -> list[dict[str, Any]]:
         track = {"model": "track", "file": path, **keys}
-        return [{"name": name, "mobility": track | {"id": name}} for name in names]
+        times = ({"off_ms": off[name]} if off.get(name) else {} for name in names)
+        return [
+            {"name": name, "mobility": track | {"id": name}} | own
+            for name, own in zip(names, times, strict=True)
+        ]
 
     top: dict[str, Any] = {"origin_deg": origin} if origin else {}
     band = {"name": "vhf", "carrier_mhz": 150.0, "bandwidth_khz": 5.0, "path_loss_exponent": 2.5}
@@ -57,9 +64,18 @@ def scenario_text(
     trial = {"modalities": [band], "slots": 1, "links": [{"between": radios[:2]}]}
     trial["flows"] = [{"source": radios[0], "destination": radios[1]}]
     slots, apart = _survey(load_scenario(top | placed | trial))
+    spans = (tracks.span_s(reading.model_copy(update={"id": x})) for x in (*radios, *watchers))
+    off.update((x, _off_ms(*span)) for x, span in zip((*radios, *watchers), spans, strict=True))
+    present = [n for n, name in enumerate(radios) if all(t >= slots for t, _ in off[name])]
+    if len(present) < 2:
+        raise InputError(
+            f"{file}: a flow needs two nodes that are there for all of the first "
+            f"{slots / 1000:g} s. Choose another time, as in --with start=60."
+        )
+    apart = apart[:, present][:, :, present]
     reach = _range_m(apart)
-    a, b = np.unravel_index(apart[0].argmax(), apart[0].shape) if apart[0].any() else (0, 1)
-    path = _path_from(folder, file)
+    ends = np.unravel_index(apart[0].argmax(), apart[0].shape) if apart[0].any() else (0, 1)
+    (a, b), path = (present[n] for n in ends), _path_from(folder, file)
     content = {"format": 1} | top
     content |= {
         "slots": slots,
@@ -70,8 +86,17 @@ def scenario_text(
         "nodes": movers(radios, path),
         "willies": movers(watchers, path),
     }
-    load_scenario(content | placed)
+    load_scenario(
+        content | {"nodes": movers(radios, str(file)), "willies": movers(watchers, str(file))}
+    )
     return "".join(_entry(key, value) for key, value in content.items()).lstrip()
+
+
+def _off_ms(first_s: float, last_s: float) -> list[list[float]]:
+    """Before a mover's first row and after its last, also for an episode that is made longer."""
+    before = [[0.0, round(1000 * first_s, 3)]] if first_s > 1e-6 else []
+    after = [[max(round(1000 * last_s, 3) + 1, 0.0), _FOR_EVER_MS]] if last_s < math.inf else []
+    return before + after
 
 
 def _track_keys(keys: Mapping[str, Any]) -> TrackKeys:

@@ -1,7 +1,11 @@
 """Tracks and gains in every format that is read, and ways to see what was read of them."""
 
 import io
+import json
+import warnings
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +17,11 @@ from covert_env.world.channels import Channels
 from tests.scenarios import line
 
 SAMPLES = Path(__file__).parent / "covert_env" / "io" / "samples"
+FAULTS = SAMPLES / "faults"
+TWO_BANDS = [
+    {"name": name, "carrier_mhz": mhz, "bandwidth_khz": 1}
+    for name, mhz in (("u", 433), ("s", 2440))
+]
 ORIGIN = [47.0, 8.0]
 # On WGS 84 at 47° north, from its two radii of curvature.
 METRES_IN_DEGREE = np.array([111_170.9, 76_056.0])
@@ -49,6 +58,22 @@ def gains_db(scenario, *slots):
     block = channels.block(0, max(slots) + 1)
     found = block.link_gain[..., 0], block.willie_gain[:, 0, :, 0]
     return [10 * np.log10(2 * gain[list(slots)]) for gain in found]
+
+
+def link_db(file, slot=0, bands=TWO_BANDS, **keys):
+    """The path gain from a to b on each band, by a log."""
+    scenario = load_scenario(line(channels={"file": str(file), **keys}, modalities=bands))
+    block = Channels.for_seed(scenario, Network.from_scenario(scenario), 0).block(slot, 1)
+    return 10 * np.log10(block.link_gain[0, 0])
+
+
+@contextmanager
+def warned(text):
+    """One of the warnings, of which there may be others, has this in it."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    assert any(text in str(each.message) for each in caught), [each.message for each in caught]
 
 
 def _degrees(points):
@@ -108,6 +133,41 @@ def _emane(times, points):
     return "".join(f"{t} nem:7 location gps {a},{b},3.0\n" for t, (a, b) in rows)
 
 
+def _nmea(times, points):
+    def sentence(t, lat, lon):
+        a, b = (f"{int(x):0{n}}{60 * (x % 1):09.6f}" for x, n in ((lat, 2), (lon, 3)))
+        body = f"GNRMC,{t:%H%M%S.%f},A,{a},N,{b},E,0.0,0.0,{t:%d%m%y},,"
+        return f"${body}*{reduce(lambda x, y: x ^ y, body.encode()):02X}\n"
+
+    return "".join(sentence(t, *at) for t, at in zip(_dates(times), _degrees(points), strict=True))
+
+
+def _geojson(times, points):
+    about = {"name": "7", "coordTimes": [t.isoformat() for t in _dates(times)]}
+    line = {"type": "LineString", "coordinates": [at[::-1] for at in _degrees(points)]}
+    return json.dumps({"type": "Feature", "properties": about, "geometry": line})
+
+
+def _geojson_points(times, points):
+    features = [
+        {
+            "properties": {"Device": 7, "time": 1000 * t.timestamp()},
+            "geometry": {"type": "Point", "coordinates": at[::-1]},
+        }
+        for t, at in zip(_dates(times), _degrees(points), strict=True)
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features}, indent=1)
+
+
+def _kml(times, points):
+    when = "".join(f"<when>{t.isoformat()}</when>\n" for t in _dates(times))
+    places = "".join(f"<gx:coord>{b} {a} 0</gx:coord>\n" for a, b in _degrees(points))
+    return (
+        '<kml xmlns="http://www.opengis.net/kml/2.2" xmlns:gx="http://www.google.com/kml/ext/2.2">'
+        f"<Placemark><name>7</name><gx:Track>{when}{places}</gx:Track></Placemark></kml>"
+    )
+
+
 def _matlab(times, points):
     savemat(file := io.BytesIO(), {"time_s": times, "x_m": points[:, 0], "y_m": points[:, 1:]})
     return file.getvalue()
@@ -127,5 +187,14 @@ TRACK_WRITERS = {
     "fcd.xml": _sumo,
     "a.eel": _emane,
     "a.mat": _matlab,
+    "a.nmea": _nmea,
+    "line.geojson": _geojson,
+    "points.json": _geojson_points,
+    "a.kml": _kml,
 }
-"""By file name, from times [T] and points [T, 2] to its content. All but one have the id 7."""
+"""By file name, from times [T] and points [T, 2] to its content. All but two have the id 7."""
+
+
+def keys_for(name):
+    """Those that pick the track of one of these files."""
+    return {} if name.endswith((".mat", ".nmea")) else {"id": 7}

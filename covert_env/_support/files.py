@@ -35,10 +35,17 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def decode_data(data: bytes) -> str:
     """As `decode_text`, but a stray byte, or another code page, spoils only its own cell."""
+    # A serial line leaves runs of NULs. UTF-16 has one in nearly every other byte.
+    glance = data[:_GLANCE]
+    runs = len(re.findall(rb"\0+", glance))
+    wide = 4 * runs > len(glance) - glance.count(0) or data.startswith(
+        tuple(m for m, _ in _MARKS[:4])
+    )
     try:
-        return decode_text(data)
+        if wide or not runs:
+            return decode_text(data)
     except InputError:
-        if 0 in data[:2] or data.count(0, 0, _GLANCE) > min(len(data), _GLANCE) / 4:
+        if wide and runs:
             raise
     text = data.decode("utf-8-sig", errors="replace").removesuffix("\x1a").rstrip("\0")
     return text.replace("\0", "\ufffd").replace("\r\n", "\n").replace("\r", "\n")

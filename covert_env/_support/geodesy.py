@@ -23,7 +23,19 @@ def east_and_north(
     return np.column_stack([east, north]), np.sqrt(east**2 + north**2 + up**2) > MAX_DISTANCE_M
 
 
+def typical_place(degrees: FloatArray) -> FloatArray:
+    """The first of some points [row, 2] that is near most. A receiver without a fix says 0, 0."""
+    fixed = degrees[degrees.any(axis=1)] if degrees.any() else degrees
+    apart = np.abs(fixed - np.median(fixed, axis=0)).max(axis=1)
+    return fixed[np.maximum(apart, 1.0).argmin()]
+
+
+def origin_line(degrees: FloatArray) -> str:
+    """The key that puts x = y = 0 at a point [2]."""
+    return f"origin_deg = [{degrees[0]:.6f}, {degrees[1]:.6f}]"
+
+
 def needs_origin(degrees: FloatArray) -> str:
     """What to say of a point [2] where the scenario has no origin."""
-    line = f"origin_deg = [{degrees[0]:.6f}, {degrees[1]:.6f}]"
-    return f"it is in degrees, so the scenario must say where x = y = 0 is. At its top, add: {line}"
+    start = "it is in degrees, so the scenario must say where x = y = 0 is."
+    return f"{start} At its top, add: {origin_line(degrees)}"

@@ -1,5 +1,6 @@
 """Parts of the messages about users' files."""
 
+import json
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -22,6 +23,11 @@ def blaming(origin: str) -> Iterator[None]:
 def warn_about(file: str, text: str) -> None:
     """The cause is in the file, so no line of the caller's is pointed at."""
     warnings.warn(f"{file}: {text}", stacklevel=1)
+
+
+def quoted(name: str) -> str:
+    """A name as a scenario file would have it."""
+    return json.dumps(name[:250], ensure_ascii=False)
 
 
 def listed(names: Sequence[str]) -> str:

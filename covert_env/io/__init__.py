@@ -8,6 +8,7 @@
 from covert_env.io.csv_format import write_trace_csv
 from covert_env.io.gains import LOGGED
 from covert_env.io.keys import GainKeys, TrackKeys
+from covert_env.io.log import SAME_BAND
 from covert_env.io.npz_format import write_trace_npz
 from covert_env.io.readers import read_gains, read_tracks
 from covert_env.io.table import MAX_FILE_BYTES, Quantity
@@ -16,6 +17,7 @@ from covert_env.io.trace import Recording, Trace, Track
 __all__ = [
     "LOGGED",
     "MAX_FILE_BYTES",
+    "SAME_BAND",
     "GainKeys",
     "Quantity",
     "Recording",

@@ -6,15 +6,26 @@ Every track passes `checked_fixes`, every log of gains `checked_gains`, and our 
 
 import numpy as np
 
-from covert_env._support.arrays import FloatArray
-from covert_env._support.geodesy import MAX_DISTANCE_M, OriginDeg, east_and_north, needs_origin
+from covert_env._support.arrays import BoolArray, FloatArray
+from covert_env._support.geodesy import (
+    MAX_DISTANCE_M,
+    OriginDeg,
+    east_and_north,
+    needs_origin,
+    origin_line,
+    typical_place,
+)
 from covert_env._support.values import LARGEST
 from covert_env.errors import InputError
 from covert_env.io.log import Damage, Log
+from covert_env.io.outliers import out_of_order, wild_fixes
 from covert_env.io.table import METRES, SECONDS, Quantity, Table
 
 LARGEST_TIME = 1e20
 _LEAST_DB, _MOST_DB = -1000.0, 300.0
+# Below any mine or sea shore, and above the codes that receivers write for "no altitude".
+_LOWEST_M = -5000.0
+_LEAST_JUMP_S = 60.0  # by which a log's odd time is outside all the others
 _RANGES = (
     dict.fromkeys(SECONDS, (-LARGEST_TIME, LARGEST_TIME))
     | {unit: (-LARGEST / size, LARGEST / size) for unit, size in METRES.items()}
@@ -23,27 +34,67 @@ _RANGES = (
 
 
 def checked_fixes(log: Log, timed: bool, origin_deg: OriginDeg, damage: Damage) -> Log:
-    """The sound rows of one track. Their values become x, y and height, in metres."""
-    if timed:
-        log = damage.without(log, ~(np.abs(log.time) <= LARGEST_TIME), "its time is out of range")
+    """The sound rows of one track, in order of time. Their values become x, y and height, in m."""
     log = _in_metres(log, origin_deg, damage)
     huge = np.any(np.abs(log.values) > LARGEST, axis=1)
     huge |= np.any(np.isnan(log.values[:, :2]), axis=1)
     log = damage.without(log, huge, f"a position must be a number within ±{LARGEST:g} m")
+    fault = f"its height is more than {-_LOWEST_M:,.0f} m below the ground"
+    log = damage.without(log, log.values[:, 2] < _LOWEST_M, fault)
+    if timed:
+        log = in_order(log, damage)
     if not len(log.time):
         raise InputError("it has no rows of numbers.")
-    return log
+    if timed and not log.jumps:
+        times_s, points = log.time * log.clock.seconds, with_heights(log.values)
+        # A simulator may take a vehicle far away in its last step.
+        wild = wild_fixes(times_s, points, at_the_ends=not log.endless)
+        log = damage.without(log, wild, "it is too far from the rows beside it to be reached")
+    return log._replace(values=with_heights(log.values))
+
+
+def in_order(log: Log, damage: Damage) -> Log:
+    """Rising times. The newest row may be first, but a file that goes to and fro is damaged."""
+    log = damage.without(log, ~(np.abs(log.time) <= LARGEST_TIME), "its time is out of range")
+    if log.holds:  # events may come in any order
+        return log.rows(np.argsort(log.time, kind="stable"))
+    if np.sign(np.diff(log.time)).sum() < 0:
+        log = log.rows(np.arange(len(log.time))[::-1])
+    fault = "its time comes before that of an earlier row, or after a later one's. Times must rise"
+    return damage.without(log, out_of_order(log.time), fault)
+
+
+def with_heights(points: FloatArray) -> FloatArray:
+    """A fix without a height takes that of its neighbours."""
+    rows, stated = np.arange(len(points)), ~np.isnan(points[:, 2])
+    heights = np.interp(rows, rows[stated], points[stated, 2]) if stated.any() else 0.0 * rows
+    return np.column_stack([points[:, :2], heights])
 
 
 def checked_gains(log: Log, damage: Damage) -> Log:
     """The sound rows of a log whose values are path gains, in dB."""
     level = log.values[:, 0]
-    sound = (level >= _LEAST_DB) & (level <= _MOST_DB) & (np.abs(log.time) <= LARGEST_TIME)
-    fault = "its time is not finite, or its gain not from −1000 to 300 dB"
-    log = damage.without(log, ~sound, fault)
+    sound = (level >= _LEAST_DB) & (np.abs(log.time) <= LARGEST_TIME)
+    log = damage.without(log, ~sound, "its time is not finite, or its gain not from −1000 to 0 dB")
+    if (louder := log.values[:, 0] > 0).all() and len(louder):
+        raise InputError(
+            f"{damage.noun} {log.line[0]} gives a path gain of {log.values[0, 0]:+g} dB, and every "
+            "other is above 0 dB too, which no path has. Its signs may have been lost."
+        )
+    log = damage.without(log, louder, "its path gain is above 0 dB, so it is no reading")
     if not len(log.time):
         raise InputError("it has no rows of numbers that give a gain.")
-    return log
+    return log if log.holds else damage.without(log, _far_in_time(log), "its time is far off")
+
+
+def _far_in_time(log: Log) -> BoolArray:
+    """A log need not be in order. But if nearly all of it is, the rest cannot be far outside."""
+    times_s = log.time * log.clock.seconds
+    odd = out_of_order(times_s if np.sign(np.diff(times_s)).sum() >= 0 else -times_s)
+    if odd.sum() > max(len(odd) // 100, 1) or len(odd) < 4:
+        return np.zeros_like(odd)
+    low, high = times_s[~odd].min(), times_s[~odd].max()
+    return np.maximum(low - times_s, times_s - high) > max(high - low, _LEAST_JUMP_S)
 
 
 def checked_table(table: Table, file: str) -> tuple[FloatArray, dict[str, Quantity]]:
@@ -75,11 +126,11 @@ def _in_metres(log: Log, origin_deg: OriginDeg, damage: Damage) -> Log:
     far = np.zeros(len(points), bool)
     if log.degrees and len(points):
         if origin_deg is None:
-            raise InputError(needs_origin(points[0]))
+            raise InputError(needs_origin(typical_place(points[:, :2])))
         points[:, :2], far = east_and_north(points[:, :2], origin_deg)
     fault = f"it is over {MAX_DISTANCE_M / 1000:,.0f} km from origin_deg, [latitude, longitude]"
     if len(far) and far.all():
-        raise InputError(f"{fault}. Its first point is {log.values[0, :2].tolist()}.")
+        raise InputError(f"{fault}. Try {origin_line(typical_place(log.values[:, :2]))}")
     return damage.without(log._replace(values=points), far, fault)
 
 

@@ -24,6 +24,11 @@ _SPELLINGS = {
 }
 _UNIT_OF = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _DEGREES = ("deg",)
+HERTZ = {"hz": 1e-6, "khz": 1e-3, "mhz": 1.0, "ghz": 1e3}
+"""In MHz."""
+HEMISPHERES = {"n": 1.0, "north": 1.0, "e": 1.0, "east": 1.0}
+HEMISPHERES |= {"s": -1.0, "south": -1.0, "w": -1.0, "west": -1.0}
+_SIDE = "ref|dir|direction|hemi|hemisphere|ind|indicator|sign"
 
 
 class Role(NamedTuple):
@@ -57,6 +62,12 @@ TRACK_ROLES = _TIME | {
     "z": Role("z|height", "(pos|position|vehicle|coord)_z|z_(pos|position|coord)", tuple(METRES)),
     "lat": Role("lat|latitude", _within("lat|latitude"), _DEGREES),
     "lon": Role("lon|lng|long|longitude", _within("lon|lng|long|longitude"), _DEGREES),
+    "north_south": Role(
+        f"(lat_|latitude_)?(n_?s|north_south)(_({_SIDE}))?|.*lat(itude)?_({_SIDE})"
+    ),
+    "east_west": Role(
+        f"(lon_|longitude_)?(e_?w|east_west)(_({_SIDE}))?|.*lon(g|gitude)?_({_SIDE})"
+    ),
     "altitude": Role("alt|altitude|ele|elevation", _within("alt|altitude"), tuple(METRES)),
     "id": Role(IDENTITY.pattern),
 }
@@ -64,6 +75,13 @@ GAIN_ROLES = _TIME | {
     "tx": Role("(tx|transmitter|sender|src|source|from)(_(id|name|node))?"),
     "rx": Role("(rx|receiver|dst|dest|destination|to|gateway)(_(id|name|node))?"),
     "modality": Role("modality|band"),
+    "frequency": Role(
+        "((carrier|cent(er|re)|tx|rx|channel)_)?(freq|frequency)|carrier", "", tuple(HERTZ)
+    ),
+    "channel": Role("(channel|chan|ch)(_(id|no|number|index))?"),
+    "tx_power": Role(
+        "(tx|transmit|transmitted|transmission|sent)_?(power|pwr)|p_?tx|power_tx", "", ("dbm", "mw")
+    ),
     "rssi": Role("rssi|rss|rx_power|received_power", _within("rssi"), ("dbm",)),
     "loss": Role("path_?loss|loss|pl|attenuation", "", ("db",)),
     "gain": Role("(path_|link_|channel_)?gain", "", ("db", "linear")),
@@ -116,6 +134,10 @@ def find_columns(
     for role in roles.keys() - stated.keys():
         free = ["" if k in taken else name for k, name in enumerate(names)]
         found[role] = candidates(free, roles[role])
+    for side, axis in (("north_south", "lat"), ("east_west", "lon")):
+        if axis in found:  # "Latitude N/S" is the latitude, unless another column is
+            others = [k for k in found[axis] if k not in found[side]] or found[axis]
+            found[axis], found[side] = others, [k for k in found[side] if k not in others]
     # "Date and time" is the one or the other.
     found["date"] = [k for k in found["date"] if k not in found["time"]]
     return {role: columns for role, columns in found.items() if columns}

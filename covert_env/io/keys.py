@@ -58,7 +58,11 @@ class GainKeys(FileKeys):
     """What a log of gains may need."""
 
     tx_power_dbm: Decibels | None = None
-    """What was sent, which turns an RSSI into a gain."""
+    """What was sent, which turns an RSSI into a gain. A column of the file's comes first."""
+    tx: Id | None = None
+    """Who sent, if no column says."""
+    rx: Id | None = None
+    """Who received, if no column says."""
     modality: Name | None = None
     """The modality that the file is of, if it does not say and there are several."""
     names: Annotated[dict[Id, Id], AfterValidator(FrozenDict)] | None = None

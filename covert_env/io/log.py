@@ -17,9 +17,11 @@ MAX_KEYS = 1_000_000
 # A jump ends this long before its time, so that no rounding puts a slot on the wrong side.
 JUMP_S = 1e-9
 _MOST_SHOWN = 5
+SAME_BAND = 1.1
+"""Two frequencies within this ratio are of one band."""
 
 Key = tuple[str, ...]
-"""A track's id, or a channel's transmitter, receiver and modality. "" is not stated."""
+"""A track's id, or a channel's transmitter, receiver and band. "" is not stated."""
 
 
 class Log(NamedTuple):
@@ -37,13 +39,15 @@ class Log(NamedTuple):
     line: IntArray  # or the point's number, in a format without lines [row]
     clock: Clock
     degrees: bool = False
-    is_rssi: bool = False
+    is_rssi: bool = False  # its second value is then what was sent, in dBm, if the file says
     holds: bool = False  # whether a row stands until the next, and is not moved on from
     endless: bool = False  # whether the last row stands for ever
+    jumps: bool = False  # whether the format can put a mover somewhere else at once
     first_time: float | None = None  # if the file starts before its first row
+    unread: tuple[str, ...] = ()  # the headings of the other columns
     understood: str = ""  # the columns and units, for `check`
 
-    def rows(self, kept: BoolArray) -> "Log":
+    def rows(self, kept: BoolArray | IntArray) -> "Log":
         """Only these."""
         columns = {name: getattr(self, name)[kept] for name in ("key", "time", "values", "line")}
         return self._replace(**columns)
@@ -58,12 +62,12 @@ class Damage:
     """Refuses a damaged line by its number, or counts it for one warning."""
 
     def __init__(self, file: str, skip: bool | None, noun: str = "line") -> None:
-        self.file, self.noun, self._skip = file, noun, skip
+        self.file, self.noun, self.skip = file, noun, skip
         self._lines: list[int] = []
 
     def add(self, line: int, fault: str, column: str = "") -> None:
         """Note one."""
-        if not self._skip:
+        if not self.skip:
             place = f"{self.noun} {line}" + (f", column {column}" if column else "")
             raise InputError(f"{place}: {fault}. To leave such rows out, set skip_bad_rows = true.")
         self._lines.append(line)
@@ -72,7 +76,7 @@ class Damage:
         """The log less these rows."""
         if not bad.any():
             return log
-        for line in log.line[bad].tolist():
+        for line in np.sort(log.line[bad]).tolist():
             self.add(line, fault)
         return log.rows(~bad)
 
@@ -106,6 +110,11 @@ class LogBuilder:
         numbers = np.frombuffer(self._numbers).reshape(-1, 1 + self._width)
         key, line = (np.frombuffer(each, np.int64) for each in (self._key, self._line))
         return Log(kind, list(self._index), key, numbers[:, 0], numbers[:, 1:], line, clock)
+
+
+def frequency_name(mhz: float) -> str:
+    """How a key names the band of a file that gives its frequency."""
+    return f"{mhz:.9g} MHz"
 
 
 def finite_numbers(texts: Sequence[str | None]) -> list[float] | None:

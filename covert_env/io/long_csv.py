@@ -1,22 +1,33 @@
 """CSV with a row for each fix of a track, or for each packet of a radio log."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
+from covert_env._support.arrays import FloatArray
+from covert_env._support.wording import quoted, warn_about
 from covert_env.errors import InputError
-from covert_env.io.headings import Role, find_columns, require_known, unit_in
+from covert_env.io.headings import HEMISPHERES, Role, find_columns, require_known, unit_in
 from covert_env.io.keys import FileKeys
 from covert_env.io.log import Damage, Log, LogBuilder
 from covert_env.io.numbers import Numbers
 from covert_env.io.sheet import Sheet
-from covert_env.io.times import TIME_UNITS, Clock, TimeTexts, epoch_unit
+from covert_env.io.times import (
+    DATE_ORDERS,
+    PACKED_CLOCK,
+    TIME_UNITS,
+    Clock,
+    TimeTexts,
+    epoch_unit,
+    two_ways,
+)
 from covert_env.io.unread import Unread
 
 _TIME_AS_TEXT = re.compile(r"\d:\d|\d{8}[T _]\d{6}")
+_GLANCE_ROWS = 100
 _COMPASS = re.compile(r"\s*([NSEW]?)\s*(.*?)\s*°?\s*([NSEW]?)\s*", re.IGNORECASE)
 
 
@@ -35,7 +46,7 @@ class LongSheet(NamedTuple):
             first, second = (self.sheet.names[k] for k in found[:2])
             raise InputError(
                 f'two columns hold {role}: "{first}" and "{second}". '
-                f'Say which, as in columns = {{ {role} = "{first}" }}.'
+                f"Say which, as in columns = {{ {role} = {quoted(first)} }}."
             )
         return found[0]
 
@@ -63,7 +74,7 @@ class LongSheet(NamedTuple):
         self, names: Sequence[str], values: Sequence[str], numbers: Numbers
     ) -> tuple[Log, Unread]:
         sheet, damage, builder = self.sheet, self.damage, LogBuilder(len(values))
-        rows = islice(sheet.rows(damage), 1 if self._row_of_units() else 0, None)
+        rows = self._rows(damage)
         first = list(islice(rows, 10))
         when, texts = self._time_columns([cells for _, cells in first])
         key_columns = [self.column(role) if role in self.columns else None for role in names]
@@ -95,26 +106,58 @@ class LongSheet(NamedTuple):
             unread.add_row(cells)
         return self._timed(builder.log("CSV", Clock()), texts, [*names, *values]), unread
 
+    def first_cells(self, column: int) -> list[str]:
+        """Those of a column in the first rows, by which it is judged."""
+        rows = islice(self._rows(Damage("", skip=True)), _GLANCE_ROWS)
+        return [cells[column].strip() for _, cells in rows if column < len(cells)]
+
+    def _rows(self, damage: Damage) -> Iterator[tuple[int, list[str]]]:
+        return islice(self.sheet.rows(damage), 1 if self._row_of_units() else 0, None)
+
     def _time_columns(self, first: list[list[str]]) -> tuple[list[int], TimeTexts | None]:
         """A date in a column of its own goes before the time, unless that has one too."""
         pattern, column = (self.keys.units or {}).get("time", ""), self.column("time")
         cells = [row[column] for row in first if column < len(row)]
+        if not pattern and self._is_packed(cells):
+            pattern = "%H%M%S"
         if "%" not in pattern and not any(map(_TIME_AS_TEXT.search, cells)):
             return [column], None
         dated = any(re.search(r"\d[./-]\d+[./-]\d|\d{8}", cell.split(":")[0]) for cell in cells)
+        # A format without a date has no use for that column, unless we read it ourselves.
+        dated |= "%" in pattern and pattern != "%H%M%S" and not re.search("%[djxc]", pattern)
         apart = [self.column("date")] if "date" in self.columns and not dated else []
         return [*apart, column], TimeTexts(pattern if "%" in pattern else None)
 
+    def _is_packed(self, cells: list[str]) -> bool:
+        """095950 is no count of anything, and nor is 105950 beside a date."""
+        if self.unit("time", "time") or not _mostly(map(PACKED_CLOCK.fullmatch, cells)):
+            return False
+        return "date" in self.columns or _mostly(cell.startswith("0") for cell in cells)
+
+    def _clock_times(self, texts: TimeTexts, seconds: FloatArray) -> tuple[FloatArray, Clock]:
+        order = (self.keys.units or {}).get("date")
+        if order is not None and order not in DATE_ORDERS:
+            raise InputError(f'units.date: "{order}" is not one of {", ".join(DATE_ORDERS)}.')
+        if len(texts.two_fields) >= len(seconds) > 1:
+            doubt = two_ways(self.first_cells(self.column("time"))[1])
+            if texts.two_fields[0] == 0:  # as a stopwatch starts
+                raise InputError(doubt)
+            warn_about(self.damage.file, f"its times are read as hours and minutes. {doubt}")
+        return texts.times(seconds, None if order is None else DATE_ORDERS[order])
+
     def _timed(self, log: Log, texts: TimeTexts | None, read: Sequence[str]) -> Log:
         if texts is not None:
-            time, clock = texts.times(log.time)
+            time, clock = self._clock_times(texts, log.time)
             unit: str | None = "dates" if clock.kind == "date" else "times of day"
         elif unit := self.unit("time", "time") or epoch_unit(log.time):
             time, clock = log.time, Clock(seconds=TIME_UNITS[unit])
         else:
+            cells = self.first_cells(self.column("time"))
+            packed = all(len(x) > 4 and PACKED_CLOCK.fullmatch(x.zfill(6)) for x in cells)
+            first = '"%H%M%S" }, if it is a time of day' if packed else '"s" }'
             raise InputError(
                 f'the column "{self.sheet.names[self.column("time")]}" has no unit. '
-                f'Give it as units = {{ time = "s" }}, or as one of {", ".join(TIME_UNITS)}.'
+                f"Give it as units = {{ time = {first}, or as one of {', '.join(TIME_UNITS)}."
             )
         roles = [role for role in ("time", *read) if role in self.columns]
         shown = ", ".join(f'{role} from "{self.sheet.names[self.column(role)]}"' for role in roles)
@@ -160,12 +203,17 @@ def open_long_sheet(
     return LongSheet(sheet, columns, roles, keys, damage)
 
 
+def _mostly(findings: Iterable[object]) -> bool:
+    found = list(map(bool, findings))
+    return 2 * sum(found) > len(found)
+
+
 def _is_number(cell: str) -> bool:
     return bool(re.match(r"[-+−]?\.?\d", cell) or _TIME_AS_TEXT.search(cell))
 
 
 def _if_any(numbers: Numbers, cell: str, line: int) -> float:
-    """A receiver may give a fix without a height."""
+    """A receiver may give a fix without a height, and a log a reading without its power."""
     return numbers.read(cell, line) if cell.strip() else np.nan
 
 
@@ -174,8 +222,20 @@ def _degrees(numbers: Numbers, cell: str, line: int) -> float:
     found = None if cell[-1:].isdigit() and not cell[0].isalpha() else _COMPASS.fullmatch(cell[:60])
     if found is None:
         return numbers.read(cell, line)
-    value = numbers.read(found[2], line)
+    try:
+        value = numbers.read(found[2], line)
+    except ValueError:
+        raise ValueError(
+            f"{cell.strip()!r:.40} is not a number" if cell.strip() else "the cell is empty"
+        ) from None
     return -abs(value) if (found[1] or found[3]).upper() in ("S", "W") else value
+
+
+def _hemisphere(numbers: Numbers, cell: str, line: int) -> float:
+    """−1 for the south and the west."""
+    if (sign := HEMISPHERES.get(cell.strip().lower())) is None:
+        raise ValueError(f"{cell.strip()!r:.40} is not one of N, S, E and W")
+    return sign
 
 
 def _moment(texts: TimeTexts, text: str) -> float:
@@ -188,3 +248,4 @@ def _moment(texts: TimeTexts, text: str) -> float:
 
 
 _READERS = {"lat": _degrees, "lon": _degrees, "z": _if_any, "altitude": _if_any}
+_READERS |= {"north_south": _hemisphere, "east_west": _hemisphere, "tx_power": _if_any}

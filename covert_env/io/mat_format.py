@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covert_env.errors import InputError
-from covert_env.io.table import require_size
+from covert_env.io.table import SECONDS, heading, require_size
 
 _NUMERIC = ("double", "single", "int", "uint")
+_TIME = {"time": tuple(SECONDS)}
 _HDF5_AT = slice(512, 516)
 
 
@@ -27,7 +28,7 @@ def mat_arrays(data: bytes) -> dict[str, NDArray[Any]]:
         raise InputError(
             f"it is not a file as MATLAB's save writes it ({error}). In Octave, use save -v7."
         ) from None
-    rows = max((a.size for name, a in arrays.items() if name.lower().startswith("t")), default=0)
+    rows = max((a.size for name, a in arrays.items() if heading(name, _TIME)), default=0)
     # MATLAB has no arrays of one axis, and a range such as 0:9 is a row.
     return {
         name.lower(): array.ravel() if array.shape == (1, rows) else array
@@ -37,12 +38,28 @@ def mat_arrays(data: bytes) -> dict[str, NDArray[Any]]:
 
 def _from_classic(data: bytes) -> dict[str, NDArray[Any]]:
     from scipy.io import loadmat, whosmat  # slow to import, and seldom needed
+    from scipy.io.matlab import matfile_version, varmats_from_mat
 
-    listed = whosmat(io.BytesIO(data))
-    shapes = {name: shape for name, shape, kind in listed if kind.startswith(_NUMERIC)}
-    require_size(sum(map(math.prod, shapes.values())))
-    found = loadmat(io.BytesIO(data), variable_names=list(shapes)) if shapes else {}
-    return {name: found.get(name, np.array("")) for name, _, _ in listed}
+    whole = io.BytesIO(data)
+    parts = [part for _, part in varmats_from_mat(whole)] if matfile_version(whole)[0] else [whole]
+    arrays: dict[str, NDArray[Any]] = {}
+    count = 0
+    for part in parts:
+        try:
+            listed = whosmat(part)
+        except TypeError:  # an object, such as a string or a datetime, has no shape
+            continue
+        shapes = {name: shape for name, shape, kind in listed if _is_numeric(kind)}
+        require_size(count := count + sum(map(math.prod, shapes.values())))
+        wanted = [name for name in shapes if not name.startswith("__")]
+        found = loadmat(part, variable_names=wanted) if wanted else {}
+        arrays |= {name: found.get(name, np.array("")) for name, _, _ in listed}
+    return arrays
+
+
+def _is_numeric(kind: bytes | str) -> bool:
+    """A string or a datetime is stored as whole numbers too."""
+    return (kind.decode() if isinstance(kind, bytes) else kind).startswith((*_NUMERIC, "logical"))
 
 
 def _from_hdf5(data: bytes) -> dict[str, NDArray[Any]]:
@@ -59,7 +76,7 @@ def _from_hdf5(data: bytes) -> dict[str, NDArray[Any]]:
             name: each
             for name, each in own.items()
             if isinstance(each, h5py.Dataset) and not (each.external or each.is_virtual)
-            if each.dtype.kind in "fiu" and each.attrs.get("MATLAB_class") != b"char"
+            if each.dtype.kind in "fiu" and _is_numeric(each.attrs.get("MATLAB_class", b"double"))
         }
         require_size(sum(each.size for each in sets.values()))
         return {k: np.array(sets[k]).T if k in sets else np.array("") for k in own if k[0] != "#"}

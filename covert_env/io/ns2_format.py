@@ -34,9 +34,9 @@ def read_ns2(text: str, damage: Damage) -> Log:
         numbers = (
             finite_numbers([found["time"] or "0", *found["numbers"].split()]) if found else None
         )
-        if not (found and numbers) or len(numbers) != (2 if found["axis"] else 4):
+        if not (found and numbers) or len(numbers) not in ((2,) if found["axis"] else (4, 5)):
             damage.add(number, "it moves a node, but not by plain numbers")
-        elif numbers[0] < 0 or (not found["axis"] and numbers[3] < 0):
+        elif numbers[0] < 0 or (not found["axis"] and numbers[-1] < 0):
             damage.add(number, "its time or its speed is negative")
         else:
             time = -math.inf if found["axis"] and not found["time"] else numbers[0]
@@ -45,7 +45,7 @@ def read_ns2(text: str, damage: Damage) -> Log:
     for node, own in orders.items():
         for line_number, time, place in _corners(sorted(own)):
             builder.add((node,), line_number, time, *place)
-    return builder.log("ns-2", Clock())._replace(endless=True, first_time=0.0)
+    return builder.log("ns-2", Clock())._replace(endless=True, jumps=True, first_time=0.0)
 
 
 def _corners(orders: list[_Order]) -> Iterator[tuple[int, float, list[float]]]:
@@ -65,7 +65,7 @@ def _corners(orders: list[_Order]) -> Iterator[tuple[int, float, list[float]]]:
             since = order.time
         if order.axis is None:
             *target, speed = order.numbers
-            goal = [*target, place[2]]
+            goal = [*target, place[2]][:3]  # BonnMotion may give a z too
             arrival = since + math.dist(place, goal) / speed if speed else since
         else:
             place = [

@@ -13,14 +13,17 @@ from covert_env._support.files import decode_data, read_bytes
 from covert_env._support.geodesy import OriginDeg
 from covert_env._support.wording import blaming
 from covert_env.errors import InputError
-from covert_env.io import eel_format, ns2_format
+from covert_env.io import eel_format, nmea_format, ns2_format
 from covert_env.io.bonnmotion_format import read_bonnmotion
 from covert_env.io.checks import checked_table
 from covert_env.io.csv_format import read_csv
 from covert_env.io.gain_csv import read_gain_csv
 from covert_env.io.gains import recording_of_log, recording_of_table
+from covert_env.io.geojson_format import read_geojson
 from covert_env.io.gpx_format import read_gpx
+from covert_env.io.headings import require_known
 from covert_env.io.keys import FileKeys, GainKeys, TrackKeys
+from covert_env.io.kml_format import read_kml
 from covert_env.io.log import Damage, Log
 from covert_env.io.mat_format import mat_arrays
 from covert_env.io.npz_format import named_arrays, npz_arrays
@@ -30,7 +33,7 @@ from covert_env.io.sumo_format import read_sumo
 from covert_env.io.table import MAX_FILE_BYTES, METRES, SECONDS, Table, Units
 from covert_env.io.times import Clock
 from covert_env.io.trace import Recording
-from covert_env.io.track_csv import read_track_csv
+from covert_env.io.track_csv import has_track_header, read_track_csv
 from covert_env.io.tracks import TrackFile
 
 _GAIN_UNITS = ("db", "linear", "snr")
@@ -80,20 +83,29 @@ def read_gains(file: str, keys: GainKeys) -> Recording:
 def _parse_tracks(path: Path, keys: TrackKeys, damage: Damage, wants_altitude: bool) -> Log:
     data, suffix = _content(path)
     if (arrays := _arrays(data, suffix, _TRACKED, keys)) is not None:
+        damage.noun = "row"
         return _track_of(arrays, damage.file, suffix)
     text = decode_data(data)
     if text.lstrip().startswith("<"):
-        readers = {"gpx": read_gpx, "fcd-export": read_sumo}
+        readers = {"gpx": read_gpx, "kml": read_kml}
         _, root, _ = next(elements(text))
+        if root == "fcd-export":
+            keys.refuse_unused("only a CSV file has any", "columns")
+            require_known("units", keys.units or {}, ["position"])
+            return read_sumo(text, damage, (keys.units or {}).get("position"))
         if root not in readers:
-            raise InputError(f"it is XML of <{root:.40}>, and neither GPX nor SUMO's <fcd-export>.")
+            raise InputError(f"it is XML of <{root:.40}>, and not GPX, KML or SUMO's <fcd-export>.")
         reader = readers[root]
+    elif suffix in (".geojson", ".json") or re.match(r'\s*\{\s*"', text):
+        reader = read_geojson
     elif suffix == ".movements":
         reader = read_bonnmotion
     elif suffix == ".eel" or eel_format.EVENT.search(text, 0, _GLANCE):
         reader = eel_format.read_eel_locations
     elif suffix in (".ns_movements", ".tcl") or ns2_format.MOVE.search(text, 0, _GLANCE):
         reader = ns2_format.read_ns2
+    elif nmea_format.SENTENCE.search(text, 0, _GLANCE) and not has_track_header(text, keys):
+        reader = nmea_format.read_nmea
     else:
         return read_track_csv(text, keys, damage, wants_altitude)
     keys.refuse_unused("only a CSV file has any", "columns", "units")
@@ -103,10 +115,12 @@ def _parse_tracks(path: Path, keys: TrackKeys, damage: Damage, wants_altitude: b
 def _parse_gains(path: Path, keys: GainKeys, damage: Damage) -> Log | Table:
     data, suffix = _content(path)
     if (arrays := _arrays(data, suffix, _RECORDED, keys)) is not None:
+        keys.refuse_unused("arrays have no lines", "skip_bad_rows")
         return arrays
     text = decode_data(data)
     if suffix == ".eel" or eel_format.EVENT.search(text, 0, _GLANCE):
         keys.refuse_unused("only a CSV file has any", "columns", "units")
+        keys.refuse_unused("its events say who", "tx", "rx")
         return eel_format.read_eel_losses(text, damage)
     is_own = _OWN_HEADING.search(text, 0, _GLANCE)
     if not is_own and (log := read_gain_csv(text, keys, damage)) is not None:
@@ -114,7 +128,7 @@ def _parse_gains(path: Path, keys: GainKeys, damage: Damage) -> Log | Table:
     if (content := read_csv(text, _RECORDED, damage)) is None:
         raise InputError(
             "no header line names the columns and their units, as in time_s, link_gain_db:a:b:vhf. "
-            "Nor does one name a time, tx, rx, and rssi, loss or gain: for other headings, give "
+            "Nor does one name a time, with an rssi, a loss or a gain: for other headings, give "
             f"columns. {Sheet(text).opening()}"
         )
     return content
@@ -132,6 +146,8 @@ def _content(path: Path) -> tuple[bytes, str]:
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if suffix in _SPREADSHEETS:
         raise InputError("it is a spreadsheet's own file. Save it as CSV.")
+    if suffix == ".kmz":
+        raise InputError("it is a zip archive. Unpack it, and name the KML file that it holds.")
     if not data.startswith(b"\x1f\x8b"):
         return data, suffix
     try:
@@ -149,7 +165,7 @@ def _content(path: Path) -> tuple[bytes, str]:
 def _arrays(data: bytes, suffix: str, units: Units, keys: FileKeys) -> Table | None:
     if suffix not in (".npz", ".mat"):
         return None
-    keys.refuse_unused("arrays are read by their names", "columns", "units", "skip_bad_rows")
+    keys.refuse_unused("arrays are read by their names", "columns", "units")
     return named_arrays(npz_arrays(data) if suffix == ".npz" else mat_arrays(data), units)
 
 

@@ -3,20 +3,25 @@
 import math
 import re
 
+import numpy as np
+
+from covert_env._support.arrays import FloatArray
 from covert_env.errors import InputError
-from covert_env.io.log import Damage, Log, LogBuilder, finite_numbers
+from covert_env.io.log import Damage, Key, Log, LogBuilder, finite_numbers
 from covert_env.io.safe_xml import elements
 from covert_env.io.times import Clock
 
 _MOVERS = ("vehicle", "person", "container")
-# Only the settings that SUMO copies into a comment say that x and y are longitude and latitude.
-_IN_DEGREES = re.compile(r'<fcd-output\.geo value="(true|1|yes|on)"')
+# SUMO copies its settings into a comment, or with --write-metadata into an element.
+_GEO_FLAG = re.compile(r'<fcd-output\.geo value="(true|t|1|yes|on|x)"', re.IGNORECASE)
+_UNITS = {"m": False, "deg": True}
+# A degree is about 100,000 m, so this lies halfway between the two readings.
+_SPEED_RATIO = 300.0
 
 
-def read_sumo(text: str, damage: Damage) -> Log:
+def read_sumo(text: str, damage: Damage, unit: str | None = None) -> Log:
     """z is a height in metres, and an altitude in degrees."""
     damage.noun = "entry"
-    degrees = _IN_DEGREES.search(text, 0, max(text.find("<fcd-export"), 0)) is not None
     builder, first, time, number = LogBuilder(4), None, None, 0
     for depth, tag, element in elements(text):
         if depth == 1 and tag == "timestep":
@@ -28,12 +33,41 @@ def read_sumo(text: str, damage: Damage) -> Log:
             if place is None or time is None or not (name := element.get("id")):
                 damage.add(number, "it lacks an id, or a number for x, y or its step's time")
                 continue
-            x, y, z = place
-            altitude = z if "z" in element.attrib else math.nan
-            builder.add((name,), number, time, *((y, x, math.nan, altitude) if degrees else place))
+            z = place[2] if "z" in element.attrib else math.nan
+            speed = finite_numbers([element.get("speed")]) or [math.nan]
+            builder.add((name, tag), number, time, *place[:2], z, *speed)
     if first is None:
         raise InputError("it has no time step.")
-    return builder.log("SUMO", Clock())._replace(degrees=degrees, endless=True, first_time=first)
+    log = builder.log("SUMO", Clock())
+    if unit is not None and unit not in _UNITS:
+        raise InputError(f'units.position: "{unit}" is not one of {", ".join(_UNITS)}.')
+    flagged = _GEO_FLAG.search(text, 0, max(text.find("<timestep"), 0)) is not None
+    degrees = _is_in_degrees(log, flagged) if unit is None else _UNITS[unit]
+    (x, y, z, _), blank = log.values.T, np.full(len(log.time), np.nan)
+    values = np.column_stack((y, x, blank, z) if degrees else (x, y, np.nan_to_num(z), blank))
+    facts = {"degrees": degrees, "endless": True, "first_time": first}
+    return log._replace(keys=_ids(log.keys), values=values, **facts)  # type: ignore[arg-type]
+
+
+def _is_in_degrees(log: Log, flagged: bool) -> bool:
+    """The stated speeds decide: a network with no projection gives metres despite the flag."""
+    if not len(log.time) or np.mean(np.all(np.abs(log.values[:, :2]) <= [180, 90], axis=1)) < 0.9:
+        return False
+    own = log.rows(np.argsort(log.key, kind="stable"))
+    steps: FloatArray = np.linalg.norm(np.diff(own.values[:, :2], axis=0), axis=1)
+    stated = np.diff(own.time) * own.values[1:, 3]
+    known = (np.diff(own.key) == 0) & (stated > 0.1) & (steps > 0)
+    return bool(np.median(stated[known] / steps[known]) > _SPEED_RATIO) if known.any() else flagged
+
+
+def _ids(keys: list[Key]) -> list[Key]:
+    """A person may have a vehicle's id, and is then `person:ID`."""
+    every = set(keys)
+
+    def is_taken(name: str, tag: str) -> bool:
+        return any((name, other) in every for other in _MOVERS[: _MOVERS.index(tag)])
+
+    return [(f"{tag}:{name}" if is_taken(name, tag) else name,) for name, tag in keys]
 
 
 def _seconds(text: str) -> float | None:

@@ -2,7 +2,8 @@
 
 import re
 from array import array
-from datetime import UTC, date, datetime
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,10 @@ _CLOCK = re.compile(
 )
 _PACKED = re.compile(r"(\d{8})[T _](\d\d)(\d\d)(\d\d)")
 _UNIVERSAL = ("", "z", "ut", "utc", "gmt")
-_FORMAT_HINT = 'units = { time = "%d/%m/%Y %H:%M:%S" }'
+PACKED_CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d)([.,]\d+)?")
+"""Hours, minutes and seconds in six digits."""
+DATE_ORDERS = {"day-first": True, "month-first": False, "year-first": False}
+_MINUTES, _PACKED_FORMAT = "%M:%S", "%H%M%S"
 
 
 class Clock(NamedTuple):
@@ -40,7 +44,11 @@ class TimeTexts:
     """Reads a column of dates or clock times. Each different date is parsed only once."""
 
     def __init__(self, pattern: str | None = None) -> None:
-        self._pattern, self._hourly = pattern, False
+        self._pattern, self._hourly = (
+            pattern,
+            pattern is not None and not re.search("%[HIX]", pattern),
+        )
+        self.two_fields: list[int] = []  # the first field of each bare time such as 00:03
         self._dates: dict[str, int] = {}
         self._readings: list[tuple[int, int]] = []  # each date's day: month first, and day first
         self._date, self._zones = array("q"), set[str]()
@@ -85,13 +93,23 @@ class TimeTexts:
             return only.pop() if len(only) == 1 else True
         if len(only) == 2 or np.ptp(readings[:, 0] - readings[:, 1]):
             examples = " and ".join(map(repr, list(self._dates)[:2]))
+            other = "year" if next(iter(self._dates)).isdigit() else "month"
             raise InputError(
-                f"{examples} may have the day or the month first. Say which, as in {_FORMAT_HINT}."
+                f"{examples} may have the day or the {other} first. Say which: "
+                f'units = {{ date = "day-first" }}, or "{other}-first".'
             )
         return False
 
     def _split(self, text: str) -> tuple[str, float]:
-        if self._pattern is not None:
+        if self._pattern == _MINUTES and (found := re.fullmatch(r"(\d+):([0-5]\d(\.\d+)?)", text)):
+            return "", 60 * int(found[1]) + float(found[2])  # a stopwatch passes 59 minutes
+        if self._pattern == _PACKED_FORMAT:
+            day, _, clock = text.rpartition(" ")
+            digits, mark, fraction = clock.partition(".")
+            if not (found := PACKED_CLOCK.fullmatch(digits.zfill(6) + mark + fraction)):
+                raise ValueError("it is no time of day")
+            text = f"{day} {':'.join(found.groups()[:3])}{found[4] or ''}"
+        elif self._pattern is not None:
             moment = datetime.strptime(text, self._pattern)
             moment = moment.astimezone(UTC) if moment.tzinfo else moment
             seconds = 3600 * moment.hour + 60 * moment.minute + moment.second
@@ -105,6 +123,10 @@ class TimeTexts:
         parts = [int(a), int(b), int(c or 0)]
         if c is None and fraction:  # a spreadsheet shows a precise time as minutes and seconds
             parts, self._hourly = [0, int(a), int(b)], True
+        elif c is None and not (day or half or zone or offset):
+            self.two_fields.append(parts[0])
+            if parts[0] > 24:
+                raise InputError(two_ways(text))
         if half:
             parts[0] = parts[0] % 12 + 12 * (half[0] in "pP")
         if parts[0] > 24 or parts[1] > 59 or parts[2] > 60:
@@ -121,7 +143,7 @@ def start_time(start: float | str, clock: Clock, first: float) -> float:
         return start
     if not isinstance(start, str):
         if clock.kind == "clock":
-            raise InputError('start: the file has times of day, so give one, such as "09:30:00".')
+            raise InputError('start: the file has times of day, so give one: start = "09:30:00".')
         return start - clock.base
     for pattern in dict.fromkeys((clock.pattern, None)):
         texts = TimeTexts(pattern)
@@ -138,6 +160,21 @@ def start_time(start: float | str, clock: Clock, first: float) -> float:
     raise InputError(f"start: {start!r:.60} is not {kinds.get(clock.kind, 'a date and time')}.")
 
 
+def two_ways(example: str) -> str:
+    """What to say of a time such as 00:03."""
+    return (
+        f"{example!r:.20} may be minutes and seconds, or hours and minutes. Say which: "
+        f'units = {{ time = "{_MINUTES}" }}, or "%H:%M".'
+    )
+
+
+def written(time: float, clock: Clock) -> str:
+    """One of a log's times, as the key `start` takes it."""
+    if clock.kind == "clock":
+        return f'"{(datetime.min + timedelta(seconds=time % _DAY_S)).time().isoformat()}"'
+    return f"{time + clock.base:.17g}"
+
+
 def epoch_unit(times: FloatArray) -> str | None:
     """The unit in which all these are dates from 2001 to 2100, counted from 1970."""
     # A file without rows passes as seconds, and so is refused for having none.
@@ -152,6 +189,8 @@ def _days(text: str) -> tuple[int, int]:
     year_first = bool(re.match(r"\d{4}", text))
     text = re.sub("[年月日]", " ", text)
     try:
+        if text.isdigit() and len(text) == 6:
+            return _six_digit_days(text)
         if not re.search(r"\d", text) or (text.isdigit() and len(text) != 8):
             raise ValueError(text)
         read = [
@@ -163,6 +202,17 @@ def _days(text: str) -> tuple[int, int]:
     except (ValueError, ArithmeticError):
         raise ValueError("its date cannot be read") from None
     return read[0].toordinal() - _EPOCH, read[1].toordinal() - _EPOCH
+
+
+def _six_digit_days(text: str) -> tuple[int, int]:
+    """With the year first, and with the day first. One that is no date takes the other's."""
+    days = []
+    for pattern in ("%y%m%d", "%d%m%y"):
+        with suppress(ValueError):
+            days.append(datetime.strptime(text, pattern).toordinal() - _EPOCH)
+    if not days:
+        raise ValueError(text)
+    return days[0], days[-1]
 
 
 def _offset_s(offset: str | None) -> int:

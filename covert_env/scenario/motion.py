@@ -51,7 +51,7 @@ class Tracked(TrackKeys):
     speed_mps: SizeOrZero | None = None
     """The speed that sets its Doppler shift, and its pace on a route without times."""
     file: Track
-    """GPX, CSV, ns-2, BonnMotion, SUMO, EMANE, NPZ or MATLAB. It may be gzipped."""
+    """CSV, GPX, KML, GeoJSON, NMEA, ns-2, BonnMotion, SUMO, EMANE, NPZ or MATLAB, or gzipped."""
 
     @field_validator("file", mode="before")
     @classmethod

@@ -1,20 +1,23 @@
 """Matching a log's channels to a scenario's, and laying their gains over the modelled ones."""
 
 import json
-from collections.abc import Iterator, Mapping
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from covert_env._support.arrays import FloatArray, IntArray
-from covert_env._support.wording import listed
+from covert_env._support.wording import listed, quoted
 from covert_env.errors import InputError, suggest
-from covert_env.io import LOGGED
+from covert_env.io import LOGGED, SAME_BAND
 from covert_env.scenario.replay import layout
 from covert_env.scenario.sections import RecordedChannels, ScenarioKeys
 
 # A time that was rounded up a little when it was written still counts for its slot.
 _SLACK_SLOTS = 0.01
+_MOST_GUESSED = 6
 _QUANTITIES = ("link_gain", "willie_gain")
 
 
@@ -34,16 +37,21 @@ class Overlay:
         self._strangers: dict[str, None] = {}
         rows, _, labels = recorded.file.series[LOGGED]
         parts = np.split(rows, rows[:, 0].searchsorted(np.arange(1, len(labels))))
-        places, taken = _Places(scenario, recorded), set()
-        for label, part in zip(labels, parts, strict=True):
-            for quantity, entry in places.of(*json.loads(label), strangers=self._strangers):
-                if (quantity, entry) in taken:
+        places, keys = _Places(scenario, recorded), list(map(json.loads, labels))
+        if recorded.modality is not None and all(band for *_, band in keys):
+            raise InputError("modality has no effect here: the file has a column for it.")
+        self._unplaced, taken = places.unplaced, dict[tuple[str, int], dict[str, FloatArray]]()
+        for key, part in zip(keys, parts, strict=True):
+            for quantity, entry in places.of(*key, strangers=self._strangers):
+                if key[2] in taken.setdefault((quantity, entry), {}):
                     raise InputError(
                         f'two of its channels are "{layouts[quantity].labels[entry]}".'
                     )
-                taken.add((quantity, entry))
-                gains = part[:, 2] / layouts[quantity].noise.flat[entry]
-                self.channels[quantity].append(_Logged(entry, part[:, 1].copy(), gains))
+                taken[quantity, entry][key[2]] = part
+        for (quantity, entry), by_band in taken.items():
+            times_s, gains = _merged(by_band)
+            gains = gains / layouts[quantity].noise.flat[entry]
+            self.channels[quantity].append(_Logged(entry, times_s, gains))
         if not taken:
             raise InputError(
                 f"none of its channels is one of the scenario's. {self._about_strangers()}"
@@ -71,8 +79,28 @@ class Overlay:
                 yield f"it has no {quantity} for {names}, which the scenario's models give."
 
     def _about_strangers(self) -> str:
-        names = f"The scenario has no {listed(list(self._strangers))}. " if self._strangers else ""
-        return f'{names}Map the file\'s names with channels.names, as in {{ "nem:1" = "a" }}.'
+        if not self._strangers:
+            return "No row is of a link, or from a node to a Willie."
+        example = ", ".join(
+            f"{quoted(k)} = {quoted(v)}" for k, v in self._unplaced(self._strangers)
+        )
+        mapped = f", as in names = {{ {example} }}" * bool(example)
+        return f"The scenario has no {listed(list(self._strangers))}. Map the file's names{mapped}."
+
+
+def _merged(by_band: dict[str, FloatArray]) -> tuple[FloatArray, FloatArray]:
+    """The times and gains of all the file's bands that are one of the scenario's.
+
+    Rows of one time are averaged in dB. Those that name no band count only until one does.
+    """
+    if len(by_band) == 1:
+        [rows] = by_band.values()
+        return rows[:, 1].copy(), rows[:, 2]
+    rows = np.vstack([rows for band, rows in by_band.items() if band])
+    default = by_band.get("", rows[:0])
+    rows = np.vstack([default[default[:, 1] < rows[:, 1].min()], rows])
+    times_s, moment, count = np.unique(rows[:, 1], return_inverse=True, return_counts=True)
+    return times_s, np.exp(np.bincount(moment, np.log(rows[:, 2])) / count)
 
 
 def overlay_of(scenario: ScenarioKeys) -> Overlay | None:
@@ -103,22 +131,25 @@ class _Places:
         mapped: Mapping[str, str] = recorded.names or {}
         self._exact = {name: name for name in known} | dict(mapped)
         self._loose = {key.casefold(): name for key, name in self._exact.items()}
-        self._modality = band
+        self._modality, self._carriers = band, {b.name: b.carrier_mhz for b in scenario.modalities}
+        self._met: set[str | None] = set()
+        self._of_bands: set[str] = set()
 
     def of(self, *key: str, strangers: dict[str, None]) -> Iterator[tuple[str, int]]:
         """The quantity and entry of a sender, receiver and modality. It notes unknown names."""
         if not key[2] and self._modality is None and len(self._bands) > 1:
             raise InputError(
-                f"it names no modality. Set channels.modality to one of {', '.join(self._bands)}."
+                f"it names no modality. Set channels.modality to one of {', '.join(self._bands)}, "
+                f"as in modality = {quoted(next(iter(self._bands)))}."
             )
-        if key[2] and self._modality is not None:
-            raise InputError("modality has no effect here: the file has a column for it.")
         names = [
             self._name(text)
             for text in (*key[:2], key[2] or self._modality or next(iter(self._bands)))
         ]
         strangers |= {text: None for text, name in zip(key, names, strict=True) if name is None}
         sender, hearer, band = names
+        self._met.update(names)
+        self._of_bands.add(key[2])
         if sender and hearer and sender in self._nodes and band in self._bands:
             bands, m = len(self._bands), self._bands[band]
             if (sender, hearer) in self._links:
@@ -127,10 +158,29 @@ class _Places:
                 pair = self._willies[hearer] * len(self._nodes) + self._nodes[sender]
                 yield "willie_gain", pair * bands + m
 
+    def unplaced(self, strangers: Iterable[str]) -> list[tuple[str, str]]:
+        """A guess at `names`: the file's unknown names, and in order those that it never uses."""
+        radios, bands = (
+            iter([name for name in names if name not in self._met][:_MOST_GUESSED])
+            for names in ([*self._nodes, *self._willies], self._bands)
+        )
+        pairs = (
+            (text, next(bands if text in self._of_bands else radios, "")) for text in strangers
+        )
+        return [(text, name) for text, name in pairs if name]
+
+    def _by_carrier(self, text: str) -> str | None:
+        if not (found := re.fullmatch(r"(\d+(\.\d+)?) MHz", text)) or not float(found[1]) > 0:
+            return None
+        apart = {k: abs(math.log(float(found[1]) / mhz)) for k, mhz in self._carriers.items()}
+        nearest = min(apart, key=apart.__getitem__)
+        return nearest if apart[nearest] <= math.log(SAME_BAND) else None
+
     def _name(self, text: str) -> str | None:
         loose = text.casefold()
         return (
             self._exact.get(text)
             or self._loose.get(loose)
             or self._loose.get(loose.removeprefix("nem:"))
+            or self._by_carrier(text)
         )

@@ -11,15 +11,11 @@ from hypothesis import given, settings
 from covert_env import InputError, load_scenario
 from covert_env.io import readers
 from covert_env.scenario import fingerprint, to_toml
-from tests.data_files import ORIGIN, SAMPLES, TRACK_WRITERS, places, tracked
+from tests.data_files import ORIGIN, SAMPLES, TRACK_WRITERS, keys_for, places, tracked
 from tests.scenarios import damaged, line, refusal, saved
 from tests.strategies import seeds
 
 WALK = [[0, 66.70], [30.42, 66.70], [30.42, 100.05]]
-
-
-def keys_for(name):
-    return {} if name.endswith(".mat") else {"id": 7}
 
 
 def drawn(seed):
@@ -77,7 +73,9 @@ def test_a_damaged_track_gives_sound_numbers_or_a_clear_error(tmp_path_factory, 
     data = damaged(TRACK_WRITERS[name](*drawn(0)).encode(), np.random.default_rng(seed))
     file = saved(tmp_path_factory.getbasetemp() / name, data)
     try:
-        track = tracked(file, id=7, skip_bad_rows=bool(seed % 2)).willies[0].mobility.file
+        track = (
+            tracked(file, **keys_for(name), skip_bad_rows=bool(seed % 2)).willies[0].mobility.file
+        )
     except InputError as error:
         assert f"{file}: " in str(error)  # noqa: PT017
     else:
@@ -159,7 +157,7 @@ def test_other_ways_to_write_a_track(tmp_path, text, keys):
         ("time,lat,lon\n1:00,4730.5,8", {}, "line 2: its latitude or longitude is not in decimal"),
         ("t_s,x_m,y_m\n0,1,2", {"columns": {"east": "x_m"}}, "columns.east: unknown key"),
         ('<gpx><rte><rtept lat="47" lon="8"/></rte></gpx>', {}, "needs a speed_mps"),
-        ("<kml/>", {}, "XML of <kml>"),
+        ("<svg/>", {}, "XML of <svg>"),
         (
             '$ns_ at 1 "$node_(0) setdest [exec rm x] 1 1"',
             {},
@@ -167,6 +165,12 @@ def test_other_ways_to_write_a_track(tmp_path, text, keys):
         ),
         ('<!DOCTYPE g [<!ENTITY a "b">]><gpx>&a;</gpx>', {}, "entities, which are never expanded"),
         ('<!DOCTYPE g [<!ENTITY a SYSTEM "a.log">]><fcd-export>&a;</fcd-export>', {}, "entities"),
+        ('<!DOCTYPE g [<!ENTITY a "b">]><kml>&a;</kml>', {}, "entities, which are never expanded"),
+        ("<kml>" + "<a>" * 100, {}, "nested more than 64 deep"),
+        ('{"a":' * 100_000, {}, "not valid JSON"),
+        ('{"crs": {"name": "EPSG:3857"}, "features": []}', {}, "its crs is not WGS 84"),
+        ("$GPGLL,4700.0,N,00800.0,E,090000,A*00", {}, "line 1: its checksum is wrong"),
+        ("time,lat,lon\n1:00:00,n/a,8", {}, "column lat: 'n/a' is not a number"),
         ("<gpx>" + "<a>" * 100, {}, "nested more than 64 deep"),
     ],
     ids=lambda value: repr(value)[:24],

@@ -37,7 +37,7 @@ def test_two_vehicles_are_refused_by_column_and_values(file_of, name, times):
 
 def test_a_recording_of_two_devices_is_refused_too(file_of):
     with pytest.raises(InputError, match='"device" has several values: 7, 8'):
-        gains_in(file_of({"link_gain_db": [-90] * 4, "device": [7, 7, 8, 8]}))
+        gains_in(file_of({"willie_gain_db": [-90] * 4, "device": [7, 7, 8, 8]}))
 
 
 @pytest.mark.parametrize(
