@@ -25,6 +25,13 @@ def rows(pendulum: Round, mesh: Callable[[int], Scenario]) -> Iterator[tuple[str
     controllers.hindsight_bound("diamond", slots=1)  # compiles
     yield from _bound(pendulum)
     yield from _growth(mesh)
+    few, many = (
+        _seconds(partial(controllers.hindsight_bound, mesh(n), slots=100)) for n in (80, 200)
+    )
+    yield (
+        "The bound on 200 nodes / on 80 (target ≤ 5)",
+        f"{many:.1f} s / {few:.1f} s = {many / few:.1f}",
+    )
     for name, solves in OPTIMA:
         track = partial(controllers.optimum_track, load_scenario(name), slots=10 * solves)
         yield f"A slot's optimum on {name}", f"{_seconds(track) / solves * 1e3:.1f} ms"

@@ -1,5 +1,6 @@
 """From a stable-baselines3 model to a policy that needs no torch."""
 
+import copy
 from collections.abc import Iterable
 
 import numpy as np
@@ -16,11 +17,13 @@ from controllers.learned.policy import Description, Policy
 from controllers.learned.shape import Shape
 from covert_env._support.arrays import FloatArray
 from covert_env.errors import InputError
+from covert_env.scenario.draws import TRAINING_SEEDS
 from covert_env.scoring.seats import bare
 from covert_env.spaces.flat import Scaling
 from training.gnn.actor_critic import GraphPolicy
 from training.wrappers import only_normaliser
 
+_SAMPLES, _GRAPH_SAMPLES, _MOST_MISS = 48, 8, 1e-3
 _OTHERS = "Wrap any other model's predict in controllers.learned.Learned."
 
 
@@ -37,7 +40,8 @@ def export(model: BaseAlgorithm) -> Policy | GnnPolicy:
         A policy that needs no torch. Its `save` makes a folder that is a controller.
 
     Raises:
-        InputError: The model is of another kind, or a wrapper changes its observations or actions.
+        InputError: The model is of another kind, a wrapper changes its observations or actions, or
+            the exported policy does not act as `predict` does on sample observations.
 
     Example:
         >>> from stable_baselines3 import PPO
@@ -75,17 +79,42 @@ def export(model: BaseAlgorithm) -> Policy | GnnPolicy:
         seed=model.seed,
         steps=model.num_timesteps,
     )
-    return Policy(description, mean, deviation, tuple(_layers(modules)))
+    layers, space = tuple(_layers(modules)), model.observation_space
+    # The scaling is the wrappers' and not the model's, so the two are compared after it.
+    size = (_SAMPLES, *mean.shape)
+    inputs = np.random.default_rng(0).normal(0, [[0.3], [1.0], [3.0]] * (_SAMPLES // 3), size)
+    assert isinstance(space, Box)
+    inputs = inputs.clip(space.low, space.high).clip(-(limit or np.inf), limit).astype(np.float32)
+    unscaled = Policy(description, np.zeros_like(mean), np.ones_like(mean), layers)
+    _require_same(unscaled(inputs), model.predict(inputs, deterministic=True)[0])
+    return Policy(description, mean, deviation, layers)
 
 
 def _graph_network(policy: GraphPolicy, model: BaseAlgorithm) -> GnnPolicy:
     if (env := model.get_env()) is None:
         raise InputError("The model needs the CovertNetGraph-v0 that it learned in: call set_env.")
-    bare(env)  # refuses wrappers that change observations or actions
+    own = bare(env)  # refuses wrappers that change observations or actions
     if len(set(fitted := env.get_attr("fit_budget"))) > 1:
         raise InputError("The model's environments differ in fit_budget.")
     description = GnnDescription(fit_budget=fitted[0], seed=model.seed, steps=model.num_timesteps)
-    return GnnPolicy(description, policy.network.arrays())
+    exported = GnnPolicy(description, policy.network.arrays())
+    trial = copy.deepcopy(own)  # so that the model's own episodes go on undisturbed
+    seen, _ = trial.reset(seed=TRAINING_SEEDS[0])
+    for _ in range(_GRAPH_SAMPLES):
+        predicted = model.predict(seen, deterministic=True)[0]
+        first = (0,) * (predicted.ndim - 3)  # the first world, if there are several
+        one = {name: array[first] for name, array in seen.items()}
+        _require_same(exported(one)[one["edge_mask"]], predicted[first][one["edge_mask"]])
+        seen = trial.step(predicted)[0]
+    return exported
+
+
+def _require_same(exported: FloatArray, predicted: FloatArray) -> None:
+    if not (miss := np.abs(exported - predicted).max(initial=0.0)) <= _MOST_MISS:
+        raise InputError(
+            f"The exported policy's actions would differ from the model's by {miss:.2g}, so its "
+            f"policy has a part that cannot be exported. {_OTHERS}"
+        )
 
 
 def actor_modules(model: BaseAlgorithm) -> tuple[list[nn.Module], bool]:

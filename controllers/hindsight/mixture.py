@@ -10,7 +10,7 @@ import numpy as np
 from controllers.hindsight.centre import weighted_centre
 from controllers.hindsight.dense import product
 from controllers.hindsight.paths import Paths
-from covert_env._support.arrays import FloatArray, IntArray
+from covert_env._support.arrays import BoolArray, FloatArray, IntArray
 from covert_env.world.network import Network
 
 _TOLERANCE = 1e-4  # of the mean log rate
@@ -68,7 +68,7 @@ def mix(
     A link is lent capacity worth its `stiffness`, and is paid stiffness × ln of what it leaves
     unused. That holds its new price near the old one. With no stiffness, there is no trade.
     A `margin` pays every link a little more for what it leaves, at that cost to the mean log rate.
-    The offers that it uses stop being idle.
+    The offers and paths that it uses stop being idle.
     """
     links, flows, parts = len(prices), network.num_flows, offers.part.max() + 1
     cost = paths.known_cost(prices)
@@ -77,6 +77,14 @@ def mix(
     # Each link's capacity is measured by its worth, and each flow's rate in its own unit.
     worth, of_part = offers.capacity * prices, np.eye(parts)[:, offers.part]
     load, of_flow = paths.uses * prices * unit[paths.flow, None], np.eye(flows)[:, paths.flow]
+
+    # In a large network, all the links that no path uses share one row, and one change of price.
+    # Each then gets the price at which it would leave unused just what the mixture gives it.
+    alone = paths.uses.any(axis=0) | (np.arange(links) >= paths.links) | (not paths.is_large)
+    lent, paid = stiffness, stiffness + margin * flows / links
+    by_link = (worth, load, lent, paid, lent + 0.1 * flows / links)
+    worth, load, stiffness, paid_rows, start = (_pooled(each, alone) for each in by_link)
+    links = len(stiffness)
 
     # The rows, and then the columns.
     link, part, flow, limit = _slices(links, parts, flows, flows)
@@ -87,25 +95,36 @@ def mix(
     matrix[flow, rate] = matrix[limit, rate] = matrix[limit, spare] = np.eye(flows)
     limits = np.concatenate([stiffness, np.ones(parts), np.zeros(flows), most])
     weight = np.zeros(unused.stop)
-    weight[rate], weight[unused] = 1.0, stiffness + margin * flows / links
+    weight[rate], weight[unused] = 1.0, paid_rows
 
     # A start at the old prices, at which no offer, path or rate quite pays.
     values, duals = np.ones(unused.stop), np.ones(limit.stop)
     values[offer], values[path] = 1 / of_part.sum(1)[offers.part], 1 / of_flow.sum(1)[paths.flow]
-    values[spare], values[unused] = most, stiffness + 0.1 * flows / links
+    values[spare], values[unused] = most, start
     duals[part] = (of_part * worth.sum(axis=1)).max(axis=1) + 0.2 * flows / parts
     duals[flow], duals[limit] = 0.8 * cost * unit, 1 - cost * unit + 0.1 / most
     values, duals = weighted_centre(matrix, limits, weight, (values, duals), _TOLERANCE * flows)
 
     portion = values[offer] / product(of_part, values[offer])[offers.part]
     offers.idle[(portion > 0.01) & (offers.idle > 0)] = 0
+    carrying = values[path] > 1e-3 * product(of_flow, values[path])[paths.flow]
+    paths.idle = np.where(carrying, 0, paths.idle + 1)
     capacity = product(offers.capacity.T, portion)
     # Powers that are divided by some factor keep 1 / factor of the capacity, and no more evidence.
     overspent = 1 - capacity[paths.links :].min(initial=0.0)
     rates = _carried(paths, values[path] * unit[paths.flow], capacity / overspent)
     # Any prices give a true bound, so long as they are positive.
-    change = np.clip(duals[link], 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
+    change = paid / (lent + capacity.clip(0) * prices)
+    change[alone] = duals[: alone.sum()]
+    change = np.clip(change, 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
     return Mixture(np.minimum(rates, network.max_rate), change * prices)
+
+
+def _pooled(values: FloatArray, alone: BoolArray) -> FloatArray:
+    """[..., link], with the links that are not `alone` added up in one last place."""
+    if alone.all():
+        return values
+    return np.concatenate([values[..., alone], values[..., ~alone].sum(-1, keepdims=True)], -1)
 
 
 def _carried(paths: Paths, sent: FloatArray, capacity: FloatArray) -> FloatArray:

@@ -5,6 +5,8 @@ mixes those into a feasible solution, and its duals are the next prices.
 """
 
 import math
+import sys
+from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +28,8 @@ _HIGHEST_PRICE = 1e50
 _STIFFNESS, _LEAST_STIFFNESS, _MOST_STIFFNESS = 0.7, 0.05, 10.0
 # A cheap link that falls short holds up a whole flow, so this part of the bound buys it a surplus.
 _MARGIN = 0.003
+_LEAST_PROMISE = 0.35
+_REPORT_S = 10.0
 
 
 class Found(NamedTuple):
@@ -36,6 +40,19 @@ class Found(NamedTuple):
     rates: FloatArray  # which can be carried [flow]
 
 
+class _Progress:
+    """Says how far a long search has come, now and then."""
+
+    def __init__(self) -> None:
+        self._due = monotonic() + _REPORT_S
+
+    def __call__(self, passes: int, gap: float) -> None:
+        if monotonic() > self._due:
+            self._due = monotonic() + _REPORT_S
+            text = f"after {passes} passes, the bound's gap is {gap:.1%}"
+            print(f"covert-env: {text}. It stops at {_TARGET_GAP:.1%}.", file=sys.stderr)
+
+
 def search(network: Network, slots: Slots, paths: Paths, prices: FloatArray | None) -> Found:
     """Close the gap on these slots, from these prices if any. Values are mean log rates."""
     if prices is None:
@@ -43,6 +60,7 @@ def search(network: Network, slots: Slots, paths: Paths, prices: FloatArray | No
     offers, flows = Offers(paths.links, network.num_teams), network.num_flows
     lowest, rates = math.inf, np.zeros(flows)
     stiffness, margin, halfway = _STIFFNESS, _MARGIN, -math.inf
+    report = _Progress()
     for turn in range(_MOST_PASSES):
         latest = slots.answer(prices)
         offers.add(latest.capacity)
@@ -75,7 +93,12 @@ def search(network: Network, slots: Slots, paths: Paths, prices: FloatArray | No
                 prices = np.maximum(prices, np.sqrt(centre * free))
         rates = max(rates, carried, key=geometric_mean)
         bound = math.exp(min(lowest, _LARGEST_EXPONENT))
-        if geometric_mean(rates) >= (1 - _TARGET_GAP) * bound or centre.max() > _HIGHEST_PRICE:
+        gap = 1 - geometric_mean(rates) / max(bound, 1e-300)
+        # Near the end, steps that promise only a small part of the gap would never close it.
+        if paths.is_large and lowest - expected < _LEAST_PROMISE * gap < 2 * _TARGET_GAP:
+            stiffness = max(stiffness / 2, _LEAST_STIFFNESS)
+        report(turn + 1, gap)
+        if gap <= _TARGET_GAP or centre.max() > _HIGHEST_PRICE:
             break
     return Found(bound, centre, rates)
 

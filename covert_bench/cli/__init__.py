@@ -25,7 +25,7 @@ from covert_bench.cli import (
     train,
     tune,
 )
-from covert_bench.cli.terminal import choose_encodings, complain
+from covert_bench.cli.terminal import cause_of, choose_encodings, complain, plain_warnings
 from covert_bench.output.streams import end_output
 from covert_env.errors import CovertEnvError
 
@@ -61,13 +61,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     choose_encodings()
     try:
-        app(arguments, prog_name="covert-env", obj=arguments)
-    except CovertEnvError as error:
-        complain(str(error))
-        sys.exit(2)
-    except OSError as error:
-        place = f"{error.filename2 or error.filename}: " if error.filename else ""
-        complain(f"{place}{error.strerror or error}")
+        with plain_warnings():
+            app(arguments, prog_name="covert-env", obj=arguments)
+    except (CovertEnvError, OSError) as error:
+        complain(cause_of(error))
         sys.exit(2)
     finally:
         if is_program:

@@ -63,9 +63,12 @@ def _is_scenario(target: str) -> bool:
 
 def _check_scenario(source: str, scenario: "Scenario", seconds: float) -> None:
     from covert_bench.checking.data_files import describe_data_files
+    from covert_bench.checking.default_limits import default_limit_note
     from covert_bench.checking.feasibility import is_plainly_feasible, solve_feasibility
     from covert_bench.checking.stalls import stall_note
     from covert_env.envs.single import PhysicalEnv
+    from covert_env.world.laws import has_measured_gains
+    from covert_env.world.network import uncertainty
 
     env = PhysicalEnv(scenario)
     env.reset(seed=0)
@@ -82,7 +85,12 @@ def _check_scenario(source: str, scenario: "Scenario", seconds: float) -> None:
             "knowledge.error_db hides nothing here: the Willies' channels do not fade, so a "
             "controller can work out the exact gains from the positions, which have no error."
         )
-    if note := stall_note(scenario):
+    if has_measured_gains(scenario) and not uncertainty(network).exact:
+        print(
+            "The Willies' gains come from a file, so their law is unknown. Controllers that keep a "
+            "margin take a crude one, from the scenario's fading and path loss."
+        )
+    for note in filter(None, (stall_note(scenario), default_limit_note(scenario))):
         print(note)
     if is_plainly_feasible(scenario):
         return

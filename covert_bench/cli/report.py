@@ -1,5 +1,6 @@
 """`covert-env report`, and the run of a study that `bench` and `suite` follow with a report."""
 
+import errno
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,13 +8,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from covert_bench.cli.options import JsonOption, ReferenceOption
-from covert_bench.cli.terminal import complain, print_json, print_table, progress_bar, say
+from covert_bench.cli.terminal import cause_of, complain, print_json, print_table, progress_bar, say
 from covert_bench.output.streams import output_to_stderr
 from covert_bench.output.text import printable
+from covert_env.errors import CovertEnvError
 
 if TYPE_CHECKING:
     from covert_bench.study import Results, Study
     from covert_bench.study.manifest import Failure
+
+_NO_ROOM = (errno.EFBIG, errno.ENOSPC, errno.EDQUOT)
 
 
 def report(
@@ -33,6 +37,7 @@ def run_and_report(
     """Run a study under a progress bar, and report it. `options` are those of `run_study`."""
     from covert_bench.study import run_study
     from covert_bench.study.store import run_files
+    from covert_bench.study.workers import ClusterError
 
     if not fresh and run_files(folder):
         say(f"Found stored episodes in {folder}. To run them again, add --fresh.")
@@ -42,6 +47,11 @@ def run_and_report(
     except KeyboardInterrupt:
         say(f"Stopped. Finished episodes are in {folder}, and the same command goes on from them.")
         raise
+    except (OSError, ClusterError) as error:
+        if isinstance(error, OSError) and error.errno not in _NO_ROOM:
+            raise
+        after = f"Finished episodes are in {folder}, and the same command resumes from them."
+        raise CovertEnvError(f"{cause_of(error)}\n{after}") from None
     _present(results, as_json)
 
 

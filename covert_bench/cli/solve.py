@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from covert_bench.cli import options
-from covert_bench.cli.terminal import print_json, print_table
+from covert_bench.cli.terminal import print_json, print_table, say
 from covert_bench.output.table import Table
 from covert_bench.output.text import printable
 
@@ -27,6 +27,7 @@ def solve(
 ) -> None:
     """Find the optimum of slot 0, or that it is infeasible."""
     import controllers
+    from covert_bench.checking.default_limits import default_limit_note
     from covert_env import Network
 
     loaded = options.read_scenario(scenario, assignments)
@@ -40,6 +41,8 @@ def solve(
         print(f"{name}: optimal, with an objective of {solution.objective:.6g}.\n")
         for table in _tables(Network.from_scenario(loaded), solution):
             print_table(table)
+    if solution.status == "optimal" and (note := default_limit_note(loaded, solution.admit)):
+        (say if as_json else print)(note)
 
 
 def _tables(network: "Network", solution: "Solution") -> Iterator[Table]:

@@ -5,8 +5,10 @@ import json
 import os
 import sys
 import textwrap
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import rich.box
@@ -19,6 +21,8 @@ from covert_bench.output.table import Table
 from covert_bench.output.text import printable
 
 _UNLIMITED = 10_000
+_PACKAGES = ("covert_env", "controllers", "training", "covert_bench")
+_OWN_CODE = tuple(str(Path(__file__).parents[2] / name) + os.sep for name in _PACKAGES)
 _GAP = 2  # between columns
 
 
@@ -99,6 +103,33 @@ def say(message: str) -> None:
 def complain(message: str) -> None:
     """Tell the user what went wrong."""
     say(f"error: {message}")
+
+
+def cause_of(error: Exception) -> str:
+    """What went wrong, with the file that the system names."""
+    if not isinstance(error, OSError):
+        return str(error)
+    place = f"{error.filename2 or error.filename}: " if error.filename else ""
+    return f"{place}{error.strerror or error}"
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Our warnings are about the user's files, so a line of our source would only distract."""
+    shown_before, said = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], filename: str, *more: Any) -> None:
+        if not filename.startswith(_OWN_CODE):
+            shown_before(message, category, filename, *more)
+        elif str(message) not in said:
+            said.add(str(message))
+            say(f"warning: {message}")
+
+    warnings.showwarning = show  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        warnings.showwarning = shown_before
 
 
 @contextmanager

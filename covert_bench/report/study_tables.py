@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from covert_bench.checking.default_limits import default_limit_note
 from covert_bench.checking.stalls import in_default_units, stall_note
 from covert_bench.output.table import Table
 from covert_bench.output.text import counted
@@ -163,7 +164,7 @@ def _notes(results: Results, case: Case) -> Iterator[str]:
     )
     if has_oracle and results.scenario_keys(case).get("interference"):
         yield NO_INTERFERENCE
-    yield from _stall_notes(results, case)
+    yield from _scenario_notes(results, case)
     if any(growth_mark("delay_ms", row) for row in results.rows(case)):
         yield (
             f"Growing: more than {_GROWING:.0%} of the data admitted in the second half piled up, "
@@ -181,17 +182,19 @@ def _notes(results: Results, case: Case) -> Iterator[str]:
             )
 
 
-def _stall_notes(results: Results, case: Case) -> list[str]:
+def _scenario_notes(results: Results, case: Case) -> list[str]:
+    """What stalls PP-ADMM here, and what limits every controller."""
     rows = [row for row in results.rows(case) if row.finished]
     entries = [row.entry for row in rows if in_default_units(row.entry.name, row.entry.settings)]
     rate_units = dict.fromkeys(entry.settings.get("rate_unit_kbps") for entry in entries)
     path = results.store.scenario_path(case)
     try:
         # The file opens with a comment if it lacks Python models, and is then another scenario.
-        if not entries or path.read_bytes().startswith(b"#"):
+        if path.read_bytes().startswith(b"#"):
             return []
         scenario = load_scenario(path)
-        return list(dict.fromkeys(filter(None, (stall_note(scenario, u) for u in rate_units))))
+        notes = [*(stall_note(scenario, unit) for unit in rate_units), default_limit_note(scenario)]
+        return list(dict.fromkeys(filter(None, notes)))
     except (OSError, InputError):  # A table needs neither that file nor the data that it names.
         return []
 

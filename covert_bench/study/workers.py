@@ -4,22 +4,30 @@ Each takes jobs only as it needs them, and yields outcomes as they end, so that 
 """
 
 import math
+import sys
 import uuid
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager
 from functools import partial
 from numbers import Real
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from covert_bench.isolation import Batch, Lost, Pool, Unsendable, pack
 from covert_bench.output.streams import output_to_stderr
 from covert_bench.study.jobs import Job, Outcome, perform
 from covert_bench.study.manifest import Failure, Record, Run
-from covert_env.errors import InputError, require_extra
+from covert_env.errors import CovertEnvError, InputError, require_extra
 
 Workers = Callable[[Iterator[Job]], Iterator[Outcome]]
 
-_CONNECT_TIMEOUT_S = 10
+_CONNECT_TIMEOUT_S, _POLL_S, _FETCH_S = 10, 1.0, 10.0
+_SCHEDULER_LOST = "The Dask scheduler no longer answers. Start it again."
+
+
+class ClusterError(CovertEnvError):
+    """The cluster has gone. What was finished is stored."""
 
 
 @contextmanager
@@ -104,13 +112,30 @@ def _connect(address: str) -> Any:
 def _on_cluster(
     client: Any, study: str, timeout: float | None, jobs: Iterator[Job]
 ) -> Iterator[Outcome]:
-    from distributed import KilledWorker, as_completed
+    try:
+        yield from _as_they_end(client, study, timeout, jobs)
+    except (OSError, CancelledError, RuntimeError):
+        if _workers_of(client) is not None:
+            raise
+        raise ClusterError(_SCHEDULER_LOST) from None
 
-    running = as_completed(loop=client.loop)
+
+def _as_they_end(
+    client: Any, study: str, timeout: float | None, jobs: Iterator[Job]
+) -> Iterator[Outcome]:
+    from distributed import KilledWorker
+
+    ended: SimpleQueue[Any] = SimpleQueue()
     runs: dict[Any, Run] = {}
+    said = False
     while True:
-        # Asked each time, as workers may join while the study runs.
-        while len(runs) < 2 * max(1, sum(client.nthreads().values())) and (job := next(jobs, None)):
+        # Asked each time, as workers may join or leave while the study runs.
+        if (threads := _workers_of(client)) is None:
+            raise ClusterError(_SCHEDULER_LOST)
+        if not threads and runs and not said:
+            print("Waiting for a Dask worker: the scheduler has none. Start one…", file=sys.stderr)
+        said = not threads and bool(runs)
+        while len(runs) < 2 * max(1, threads) and (job := next(jobs, None)):
             try:
                 packed = pack(partial(perform, job))
             except Unsendable as error:
@@ -118,17 +143,34 @@ def _on_cluster(
                 continue
             # Bound in a partial, since Dask would take a tuple of arguments apart.
             task = partial(_as_task, study, job.run, packed, _limit(job, timeout))
-            running.add(future := client.submit(task, pure=False))
-            runs[future] = job.run
+            runs[future := client.submit(task, pure=False)] = job.run
+            future.add_done_callback(ended.put)
         if not runs:
             return
-        run = runs.pop(future := next(running))
         try:
-            yield future.result()
+            future = ended.get(timeout=_POLL_S)
+            outcome = future.result(timeout=_FETCH_S)
+        except Empty:
+            continue
+        except TimeoutError:  # its worker has died with the result, so it is to run again
+            future.add_done_callback(ended.put)
+            continue
         except KilledWorker:
             cause = Lost("Every Dask worker that tried it died, perhaps for want of memory.")
-            yield _failed(run, cause)
+            outcome = _failed(runs[future], cause)
+        del runs[future]
+        yield outcome
         future.release()
+
+
+def _workers_of(client: Any) -> int | None:
+    """How many jobs the cluster can run at once, or None if its scheduler is gone."""
+    if client.status != "running" or client.scheduler is None:
+        return None
+    try:
+        return sum(client.nthreads().values())
+    except (OSError, AttributeError, RuntimeError, CancelledError):
+        return None
 
 
 def _as_task(study: str, run: Run, packed: bytes, timeout: float | None) -> Outcome:

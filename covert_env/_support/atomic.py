@@ -24,6 +24,11 @@ def atomic_writer(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             file.flush()
             os.fsync(file.fileno())
         _replace(partial, target)
+    except OSError as error:
+        # A failed write names no file, and a failed open one that the user has never seen.
+        if error.strerror and not error.filename2 and error.filename in (None, str(partial)):
+            error.filename = str(target)
+        raise
     finally:
         partial.unlink(missing_ok=True)
 

@@ -59,6 +59,10 @@ def _ingredients(value: Any, seen: set[Any]) -> Iterator[object]:
             yield from _body(value, seen)
     elif hasattr(value, "__wrapped__"):  # as one of numba's intrinsics has
         yield from _ingredients(value.__wrapped__, seen)
+    elif inspect.ismodule(value):
+        yield value.__name__
+    else:  # Such as a slice. If its text holds an address, the worst is a needless compilation.
+        yield type(value).__qualname__, repr(value)
 
 
 def _body(function: Any, seen: set[Any]) -> Iterator[object]:

@@ -85,13 +85,21 @@ def delay_slots(scenario: Scenario) -> int:
     return round(scenario.knowledge.delay_ms / scenario.slot_ms)
 
 
+def has_measured_gains(scenario: Scenario) -> bool:
+    """Whether a file gives the Willies' gains, so that their law is not known.
+
+    One that also has what the nodes were shown is an exported episode, which follows the scenario.
+    """
+    if (overlay := overlay_of(scenario)) is not None:
+        return bool(overlay.channels["willie_gain"])
+    series = scenario.channels.file.series if scenario.channels else {}
+    return "willie_gain" in series and "shown_gain" not in series
+
+
 def uncertainty_of(scenario: Scenario, monitored: BoolArray) -> Uncertainty:
     """How far the Willies' true gains may be from those that are shown."""
     fading, knowledge = scenario.fading.willies, scenario.knowledge
-    recorded = scenario.channels is not None and "willie_gain" in scenario.channels.file.series
-    if (overlay := overlay_of(scenario)) is not None:
-        recorded = bool(overlay.channels["willie_gain"])
-    stated = not recorded and scenario.models.willie_fading is None
+    stated = not has_measured_gains(scenario) and scenario.models.willie_fading is None
     # One shift that changes the field as quickly as both ends do, for the fastest node.
     doppler = np.hypot(*willie_doppler(scenario)).max(axis=1) * (fading.model != "none")
     delay, k_factor = delay_slots(scenario), fading.k_factor or 0.0

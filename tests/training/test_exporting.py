@@ -10,13 +10,15 @@ import numpy as np
 import pytest
 import torch
 from stable_baselines3 import A2C, PPO, SAC, TD3
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import controllers
 from covert_env import InputError
 from covert_env.envs.single import FlatEnv
 from tests.learning import relay
-from training import export, make_vec_env
+from training import GraphPolicy, export, make_vec_env
 from training.algorithms import make_model
 from training.exporting import actor_modules
 from training.hyperparameters import make_settings
@@ -111,3 +113,26 @@ def test_the_example_leaves_a_controller(tmp_path):
     command = [sys.executable, example, tmp_path / "own", "--steps", "1"]
     assert "violation_rate: 0.0" in subprocess.check_output(command, text=True)
     assert controllers.make(tmp_path / "own").policy.description.steps == 64 * 128
+
+
+def test_a_policy_with_an_extractor_of_its_own_is_not_exported_without_it():
+    class Doubling(FlattenExtractor):
+        def forward(self, observations):
+            return 2 * observations
+
+    class Mine(ActorCriticPolicy):
+        def make_features_extractor(self):
+            return Doubling(self.observation_space)
+
+    model = PPO(Mine, make_vec_env(1, level="budget"), policy_kwargs={"ortho_init": False})
+    with pytest.raises(InputError, match="would differ from the model's by 0"):
+        export(model)
+
+
+def test_nor_is_a_graph_policy_that_acts_in_its_own_way():
+    class Timid(GraphPolicy):
+        def _predict(self, observation, deterministic=False):
+            return super()._predict(observation, deterministic) - 0.25
+
+    with pytest.raises(InputError, match=r"would differ from the model's by 0\.25"):
+        export(PPO(Timid, make_vec_env(1, level="graph")))

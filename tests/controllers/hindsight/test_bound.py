@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 import controllers
 from covert_env import evaluate, load_scenario
 from covert_env.envs.single import PhysicalEnv
-from covert_env.scenario import draw
+from covert_env.scenario import draw, random_network
 from tests import convex, oracle
 from tests.scenarios import line
 from tests.strategies import random_scenario, seeds
@@ -155,3 +155,16 @@ def test_memory_does_not_grow_with_the_episode():
 
     controllers.hindsight_bound("paper-mobile", slots=10)
     assert peak(12_000) < 1.3 * peak(1200)
+
+
+def test_a_large_mesh_has_the_bound_of_the_conic_solver_and_says_how_far_it_has_come(
+    monkeypatch, capsys
+):
+    monkeypatch.setattr("controllers.hindsight.search._REPORT_S", 0.0)
+    mesh = random_network(30, 4, seed=1, links_per_node=4).model_copy(
+        update={"objective": "throughput"}
+    )
+    bound, best = controllers.hindsight_bound(mesh, slots=1), controllers.solve(mesh).admit
+    assert bound.gap <= 0.005
+    assert 1 <= bound.fair_throughput_kbps / np.exp(np.log(best).mean()) < 1.02
+    assert "after 2 passes, the bound's gap is" in capsys.readouterr().err

@@ -12,7 +12,7 @@ from distributed import LocalCluster
 from covert_bench.study import load_results, plan_study, run_study
 from covert_bench.study.jobs import Job, perform
 from covert_env import CovertEnvError, load_scenario
-from tests.command_line import COMMAND, PLUGINS, plugin, untimed
+from tests.command_line import COMMAND, PLUGINS, plugin, run, untimed
 from tests.processes import has_ended, wait_until
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -159,3 +159,25 @@ def test_a_killed_study_resumes_to_the_same_numbers_and_repeats_nothing(how, job
     assert len(started()) == 5
     whole = run_study(plan(plugin("Logged"), seeds=8), "whole")
     assert untimed(resumed.episodes()) == untimed(whole.episodes())
+
+
+@pytest.mark.slow
+def test_a_study_says_when_it_has_no_worker_and_ends_plainly_when_it_has_no_scheduler(cluster):
+    Path("hold").touch()
+    arguments = ["bench", "-c", plugin("Logged"), "--seeds", "8", "--slots", "50", "--no-optimum"]
+    command, said = [COMMAND, *arguments, "--scheduler", cluster.scheduler_address], Path("said")
+    with said.open("w") as file, subprocess.Popen(command, stderr=file) as study:
+        try:
+            wait_until(lambda: study.poll() is not None or len(started()) >= 4)
+            cluster.scale(0)
+            wait_until(lambda: "Waiting for a Dask worker" in said.read_text())
+            cluster.close()
+            assert study.wait(timeout=90) == 2
+        finally:
+            study.kill()
+            Path("hold").unlink()
+    assert "error: The Dask scheduler no longer answers" in said.read_text()
+    assert "Traceback" not in said.read_text()
+    Path("started.log").unlink()
+    assert run(*arguments).code == 0
+    assert 0 < len(started()) < 8

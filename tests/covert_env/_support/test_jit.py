@@ -58,7 +58,7 @@ def package(tmp_path):
     return tmp_path / "controllers"
 
 
-def run(package, before="", **variables):
+def run(package, before="", notice=NOTICE, **variables):
     program = f"from controllers.outer import *\n{before}\nprint(total(Pair(1.0, 3.0)))"
     environment = os.environ | {"PYTHONPATH": str(Path(covert_env.__file__).parents[1])} | variables
     command = [sys.executable, "-B", "-c", program]
@@ -66,7 +66,7 @@ def run(package, before="", **variables):
         command, cwd=package.parent, env=environment, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    return float(done.stdout), done.stderr.count(NOTICE)
+    return float(done.stdout), done.stderr.count(notice)
 
 
 def edit(package, name, old, new):
@@ -190,3 +190,23 @@ def test_a_child_forked_after_a_kernel_has_run_does_not_hang():
 
 def fresh_episode():
     return play(started(slots=5)[0], 5)
+
+
+@pytest.mark.parametrize(
+    "constants", [("slice(1)", "slice(2)"), ("...", "None"), ("range(1)", "range(2)")]
+)
+def test_a_constant_of_any_kind_names_the_cache(constants):
+    def digest(constant):
+        names = {"__name__": "controllers.mine"}
+        exec(f"PART = {constant}\ndef first(x): return x[PART], x[1:2]", names)
+        return kernel_digest(names["first"], (), "a CPU")
+
+    assert digest(constants[0]) == digest(constants[0]) != digest(constants[1])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("part", ["_reduce", "_rebuild"])
+def test_a_numba_whose_private_parts_have_moved_runs_without_a_cache(package, tmp_path, part):
+    moved = f"import numba.core.compiler as c; del c.CompileResult.{part}; total(Pair(1, 3))"
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    assert run(package, moved, "cannot store compiled code", **cache) == (104, 1)

@@ -84,3 +84,14 @@ def test_an_impossible_export_is_explained(tmp_path, seed, name, slots, cause):
     with pytest.raises(InputError, match=cause):
         export_channels("diamond", seed, tmp_path / name, slots)
     assert not any(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["uncertain-willies", "silent-willies", "late-messages@1"])
+def test_a_replay_gives_each_controller_the_same_numbers(tmp_path, name):
+    scenario = load_scenario(name, {"slots": 150})
+    export_channels(scenario, 3, tmp_path / "a.npz")
+    replay = load_scenario(scenario, {"channels.file": str(tmp_path / "a.npz")})
+    for controller in map(controllers.make, ("guided", "pp-admm-fast", "gnn")):
+        first, again = (evaluate(controller, each, 3).series for each in (scenario, replay))
+        assert first.delivered.any()
+        np.testing.assert_array_equal(again.delivered, first.delivered)
