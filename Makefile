@@ -10,8 +10,8 @@ PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal --du
 .PHONY: bench test test-slow test-lowest lint docs tutorial speed
 
 bench: $(VENV)/.base
-	$(BIN)/covert-env bench paper-mobile --seeds 5 --out results/bench --fresh \
-		-c pp-admm -c pp-admm,shield=true -c shortest-path -c static -c random
+	$(BIN)/covert-env bench paper-mobile --set objective=throughput --out results/bench --fresh \
+		-c pp-admm -c pp-admm,shield=true -c guided -c gnn --jobs 2
 
 test: $(VENV)/.dev
 	$(PYTEST) -m "not slow"

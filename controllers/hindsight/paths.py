@@ -63,7 +63,7 @@ class Paths:
         self, through: FloatArray, most: float, best: list[int], before: list[int], after: list[int]
     ) -> list[list[int]]:
         """The best paths through the links that have none yet, by their costs `through` [link]."""
-        network, covered, routes = self._network, set(best), []
+        network, covered, routes = self._network, set(best), list[list[int]]()
         for l in np.argsort(through)[: np.count_nonzero(through < most)].tolist():
             if len(routes) == self._detours:
                 break

@@ -15,15 +15,15 @@ from covert_env.errors import InputError
 _DEFAULT_SCENARIO = "paper-mobile"
 _DEFAULT_CONTROLLERS = ("pp-admm", "pp-admm,shield=true", "shortest-path", "static", "random")
 _DEFAULTS_UNDER_CONTROL = ("pp-admm", "pp-admm-nodes", "budget-shares", "shortest-path")
-_MOST_SEEDS = 1_000_000
+_SEEDS, _MOST_SEEDS, _MOST_NETWORKS, _STRIDE = 5, 1_000_000, 10_000, 10
 _SLOW_NODES = 30
 
 _Scenarios = Annotated[
     list[str] | None,
     typer.Argument(
         metavar="SCENARIO",
-        help=f"Built-in names, drawn networks such as small@7, or files. "
-        f"The default is {_DEFAULT_SCENARIO}.",
+        help="Built-in names, drawn networks such as small@7, files, or families and tasks such as "
+        f"small. The default is {_DEFAULT_SCENARIO}.",
     ),
 ]
 _Controllers = Annotated[
@@ -34,6 +34,27 @@ _Controllers = Annotated[
         metavar="CONTROLLER",
         help="A registered name, file.py:Class, package.module:Class or a training run's folder, "
         "then any ,key=value settings. May be repeated. The default is PP-ADMM and the baselines.",
+    ),
+]
+_Seeds = Annotated[
+    int | None,
+    Option(min=1, max=_MOST_SEEDS, metavar="N", help=f"Episodes each. The default is {_SEEDS}."),
+]
+_Networks = Annotated[
+    int | None,
+    Option(
+        min=1,
+        max=_MOST_NETWORKS,
+        metavar="N",
+        help="Of a family or task, each played once. The default is as many as the suite plays.",
+    ),
+]
+_Stride = Annotated[
+    int | None,
+    Option(
+        min=1,
+        metavar="K",
+        help=f"Solve the optimum in one slot in K. The default is {_STRIDE}, or for a family none.",
     ),
 ]
 _Sweeps = Annotated[
@@ -50,16 +71,15 @@ def bench(
     context: typer.Context,
     scenarios: _Scenarios = None,
     controllers: _Controllers = None,
-    seeds: Annotated[int, Option(min=1, max=_MOST_SEEDS, metavar="N", help="Episodes each.")] = 5,
+    seeds: _Seeds = None,
+    networks: _Networks = None,
     first_seed: Annotated[int, Option(min=0, metavar="S", help="The first seed.")] = 0,
     slots: Annotated[int | None, Option(min=1, metavar="N", help="An episode's length.")] = None,
     assignments: options.SetOption = None,
     sweep: _Sweeps = None,
     shield: Annotated[bool, Option("--shield", help="Shield every controller.")] = False,
     no_optimum: Annotated[bool, Option("--no-optimum", help="Leave the optimum out.")] = False,
-    optimum_stride: Annotated[
-        int, Option(min=1, metavar="K", help="Solve the optimum in one slot in K.")
-    ] = 10,
+    optimum_stride: _Stride = None,
     bound: Annotated[bool, Option("--bound", help="Add the hindsight bound.")] = False,
     reference: options.ReferenceOption = None,
     jobs: options.JobsOption = 1,
@@ -76,30 +96,34 @@ def bench(
     """
     from covert_bench.study import plan_study
     from covert_bench.study.folders import RESULTS, own_folder
-    from covert_bench.study.plan import DefaultControllers
+    from covert_bench.study.plan import DefaultControllers, families_among
     from covert_bench.syntax import parse_sweeps
 
     changes = options.overrides(assignments)
     if slots is not None and changes.setdefault("slots", slots) != slots:
         raise InputError("--slots and --set slots disagree. Choose one.")
+    families = families_among(scenarios or [])
+    count = _count(families, seeds, networks)
+    stride = None if no_optimum else optimum_stride or (None if families else _STRIDE)
     defaults = [name for name in _DEFAULT_CONTROLLERS if not (shield and "shield" in name)]
     # A user's file runs as it loads, and what it prints is no result.
     with output_to_stderr():
         study = plan_study(
             scenarios or [_DEFAULT_SCENARIO],
             controllers or DefaultControllers(defaults, _DEFAULTS_UNDER_CONTROL),
-            seeds=range(first_seed, first_seed + seeds),
+            seeds=range(first_seed, first_seed + count),
             overrides=changes,
             sweeps=parse_sweeps(sweep or [], "--sweep"),
             shield=shield,
-            optimum_stride=None if no_optimum else optimum_stride,
+            optimum_stride=stride,
             bound=bound,
             reference=reference,
             timeout=timeout,
             command=options.typed_command(context),
         )
-    folder = out or own_folder(study.manifest, RESULTS, study.manifest.cases[0].name)
-    if not no_optimum and any(len(s.nodes) > _SLOW_NODES for s in study.scenarios.values()):
+    first = study.manifest.cases[0]
+    folder = out or own_folder(study.manifest, RESULTS, first.family or first.name)
+    if stride and any(len(s.nodes) > _SLOW_NODES for s in study.scenarios.values()):
         say("The optimum of a large network is slow: see --optimum-stride and --no-optimum.")
     run_and_report(
         study,
@@ -111,3 +135,16 @@ def bench(
         overwrite=overwrite,
         fresh=fresh,
     )
+
+
+def _count(families: list[str], seeds: int | None, networks: int | None) -> int:
+    """How many seeds are played. Each network of a family has one."""
+    from covert_env.scenario.tasks import TASK_NAMED
+
+    if not families:
+        if networks is not None:
+            raise InputError("--networks is for a family or task, such as small. Use --seeds.")
+        return seeds or _SEEDS
+    if seeds is not None:
+        raise InputError(f"{families[0]} plays each of its networks once. Use --networks.")
+    return networks or min(TASK_NAMED[family].networks for family in families)

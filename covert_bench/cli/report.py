@@ -57,6 +57,8 @@ def run_and_report(
 
 def _present(results: "Results", as_json: bool) -> None:
     """Print the results and write their report. A failed episode decides the exit code."""
+    from covert_bench.report.answer import answer
+    from covert_bench.report.curves import is_of_families
     from covert_bench.report.study_report import grouped_failures, write_report
     from covert_bench.report.study_tables import main_table
 
@@ -64,9 +66,13 @@ def _present(results: "Results", as_json: bool) -> None:
         print_json(list(results.episodes()))
     elif results.manifest.suite:
         _print_rankings(results)
+    elif is_of_families(results):
+        _print_families(results)
     else:
         for case in results.manifest.cases:
             print_table(main_table(results, case))
+    for sentence in () if as_json or results.manifest.suite else answer(results):
+        print(printable(sentence))
     failures = grouped_failures(results)
     for title, failure in failures.items():
         complain(f"{title}: {failure.message}")
@@ -76,6 +82,17 @@ def _present(results: "Results", as_json: bool) -> None:
         say(f"Report: {write_report(results)}")
     if failures:
         raise typer.Exit(exit_code(failures.values()))
+
+
+def _print_families(results: "Results") -> None:
+    from covert_bench.report.curves import sweep_of, swept_keys
+    from covert_bench.report.sweep_tables import family_notes, family_table, sweep_table
+
+    tables = [sweep_table(results, sweep_of(results, key)) for key in swept_keys(results)]
+    for table in tables or [family_table(results, sweep_of(results))]:
+        print_table(table)
+    for note in family_notes(results):
+        print(printable(note))
 
 
 def _print_rankings(results: "Results") -> None:

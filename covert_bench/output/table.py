@@ -4,12 +4,14 @@ import csv
 import io
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from covert_bench.output.text import for_csv, for_latex, for_markdown
 from covert_env._support.atomic import atomic_writer, write_text
+
+PREAMBLE = "% Needs \\usepackage{booktabs,graphicx}\n"
 
 
 @dataclass(frozen=True)
@@ -30,20 +32,44 @@ class Table:
         notes = (f"Note: {for_markdown(note)}" for note in self.notes)
         return "\n\n".join([f"### {for_markdown(self.title)}", grid, *notes]) + "\n"
 
-    def latex(self) -> str:
-        """A float for a paper. It needs the packages booktabs and graphicx."""
+    def latex(self, one_column: bool = False) -> str:
+        """A float for a paper, across both columns or one. It needs booktabs and graphicx."""
+        kind = "table" if one_column else "table*"
         head, *body = (" & ".join(map(for_latex, row)) + r" \\" for row in self._lines())
         lines = [
-            r"\begin{table*}",
+            rf"\begin{{{kind}}}",
             r"\centering",
             rf"\caption{{{for_latex(' '.join([f'{self.title}.', *self.notes]))}}}",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{{''.join(self._alignments('l', 'r'))}}}",
             *(r"\toprule", head, r"\midrule", *body, r"\bottomrule"),
             r"\end{tabular}}",
-            r"\end{table*}",
+            rf"\end{{{kind}}}",
         ]
         return "\n".join(lines) + "\n"
+
+    def in_blocks(self, width: int) -> list["Table"]:
+        """The same in parts that are about so many characters wide, each led by the names."""
+        names = list(range(self.text_columns))
+        blocks = [names.copy()]
+        for column in range(self.text_columns, len(self.header)):
+            used = sum(self._width(n) for n in blocks[-1])
+            if len(blocks[-1]) > len(names) and used + self._width(column) > width:
+                blocks.append(names.copy())
+            blocks[-1].append(column)
+        return [
+            replace(
+                self,
+                header=[self.header[n] for n in columns],
+                rows=[[row[n] for n in columns] for row in self.rows],
+            )
+            for columns in blocks
+        ]
+
+    def _width(self, column: int) -> int:
+        """With its heading wrapped, and a gap. A name wraps too, if it is long."""
+        cells = [*self.header[column].split(), *(row[column] for row in self.rows)]
+        return 3 + min(max(map(len, cells), default=0), 36)
 
     def _lines(self) -> list[Sequence[str]]:
         return [self.header, *self.rows]
@@ -55,8 +81,7 @@ class Table:
 def write_tables(stem: Path, tables: Sequence[Table]) -> None:
     """Write `stem.md` and `stem.tex`."""
     write_text(f"{stem}.md", "\n".join(table.markdown() for table in tables))
-    preamble = "% Needs \\usepackage{booktabs,graphicx}\n"
-    write_text(f"{stem}.tex", preamble + "\n".join(table.latex() for table in tables))
+    write_text(f"{stem}.tex", PREAMBLE + "\n".join(table.latex() for table in tables))
 
 
 def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:

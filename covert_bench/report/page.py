@@ -40,8 +40,14 @@ class Chapter:
     blocks: Sequence[PagePart]
 
 
-def write_page(path: Path, title: str, sections: Sequence[Chapter], summary: str = "") -> None:
-    """Write a page atomically. All text is escaped."""
+def write_page(
+    path: Path,
+    title: str,
+    sections: Sequence[Chapter],
+    summary: str = "",
+    answer: Sequence[str] = (),
+) -> None:
+    """Write a page atomically, with its answer first. All text is escaped."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
@@ -53,4 +59,4 @@ def write_page(path: Path, title: str, sections: Sequence[Chapter], summary: str
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.filters["base64"] = lambda file: base64.b64encode(file.read_bytes()).decode()
     page = environment.get_template("page.html.jinja")
-    write_text(path, page.render(title=title, summary=summary, sections=sections))
+    write_text(path, page.render(title=title, answer=answer, summary=summary, sections=sections))

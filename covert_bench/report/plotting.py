@@ -4,7 +4,7 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -88,6 +88,11 @@ def legend_below(figure: Figure, axes: Axes) -> None:
     figure.set_figheight(figure.get_figheight() + _LEGEND_LINE_IN * lines)
 
 
+def spans_decades(values: Sequence[float]) -> bool:
+    """Whether they ask for a logarithmic axis."""
+    return min(values) > 0 and max(values) >= 30 * min(values)
+
+
 def wrapped(text: str, width: int = _LINE_WIDTH - 12) -> str:
     """Users' text, on at most two lines."""
     lines = textwrap.wrap(text, width, break_on_hyphens=False) or [""]
@@ -98,8 +103,12 @@ def wrapped(text: str, width: int = _LINE_WIDTH - 12) -> str:
 
 def saved(figure: Figure | None, stem: Path, number: int, caption: str) -> list[Picture]:
     """Save a figure, if there is one. It is numbered, as a user's name may be none for a file."""
-    numbered = stem if number == 1 else Path(f"{stem}-{number}")
-    return [save_figure(figure, numbered, caption)] if figure else []
+    return [save_figure(figure, numbered(stem, number), caption)] if figure else []
+
+
+def numbered(stem: Path, number: int) -> Path:
+    """`sweep`, `sweep-2` and so on."""
+    return stem if number == 1 else Path(f"{stem}-{number}")
 
 
 @plot_style()
@@ -108,7 +117,9 @@ def save_figure(figure: Figure, stem: Path, caption: str) -> Picture:
     for kind, metadata in (("png", None), ("pdf", {"CreationDate": None})):
         # Drawn in memory, so that a full disk raises its own error and not a backend's.
         content = io.BytesIO()
-        figure.savefig(content, format=kind, dpi=170, metadata=metadata)
+        figure.savefig(
+            content, format=kind, dpi=170 * WIDTH_IN / figure.get_figwidth(), metadata=metadata
+        )
         with atomic_writer(f"{stem}.{kind}") as file:
             file.write(content.getvalue())
         figure.set_layout_engine("none")  # The layout is the slow part, and once is enough.

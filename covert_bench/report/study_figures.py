@@ -1,16 +1,23 @@
 """The figures of a study. Each is None if there is nothing to draw."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from covert_bench.report.plotting import COLOURS, GREY, legend_below, look, new_figure, wrapped
+from covert_bench.report.plotting import (
+    COLOURS,
+    GREY,
+    legend_below,
+    look,
+    new_figure,
+    spans_decades,
+    wrapped,
+)
 from covert_bench.report.study_tables import shown_name
 from covert_bench.study import Results, Row
 from covert_bench.study.manifest import BOUND, Case
-from covert_bench.syntax import format_label, format_value
 from covert_env.scenario.values import LISTS
 from covert_env.scoring.metrics import METRICS
 
@@ -18,13 +25,11 @@ MOST_TIMELINES = 10
 MOST_SERIES = 24
 
 _FAIR = "fair_throughput_kbps"
-_UNITS = {"mps": "m/s", "kbps": "kbit/s", "m": "m", "ms": "ms", "bits": "bits", "db": "dB"}
-_UNITS |= {"dbm": "dBm", "hz": "Hz", "khz": "kHz", "mhz": "MHz"}
 
 
-def time_series(results: Results, case: Case, seed: int) -> Figure | None:
-    """Throughput and DEP in one episode, against the optimum and the limit."""
-    found = ((row, results.timeline(row, seed)) for row in results.rows(case))
+def time_series(results: Results, rows: list[Row], seed: int) -> Figure | None:
+    """Throughput and DEP in one episode of one scenario, against the optimum and the limit."""
+    case, found = rows[0].case, ((row, results.timeline(row, seed)) for row in rows)
     shown = [(row, timeline) for row, timeline in found if timeline][:MOST_TIMELINES]
     if not shown:
         return None
@@ -91,7 +96,7 @@ def trade_off(results: Results, case: Case, metric: str) -> Figure | None:
     means = [x for path in paths.values() for x, _ in path]
     if metric == "violation_rate":
         axes.set_xlim(_share_limits(axes.get_xlim()))
-    elif _spans_decades(means):
+    elif spans_decades(means):
         axes.set_xscale("log")
         axes.set_xlim(min(means) / 2, max(means) * 2)
     axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
@@ -102,58 +107,7 @@ def trade_off(results: Results, case: Case, metric: str) -> Figure | None:
     return figure
 
 
-def sweep(results: Results, key: str) -> Figure | None:
-    """Fair throughput and violation rate against a swept key, with a line for all else."""
-    lines = dict(list(_lines(results, key).items())[:MOST_SERIES])
-    values = [row.sweep[key] for rows in lines.values() for row in rows]
-    if not values:
-        return None
-    numeric = all(type(value) in (int, float) for value in values)
-    figure, [pair] = new_figure(1, 2, 3.2, sharex=True)
-    for axes, metric in zip(pair, (_FAIR, "violation_rate"), strict=True):
-        for index, (name, rows) in enumerate(lines.items()):
-            if points := list(_points(rows, key, metric, numeric)):
-                columns = zip(*(sorted(points) if numeric else points), strict=True)
-                axes.errorbar(*columns, label=wrapped(name), ms=5, **look(index))
-        if numeric and _spans_decades(values):
-            axes.set_xscale("log")
-        axes.set(xlabel=wrapped(_with_unit(key), 40), ylabel=METRICS[metric].heading)
-    pair[0].set_ylim(bottom=0)
-    pair[1].set_ylim(_share_limits(pair[1].get_ylim()))
-    legend_below(figure, pair[0])
-    return figure
-
-
-def _lines(results: Results, key: str) -> dict[str, list[Row]]:
-    lines = defaultdict(list)
-    several = len({case.name for case in results.manifest.cases}) > 1
-    for row in results.rows():
-        if key in row.sweep and row.finished:
-            others = {name: value for name, value in row.sweep.items() if name != key}
-            name = shown_name(row.entry).replace(row.entry.label, row.entry.name)
-            lines[format_label(name, others) + f" on {row.case.name}" * several].append(row)
-    return lines
-
-
-def _points(
-    rows: list[Row], key: str, metric: str, numeric: bool
-) -> Iterator[tuple[Any, float, float]]:
-    for row in rows:
-        if found := row.estimate(metric):
-            x = row.sweep[key] if numeric else wrapped(format_value(row.sweep[key]), 16)
-            yield x, found.mean, found.half_width or 0.0
-
-
-def _with_unit(key: str) -> str:
-    unit = _UNITS.get(key.rpartition("_")[2])
-    return f"{key} ({unit})" if unit else key
-
-
 def _share_limits(limits: tuple[float, float]) -> tuple[float, float]:
     """A share lies between 0 and 1, however far its interval reaches."""
     top = min(limits[1], 1.03)
     return -0.03 * top, top
-
-
-def _spans_decades(values: Sequence[float]) -> bool:
-    return min(values) > 0 and max(values) >= 30 * min(values)

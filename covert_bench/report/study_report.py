@@ -4,14 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from covert_bench.output.table import Table, write_csv, write_tables
+from covert_bench.output.table import PREAMBLE, Table, write_csv, write_tables
 from covert_bench.output.text import counted
+from covert_bench.report.answer import answer
+from covert_bench.report.curves import is_of_families, sweep_of, swept_keys
 from covert_bench.report.page import Chapter, Listing, PagePart, write_page
-from covert_bench.report.plotting import Picture, plot_style, saved
+from covert_bench.report.plotting import Picture, numbered, plot_style, saved
 from covert_bench.report.study_figures import (
     MOST_SERIES,
     MOST_TIMELINES,
-    sweep,
     time_series,
     trade_off,
 )
@@ -22,10 +23,20 @@ from covert_bench.report.study_tables import (
     stronger_warden_table,
 )
 from covert_bench.report.suite_report import suite_chapters, suite_summary
+from covert_bench.report.sweep_figure import sweep_figure
+from covert_bench.report.sweep_tables import (
+    family_notes,
+    family_table,
+    measured,
+    sweep_rows,
+    sweep_table,
+)
+from covert_bench.report.warden_table import warden_table
 from covert_bench.study import Results
 from covert_bench.study.manifest import Case, Failure
 from covert_bench.study.store import report_files
 from covert_bench.syntax import format_value
+from covert_env._support.atomic import write_text
 
 # A wide sweep has hundreds of scenarios. Its tables have them all, and its figures the first few.
 _MOST_DRAWN = 4
@@ -57,11 +68,11 @@ def write_report(results: Results) -> Path:
     title = f"covert-env suite, version {suite.version}" if suite else "covert-env benchmark"
     summary = suite_summary(results) if suite else _summary(results)
     page = folder / "report.html"
-    write_page(page, title, [each for each in sections if each.blocks], summary)
+    write_page(page, title, [each for each in sections if each.blocks], summary, answer(results))
 
     drawn = {b.path.stem for s in sections for b in s.blocks if isinstance(b, Picture)}
     for file in earlier:
-        if file.suffix in (".png", ".pdf") and file.stem not in drawn:
+        if file.suffix != ".html" and file.stem not in drawn | {"episodes", "table"}:
             file.unlink(missing_ok=True)
     return page
 
@@ -81,6 +92,11 @@ def grouped_failures(results: Results) -> dict[str, Failure]:
 def _summary(results: Results) -> str:
     manifest = results.manifest
     seeds = manifest.seeds
+    if is_of_families(results):
+        return (
+            f"{counted(len(manifest.entries), 'controller')} on the drawn networks {min(seeds)} to "
+            f"{max(seeds)}. Network k is played with seed k, by each controller and at each value."
+        )
     text = (
         f"{counted(len(manifest.entries), 'controller')} on "
         f"{counted(len(manifest.cases), 'scenario')}, over {counted(len(seeds), 'seed')} from "
@@ -95,7 +111,18 @@ def _summary(results: Results) -> str:
 
 
 def _chapters(results: Results) -> Iterator[Chapter]:
-    yield Chapter("Sweeps", list(_sweep_pictures(results)))
+    keys = swept_keys(results)
+    for number, key in enumerate(keys, 1):
+        yield Chapter(f"The sweep of {key}", list(_sweep_parts(results, key, number)))
+    if is_of_families(results):
+        whole = sweep_of(results)
+        episodes = {curve.name: curve.points[""].records.values() for curve in whole.curves}
+        means = [] if keys else [family_table(results, whole)]
+        wardens = warden_table("Over the networks", episodes)
+        yield Chapter("The networks", [*means, wardens, *family_notes(results)])
+        return
+    if not keys and _MOST_DRAWN > 0:
+        yield Chapter("PP-ADMM and the moving optimum", list(_tracking(results)))
     for number, case in enumerate(results.manifest.cases, 1):
         makers = (main_table, stronger_warden_table, difference_table, detail_table)
         tables = [make(results, case) for make in makers]
@@ -116,14 +143,33 @@ def _pictures(results: Results, case: Case, number: int) -> Iterator[Picture]:
         f"Seed {seed} over time. Each point stands for a run of slots: rates are its means, "
         "summed over flows, and DEP is the one that is lowest against its limit."
     )
-    yield from saved(time_series(results, case, seed), folder / "time-series", number, caption)
+    yield from saved(
+        time_series(results, results.rows(case), seed), folder / "time-series", number, caption
+    )
 
 
-def _sweep_pictures(results: Results) -> Iterator[Picture]:
-    keys = dict.fromkeys(key for row in results.rows() for key in row.sweep)
-    for number, key in enumerate(keys, 1):
-        caption = f"The sweep of {key}, with 95% intervals."
-        yield from saved(sweep(results, key), results.folder / "sweep", number, caption)
+def _tracking(results: Results) -> Iterator[Picture]:
+    """The first PP-ADMM on the first scenario, if there is one, and an optimum for it to track."""
+    case, seed = results.manifest.cases[0], results.manifest.seeds[0]
+    rows = [row for row in results.rows(case) if row.entry.name.split(",")[0] == "pp-admm"]
+    if rows and results.optimum(case).finished:
+        caption = (
+            "Left: its rates beside the optimum's. Right: a DEP below the limit is a violation."
+        )
+        figure = time_series(results, rows[:1], seed)
+        yield from saved(figure, results.folder / "tracking", 1, caption)
+
+
+def _sweep_parts(results: Results, key: str, number: int) -> Iterator[PagePart]:
+    """The figure, with its numbers and its table beside it, and each metric's table."""
+    sweep, stem = sweep_of(results, key), results.folder / "sweep"
+    caption = "With 95% intervals. A hollow marker is a controller that is not covert there."
+    if pictures := saved(sweep_figure(sweep), stem, number, caption):
+        write_csv(Path(f"{numbered(stem, number)}.csv"), sweep_rows(sweep))
+        table = sweep_table(results, sweep).latex(one_column=True)
+        write_text(f"{numbered(stem, number)}.tex", PREAMBLE + table)
+    yield from pictures
+    yield from (sweep_table(results, sweep, metric) for metric in measured(sweep))
 
 
 def _failures(results: Results) -> Iterator[PagePart]:
@@ -143,7 +189,7 @@ def _settings(results: Results) -> Iterator[PagePart]:
     facts = {"command": manifest.command, **manifest.versions, "hash of the code": manifest.code}
     rows = [[name, value] for name, value in facts.items() if value]
     yield Table("What made these results", ["Part", "Value"], rows, text_columns=2)
-    if manifest.suite:
+    if manifest.suite or is_of_families(results):
         yield "The folder scenarios, beside this page, holds each network as it was played."
         return
     for number, case in enumerate(manifest.cases):

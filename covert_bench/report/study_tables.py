@@ -164,7 +164,7 @@ def _notes(results: Results, case: Case) -> Iterator[str]:
     )
     if has_oracle and results.scenario_keys(case).get("interference"):
         yield NO_INTERFERENCE
-    yield from _scenario_notes(results, case)
+    yield from scenario_notes(results, case)
     if any(growth_mark("delay_ms", row) for row in results.rows(case)):
         yield (
             f"Growing: more than {_GROWING:.0%} of the data admitted in the second half piled up, "
@@ -182,7 +182,7 @@ def _notes(results: Results, case: Case) -> Iterator[str]:
             )
 
 
-def _scenario_notes(results: Results, case: Case) -> list[str]:
+def scenario_notes(results: Results, case: Case) -> list[str]:
     """What stalls PP-ADMM here, and what limits every controller."""
     rows = [row for row in results.rows(case) if row.finished]
     entries = [row.entry for row in rows if in_default_units(row.entry.name, row.entry.settings)]

@@ -33,6 +33,7 @@ class Case(_Stored):
         seeds: The seeds that it is played with, or None for all of the study's.
         task: The suite's task that it belongs to, or None in any other study.
         entries: The labels of the controllers that play it, or None for all of the study's.
+        family: The family or task whose networks it is averaged with, or None.
     """
 
     key: str
@@ -44,6 +45,7 @@ class Case(_Stored):
     seeds: list[int] | None = None
     task: str | None = None
     entries: list[str] | None = None
+    family: str | None = None
 
 
 class Entry(_Stored):

@@ -24,6 +24,7 @@ from covert_env import InputError, Scenario
 from covert_env.envs.single import PhysicalEnv
 from covert_env.errors import checked_seed, suggest, whole_number
 from covert_env.scenario import ScenarioLike, load_scenario
+from covert_env.scenario.draws import family_of
 from covert_env.scenario.write import digest_without_models
 
 Sweeps = Mapping[str, Sequence[Any]]
@@ -89,7 +90,8 @@ def plan_study(
     """Plan every controller on every scenario and seed, at every combination of swept values.
 
     Args:
-        scenarios: Built-in names, files or `Scenario`s.
+        scenarios: Built-in names, files or `Scenario`s. Or families and tasks, such as `small`,
+            which stand for their networks: network k is played with seed k alone.
         controllers: Each is typed as on the command line, or is a class, a function that builds a
             controller, or an instance, of which each episode gets a copy. A dictionary's keys name
             the rows. All are taken as they are now: a later change does not reach the study.
@@ -130,7 +132,10 @@ def plan_study(
     preflight = Preflight(checked_timeout(timeout))
     overrides = dict(overrides or {})
     of_scenarios, of_controllers = _divide(sweeps or {})
-    cases = list(_cases(scenarios, overrides, of_scenarios))
+    if families := families_among(scenarios):
+        cases = list(_drawn_cases(families, chosen, overrides, of_scenarios))
+    else:
+        cases = list(_cases(scenarios, overrides, of_scenarios))
     # A scenario with control allows less than any other.
     strictest = max((snapshot.peek() for _, snapshot in cases), key=lambda s: s.control is not None)
     if isinstance(controllers, DefaultControllers):
@@ -168,6 +173,25 @@ def plan_study(
 def case_key(scenario: Scenario) -> str:
     """The key of a scenario's case. One with Python models has its label in its key too."""
     return digest_without_models(scenario)[:16]
+
+
+def families_among(scenarios: Sequence[ScenarioLike]) -> list[str]:
+    """The families and tasks that are named, which must then be all of the scenarios."""
+    names = [each for each in scenarios if isinstance(each, str) and family_of(each)]
+    if names and len(names) < len(scenarios):
+        raise InputError(
+            f"{names[0]} stands for many networks, each with a seed of its own, so it cannot share "
+            f"a study with a single scenario. For one of its networks, write {names[0]}@7."
+        )
+    return list(dict.fromkeys(names))
+
+
+def _drawn_cases(
+    families: list[str], seeds: list[int], overrides: dict[str, Any], sweeps: Sweeps
+) -> Iterator[tuple[Case, Snapshot[Scenario]]]:
+    for family, seed in product(families, seeds):
+        for case, snapshot in _cases([f"{family}@{seed}"], overrides, sweeps):
+            yield case.model_copy(update={"seeds": [seed], "family": family}), snapshot
 
 
 def _divide(sweeps: Sweeps) -> tuple[Sweeps, Sweeps]:

@@ -157,7 +157,7 @@ class Results:
         Yields:
             A flat dictionary for each episode, all with the same keys: `scenario`, `controller`,
             `seed`, every metric, the conditions, and any `note` or `error`. Those of the suite
-            have its `suite_version` and their `task` too.
+            have its `suite_version` and their `task` too, and a family's their `family`.
         """
         metrics = [*METRICS, *["feasible_kbps", "gap"] * self.manifest.bound]
         suite = self.manifest.suite
@@ -166,6 +166,7 @@ class Results:
             for seed, record in row.records.items():
                 yield {
                     **({"suite_version": suite.version, "task": row.case.task} if suite else {}),
+                    **({"family": row.case.family} if row.case.family else {}),
                     "scenario": row.case.label,
                     "controller": row.entry.label,
                     "seed": seed,

@@ -60,3 +60,31 @@ def paired_difference(
     """values − reference, seed by seed. Pairing removes the luck that both had in common."""
     pairs = ((value, reference.get(seed)) for seed, value in values.items())
     return estimate(a - b for a, b in pairs if a is not None and b is not None)
+
+
+class Interval(NamedTuple):
+    """A mean with the two ends of its 95% interval, which are None for one sample."""
+
+    mean: float
+    low: float | None
+    high: float | None
+    samples: int
+
+
+def arithmetic(values: Iterable[float]) -> Interval | None:
+    """`estimate`, by its ends."""
+    if (found := estimate(values)) is None:
+        return None
+    mean, half, samples = found
+    low, high = (None, None) if half is None else (mean - half, mean + half)
+    return Interval(mean, low, high, samples)
+
+
+def geometric(values: Iterable[float]) -> Interval | None:
+    """The same of the logarithms. It is 0, with no interval, if any value is."""
+    if (samples := list(values)) and min(samples) <= 0:
+        return Interval(0.0, None, None, len(samples))
+    if (found := arithmetic(map(math.log, samples))) is None:
+        return None
+    low, high = (None if end is None else math.exp(min(end, 700.0)) for end in found[1:3])
+    return Interval(math.exp(found.mean), low, high, found.samples)

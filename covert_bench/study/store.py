@@ -24,7 +24,8 @@ _PARTIAL = re.compile(r"\.[0-9a-f]{32}\.partial")
 _REPORT = re.compile(
     r"episodes\.csv|report\.html|table\.(md|tex)"
     r"|(time-series|throughput-violation|throughput-delay|sweep"
-    r"|share-delay|network-shares|worst-network)(-\d+)?\.(png|pdf)"
+    r"|share-delay|network-shares|worst-network|tracking)(-\d+)?\.(png|pdf)"
+    r"|sweep(-\d+)?\.(csv|tex)"
 )
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, NotImplementedError)
 

@@ -13,6 +13,7 @@ RIVALS = (
     "pp-admm",
     "pp-admm,shield=true",
     "shortest-path",
+    "covert-routing",
     "pp-admm-fast",
     "max-weight",
     "guided",
@@ -23,6 +24,7 @@ RIVALS = (
 RIVALS_UNDER_CONTROL = (
     "pp-admm",
     "shortest-path",
+    "covert-routing",
     "pp-admm-fast",
     "max-weight",
     "guided",

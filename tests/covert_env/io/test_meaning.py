@@ -31,7 +31,8 @@ def test_the_hemispheres_are_read(tmp_path, headings):
 
 
 def test_a_heading_may_name_the_degrees_and_their_letter(tmp_path):
-    text = "INDEX,TIME,LATITUDE N/S,LONGITUDE E/W\n1\0\0,090000,33.0S,070.0W\n2\0\0,090020,33.001S,070.001W"
+    text = "INDEX,TIME,LATITUDE N/S,LONGITUDE E/W\n"
+    text += "1\0\0,090000,33.0S,070.0W\n2\0\0,090020,33.001S,070.001W"
     end = track_of(saved(tmp_path / "a.csv", text), [-33, -70]).points_m[-1]
     assert end == pytest.approx([-93.5, -110.9], abs=0.05)
 
