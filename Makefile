@@ -5,7 +5,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 TORCH := torch==2.13.0
 LOWEST := $(VENV)/lowest
 # One thread each, as threads that wait for a busy core slow both workers down.
-PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal --durations 10
+# The tests start hundreds of processes, each of which would compile the source anew without bytecode.
+PYTEST := OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
+	$(BIN)/pytest --numprocesses 2 --dist worksteal --durations 10
 
 .PHONY: bench test test-slow test-lowest lint docs tutorial speed
 

@@ -16,30 +16,33 @@ nav:
   - Home: README.md
   - docs/concepts.md
   - docs/tutorial.ipynb
-  - Use:
-      - docs/environments.md
-      - docs/scenarios.md
-      - docs/wardens.md
-      - docs/dynamics.md
-      - docs/control.md
-      - docs/controllers.md
-      - docs/suite.md
+  - Benchmark PP-ADMM:
       - docs/benchmarking.md
+      - docs/paper.md
       - docs/running.md
+  - Train a policy:
       - docs/learning.md
-      - docs/gnn.md
       - docs/training.md
       - docs/one-network.md
-  - Bring your own:
+      - docs/environments.md
+  - Plug in a controller:
       - docs/own-controller.md
+      - docs/suite.md
+      - docs/controllers.md
+      - docs/control.md
+  - Describe a network:
+      - docs/scenarios.md
+      - docs/radios.md
+      - docs/wardens.md
+      - docs/dynamics.md
       - docs/data.md
       - docs/custom-models.md
-  - Understand:
-      - docs/model.md
-      - docs/metrics.md
+  - Look up:
       - docs/results.md
-      - docs/paper.md
       - docs/speed.md
+      - docs/keys.md
+      - docs/metrics.md
+      - docs/model.md
   # manual/reference.py writes each page under reference/. A package's page follows its `__all__`.
   - API reference:
       - Overview: docs/reference.md
@@ -48,6 +51,7 @@ nav:
       - reference/covert_env.md
       - reference/covert_env.scenario.md
       - reference/controllers.md
+      - reference/controllers.toolkit.md
       - reference/controllers.learned.md
       - reference/training.md
       - reference/covert_bench.suite.md

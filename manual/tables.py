@@ -1,6 +1,6 @@
 """The manual's tables that follow from rows in the code. Run this module to rewrite them."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 
 from covert_env._support.atomic import write_text
 from covert_env.envs.single import PhysicalEnv
@@ -9,11 +9,12 @@ from covert_env.spaces.field_types import Field
 from covert_env.spaces.fields import ACTION_FIELDS, OBSERVATION_FIELDS
 from covert_env.spaces.graph.features import ACTION_ENTRIES, EDGE_FEATURES, NODE_FEATURES
 from manual import ROOT
+from manual.keys import Rows, scenario_keys
 
-PAGES = tuple(ROOT / "docs" / f"{name}.md" for name in ("metrics", "environments", "learning"))
+PAGES = tuple(
+    ROOT / "docs" / f"{name}.md" for name in ("metrics", "environments", "learning", "keys")
+)
 _WITH_EVERY_STAGE = {"extends": "patient-willies", "control": {"delay_ms": 1.0}}
-
-Rows = Iterator[list[str]]
 
 
 def refreshed(page: str) -> str:
@@ -27,20 +28,22 @@ def refreshed(page: str) -> str:
         "edge features": _glossary("edge feature", EDGE_FEATURES),
         "action entries": _glossary("action entry", ACTION_ENTRIES),
     }
-    for name, rows in tables.items():
+    texts = {name: _table(rows) for name, rows in tables.items()}
+    texts["keys"] = "\n\n".join(f"## {title}\n\n{_table(rows)}" for title, rows in scenario_keys())
+    for name, text in texts.items():
         start, end = f"<!-- {name} -->", f"<!-- /{name} -->"
         before, found, rest = page.partition(start)
         if found and end not in rest:
             raise ValueError(f"A page that has {start} must hold {end} after it.")
         if found:
-            page = f"{before}{start}\n\n{_table(rows)}\n\n{end}{rest.partition(end)[2]}"
+            page = f"{before}{start}\n\n{text}\n\n{end}{rest.partition(end)[2]}"
     return page
 
 
 def _metrics() -> Rows:
-    yield ["metric", "heading in reports", "better", "definition"]
+    yield ["metric", "better", "definition"]
     for row in METRICS.values():
-        yield [f"`{row.name}`", row.heading, row.better or "neither", row.definition]
+        yield [f"`{row.name}`", row.better or "neither", row.definition]
 
 
 def _fields(title: str, fields: Iterable[Field]) -> Rows:
@@ -62,6 +65,7 @@ def _glossary(title: str, meanings: Mapping[str, str]) -> Rows:
 
 
 def _table(rows: Rows) -> str:
+    """A table whose first row is its header."""
     header, *body = ([cell.replace("|", r"\|") for cell in row] for row in rows)
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *body))
 

@@ -44,11 +44,13 @@ def commands(text):
 
 
 def made_small(words):
-    words = [ROOT / word if word.startswith("tests/") else word for word in words]
+    words = [ROOT / word if word.startswith(("tests/", "examples/")) else word for word in words]
     if "--resume" in words:  # It takes its sizes from its folder.
         return words + ["--trials", "2"] * (words[0] == "tune")
     if "--imitate" in words:
         words += ["--with", "imitation_steps=40"]
+    if words[0] == "bench" and "--networks" in words:
+        return [*words, "--slots", "20", "--networks", "2", "--jobs", "1"]
     return words + SMALL.get(words[0], "").split()
 
 
@@ -76,6 +78,8 @@ def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
     for figure in ("share_against_delay", "network_shares"):
         monkeypatch.setattr(f"covert_bench.report.suite_report.{figure}", lambda *_: None)
     monkeypatch.setattr("covert_bench.paper.chart.Chart.save", lambda chart, _: chart.caption)
+    for rivals in ("RIVALS", "RIVALS_UNDER_CONTROL", "RIVALS_IN_REAL_UNITS"):
+        monkeypatch.setattr(f"covert_bench.suite.rules.{rivals}", ("guided",))
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     script, programs, typed = [], [], []
     for name, language, text in BLOCK.findall(page.read_text("utf-8")):

@@ -116,7 +116,8 @@ def test_own_controller_and_network_reach_the_table_beside_own_packages(installe
     (tmp_path / "net.yaml").write_text("extends: paper-mobile\nname: mine\n")
     bench = (installed / "bin" / "covert-env", "bench", "net.yaml", *QUICK, "--out", "out")
     typed = ("-c", "controllers/mine.py:Even", "-c", "ppo,shield=true")
-    episodes = json.loads(call(*bench, *typed, "--jobs", "2", cwd=tmp_path))
+    uncompiled = os.environ | {"NUMBA_DISABLE_JIT": "1"}  # which is quicker, for so few slots
+    episodes = json.loads(call(*bench, *typed, "--jobs", "2", cwd=tmp_path, env=uncompiled))
     assert [episode["controller"] for episode in episodes[::2]] == list(typed[1::2])
     assert all(episode["scenario"] == "mine" and episode["optimum_ratio"] for episode in episodes)
     assert "controllers/mine.py:Even" in (tmp_path / "out" / "report.html").read_text()

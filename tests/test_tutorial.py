@@ -19,7 +19,7 @@ assert fast.metrics["admitted_kbps"] < 0.7 * best and fast.metrics["min_dep"] < 
 assert careful.metrics["violation_rate"] == 0
 
 rate, violations, delay = (
-    {row.entry.label: row.estimate(metric).mean for row in second.rows()}
+    {row.entry.label: row.estimate(metric).mean for row in first.rows()}
     for metric in ("fair_throughput_kbps", "violation_rate", "delay_ms")
 )
 assert rate["careful"] > rate["pp-admm"] > rate["pp-admm, shielded"]
@@ -27,7 +27,9 @@ assert violations["careful"] == violations["pp-admm, shielded"] == 0 < violation
 assert min(delay["careful"], delay["pp-admm, shielded"]) > delay["pp-admm"]
 
 assert curve[-1] > 2 * curve[0]
-assert rate["learned, shielded"] > rate["pp-admm"]
+ranks = {place.card.label: place.rank for place in ranking.places}
+assert ranks["pp-admm"] is None and ranks["pp-admm,shield=true"]
+assert ranks["guided"] < min(ranks["my controller"], ranks["my policy"])
 """
 READ_CURVE = 'curve = np.loadtxt(run / "curve.csv", delimiter=",", skiprows=1, usecols=1)'
 

@@ -30,13 +30,19 @@ class Settings(Section):
     default_scenario: ClassVar[str] = "paper-mobile"
 
     level: str
+    """How much of the action the policy sets."""
     shield: StrictBool = True
+    """Whether it trains behind the shield."""
     steps: Whole = 3_000_000
     """Slots to learn from, over all worlds."""
     seed: Annotated[Whole, Field(lt=2**32)] = 0
+    """Decides the first weights, and the training episodes."""
     worlds: Worlds = 256
+    """Episodes that are played at once."""
     checkpoints: Annotated[Size, Field(le=1000)] = 10
+    """Each is also a point of the learning curve."""
     validation_episodes: Annotated[Size, Field(le=1000)] = 8
+    """Whole episodes behind each point."""
 
 
 class FlatSettings(Settings):
@@ -49,16 +55,21 @@ class NeuralSettings(FlatSettings):
     """What PPO and SAC have in common."""
 
     reward: Literal["drift", "environment"] = "drift"
+    """Drift-plus-penalty, or the environment's own."""
     queue_ms: Positive = 25.0
     """How long the drift reward lets traffic wait at its source. More buys throughput."""
     gamma: Fraction = 0.6
+    """The discount."""
     learning_rate: Positive = 1e-3
     """It falls to zero in a straight line."""
     batch_size: Several = 1024
+    """Samples in a gradient step."""
     width: Annotated[Size, Field(le=4096)] = 64
     """Of each of two hidden layers."""
     imitate: Name | None = None
+    """A controller to imitate first."""
     imitation_steps: Size = 100_000
+    """Slots in which that teacher is asked."""
 
 
 class PPOSettings(NeuralSettings):
@@ -67,9 +78,13 @@ class PPOSettings(NeuralSettings):
     algorithm = "ppo"
 
     rollout_slots: Several = 16
+    """Slots of each world in an update."""
     epochs: Size = 4
+    """Passes over an update's samples."""
     gae_lambda: Fraction = 0.5
+    """How far ahead the estimate of an action's advantage looks."""
     clip_range: Positive = 0.2
+    """How far an update may change an action's probability."""
     exploration: Positive = 0.35
     """The first standard deviation of the actions."""
 
@@ -113,6 +128,7 @@ class LagrangianSettings(PPOSettings):
     clip_range: Positive = 1.0
     epochs: Size = 2
     violation_target: Annotated[Real, Field(gt=0, lt=1)] = 0.01
+    """For the exploring policy. The final one usually violates less."""
     first_price: NonNegative = 10.0
     """If it is too low the policy learns to violate in every slot, where no price can move it."""
     price_step: Positive = 0.008
@@ -128,9 +144,11 @@ class SACSettings(NeuralSettings):
     worlds: Worlds = 64
     batch_size: Several = 256
     buffer_size: Size = 200_000
+    """Of the replay buffer."""
     gradient_steps: Size = 1
     """After each slot of all the worlds."""
     tau: Annotated[Fraction, Field(gt=0)] = 0.02
+    """The step of the target network."""
 
 
 class ConstantSettings(FlatSettings):
@@ -142,7 +160,9 @@ class ConstantSettings(FlatSettings):
     worlds: Worlds = 12
     """The stretches of episodes on which a generation's candidates are compared."""
     stretch_slots: Size = 1000
+    """What each candidate plays in each world."""
     population: Annotated[Size, Field(ge=4, le=1024)] = 24
+    """Candidates in a generation."""
 
 
 class GraphSettings(Settings):
@@ -191,6 +211,7 @@ class GnnSettings(Settings):
     learning_rate: Positive = 4e-3
     width: Annotated[Size, Field(ge=LINK_CHANNELS, le=4096)] = 24
     rounds: Annotated[Whole, Field(le=100)] = 3
+    """Of the allocator. With 0, a linear layer gives the action."""
 
 
 _KINDS = (

@@ -15,7 +15,7 @@ from covert_env.errors import InputError
 _DEFAULT_SCENARIO = "paper-mobile"
 _DEFAULT_CONTROLLERS = ("pp-admm", "pp-admm,shield=true", "shortest-path", "static", "random")
 _DEFAULTS_UNDER_CONTROL = ("pp-admm", "pp-admm-nodes", "budget-shares", "shortest-path")
-_SEEDS, _MOST_SEEDS, _MOST_NETWORKS, _STRIDE = 5, 1_000_000, 10_000, 10
+_MOST_SEEDS, _MOST_NETWORKS = 1_000_000, 10_000
 _SLOW_NODES = 30
 
 _Scenarios = Annotated[
@@ -36,10 +36,7 @@ _Controllers = Annotated[
         "then any ,key=value settings. May be repeated. The default is PP-ADMM and the baselines.",
     ),
 ]
-_Seeds = Annotated[
-    int | None,
-    Option(min=1, max=_MOST_SEEDS, metavar="N", help=f"Episodes each. The default is {_SEEDS}."),
-]
+_Seeds = Annotated[int, Option(min=1, max=_MOST_SEEDS, metavar="N", help="Episodes each.")]
 _Networks = Annotated[
     int | None,
     Option(
@@ -50,11 +47,11 @@ _Networks = Annotated[
     ),
 ]
 _Stride = Annotated[
-    int | None,
+    int,
     Option(
         min=1,
         metavar="K",
-        help=f"Solve the optimum in one slot in K. The default is {_STRIDE}, or for a family none.",
+        help="Solve the optimum in one slot in K. A family has no optimum unless this is given.",
     ),
 ]
 _Sweeps = Annotated[
@@ -71,7 +68,7 @@ def bench(
     context: typer.Context,
     scenarios: _Scenarios = None,
     controllers: _Controllers = None,
-    seeds: _Seeds = None,
+    seeds: _Seeds = 5,
     networks: _Networks = None,
     first_seed: Annotated[int, Option(min=0, metavar="S", help="The first seed.")] = 0,
     slots: Annotated[int | None, Option(min=1, metavar="N", help="An episode's length.")] = None,
@@ -79,7 +76,7 @@ def bench(
     sweep: _Sweeps = None,
     shield: Annotated[bool, Option("--shield", help="Shield every controller.")] = False,
     no_optimum: Annotated[bool, Option("--no-optimum", help="Leave the optimum out.")] = False,
-    optimum_stride: _Stride = None,
+    optimum_stride: _Stride = 10,
     bound: Annotated[bool, Option("--bound", help="Add the hindsight bound.")] = False,
     reference: options.ReferenceOption = None,
     jobs: options.JobsOption = 1,
@@ -103,8 +100,11 @@ def bench(
     if slots is not None and changes.setdefault("slots", slots) != slots:
         raise InputError("--slots and --set slots disagree. Choose one.")
     families = families_among(scenarios or [])
+    if families and _is_given(context, "seeds"):
+        raise InputError(f"{families[0]} plays each of its networks once. Use --networks.")
     count = _count(families, seeds, networks)
-    stride = None if no_optimum else optimum_stride or (None if families else _STRIDE)
+    wanted = not families or _is_given(context, "optimum_stride")
+    stride = optimum_stride if wanted and not no_optimum else None
     defaults = [name for name in _DEFAULT_CONTROLLERS if not (shield and "shield" in name)]
     # A user's file runs as it loads, and what it prints is no result.
     with output_to_stderr():
@@ -137,14 +137,17 @@ def bench(
     )
 
 
-def _count(families: list[str], seeds: int | None, networks: int | None) -> int:
+def _is_given(context: typer.Context, name: str) -> bool:
+    source = context.get_parameter_source(name)
+    return source is not None and source.name != "DEFAULT"
+
+
+def _count(families: list[str], seeds: int, networks: int | None) -> int:
     """How many seeds are played. Each network of a family has one."""
     from covert_env.scenario.tasks import TASK_NAMED
 
     if not families:
         if networks is not None:
             raise InputError("--networks is for a family or task, such as small. Use --seeds.")
-        return seeds or _SEEDS
-    if seeds is not None:
-        raise InputError(f"{families[0]} plays each of its networks once. Use --networks.")
+        return seeds
     return networks or min(TASK_NAMED[family].networks for family in families)

@@ -3,6 +3,7 @@
 Each takes jobs only as it needs them, and yields outcomes as they end, so that memory stays flat.
 """
 
+import logging
 import math
 import sys
 import uuid
@@ -103,10 +104,17 @@ def _connect(address: str) -> Any:
     require_extra("cluster", "distributed")
     from distributed import Client
 
+    logging.getLogger("asyncio").addFilter(_is_not_dasks)
     try:
         return Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f'Cannot reach a Dask scheduler at "{address}": {error}') from None
+
+
+def _is_not_dasks(record: logging.LogRecord) -> bool:
+    """A fetch that times out leaves a task behind, whose traceback would bury our own message."""
+    kind = record.exc_info and record.exc_info[0]
+    return not (kind and kind.__module__.startswith("distributed."))
 
 
 def _on_cluster(

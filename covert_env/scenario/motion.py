@@ -21,7 +21,9 @@ class Circle(Section):
 
     model: Literal["circle"]
     center_m: Point
+    """The centre."""
     speed_mps: SizeOrZero
+    """Its speed."""
 
 
 class Waypoints(Section):
@@ -29,7 +31,9 @@ class Waypoints(Section):
 
     model: Literal["waypoints"]
     points_m: tuple[Point, ...]
+    """The points."""
     speed_mps: SizeOrZero
+    """Its speed."""
     loop: bool = True
     """Whether it returns to its start and goes round again, or stops at the last point."""
 
@@ -39,9 +43,11 @@ class RandomWaypoint(Section):
 
     model: Literal["random-waypoint"]
     speed_mps: SizeOrZero
+    """Its speed."""
     area_m: tuple[Point, Point] | None = None
     """Two opposite corners. The default is the nodes' box, grown by the reference distance."""
     pause_ms: SizeOrZero = 0.0
+    """Its wait at each point."""
 
 
 class Tracked(TrackKeys):

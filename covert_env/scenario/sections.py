@@ -52,19 +52,22 @@ class Switched(Section):
     off_ms: (
         tuple[Annotated[tuple[SizeOrZero, SizeOrZero], AfterValidator(_forwards)], ...] | None
     ) = None
-    """When it is off. Each pair is from, included, and to, excluded."""
+    """When it is off, as pairs of from and to."""
 
 
 class Mover(Radio, Switched):
     """A node or a Willie."""
 
     name: Name
+    """By which other keys refer to it."""
     position_m: Point | None = None
     """Where it starts. Only one on a track can do without."""
     position_deg: tuple[Latitude, Longitude] | None = None
     """Its latitude and longitude, in place of position_m. It needs the scenario's origin_deg."""
     height_m: Coordinate = 0.0
+    """Its height above the ground."""
     mobility: Mobility = Standing()
+    """How it moves: a table with one of the models."""
 
     @model_validator(mode="after")
     def _from_degrees(self, info: ValidationInfo) -> Self:
@@ -102,13 +105,17 @@ class Modality(Radio, Switched):
     """A frequency band."""
 
     name: Name
+    """By which links and Willies choose it."""
     carrier_mhz: Size
+    """It sets only how fast the band fades."""
     bandwidth_khz: Size
+    """The band's width."""
     noise_psd: Power = 1.0
-    """Noise power in each kHz, at a receiver."""
+    """Noise power in each kHz at a receiver, its noise figure included."""
     noise_dbm_hz: Decibels | None = None
     """The noise density in dBm/Hz, in place of noise_psd."""
     path_loss_exponent: Annotated[NonNegative, Field(le=10)] = 2.0
+    """How steeply a signal falls with distance."""
     reference_loss_db: Decibels = 0.0
     """Path loss at the scenario's reference distance."""
     max_power: Power = 1.0
@@ -139,13 +146,17 @@ class Link(Radio, Switched):
     """Two directed links (`between`), or one (`source` and `target`)."""
 
     between: tuple[Name, Name] | None = None
+    """Two nodes, for the link a→b and then b→a."""
     source: Name | None = None
+    """The transmitter of a single link."""
     target: Name | None = None
+    """Its receiver."""
     modalities: tuple[Name, ...] | None = None
     """The modalities that it supports. The default is all."""
     max_power: PerModality[Power] | None = None
     """Replaces the modality's limit."""
     max_power_dbm: PerModality[Decibels] | None = None
+    """The same in dBm."""
 
     def supports(self, band: Modality) -> bool:
         """Whether it can use a modality."""
@@ -167,10 +178,13 @@ class Flow(Switched):
     """Traffic from one node to another."""
 
     source: Name
+    """The node at which it starts."""
     destination: Name
+    """Links must lead there."""
     min_rate_kbps: Size = 0.001
+    """The least that it must admit."""
     max_rate_kbps: Size | None = None
-    """The default is the sum of the bandwidths, which is 1 bit/s in each Hz."""
+    """The most. The default is the sum of the bandwidths, at 1 bit/s in each Hz."""
     weight: Size = 1.0
     """Multiplies the flow's utility."""
 
@@ -181,14 +195,17 @@ class Willie(Mover):
     min_dep: PerModality[Annotated[Real, Field(ge=1e-12, lt=1)]] = 0.7
     """The lowest detection error probability that counts as covert."""
     window_ms: PerModality[Size] = 10.0
+    """How long one reading lasts. More samples make a better detector."""
     utilization: PerModality[Annotated[Positive, Field(le=1)]] = 1.0
+    """The part of that time for which it listens."""
     noise_psd: PerModality[Power] | None = None
     """Replaces the modality's noise density."""
     noise_dbm_hz: PerModality[Decibels] | None = None
+    """The same in dBm/Hz."""
     modalities: tuple[Name, ...] | None = None
     """The modalities that it monitors. The default is all."""
     detector: Literal["energy", "kl", "uncertain-noise"] = "energy"
-    """The paper's energy detector, Pinsker's bound, or an energy detector unsure of its noise."""
+    """The paper's `energy`, Pinsker's bound `kl`, or `uncertain-noise`."""
     noise_uncertainty_db: Annotated[Real, Field(ge=1e-6, le=10)] | None = None
     """How far the noise may be from its nominal power, either way. For `uncertain-noise` only."""
 
@@ -230,12 +247,13 @@ class Team(Section):
     """Willies who add up their evidence, over their bands and over time."""
 
     name: Name
+    """For reports."""
     willies: tuple[Name, ...] | None = None
     """Its members. The default is all."""
     modalities: tuple[Name, ...] | None = None
     """The modalities that it pools. The default is all that its members monitor."""
     memory_ms: Annotated[Size | Literal["episode"], WrapValidator(_number_or_episode)]
-    """How long evidence counts, rounded to whole slots."""
+    """How long evidence counts, rounded to whole slots, or "episode"."""
     min_dep: Annotated[Real, Field(ge=1e-12, lt=1)] | None = None
     """The lowest DEP that counts as covert. The default is the highest of its members' own."""
 
@@ -254,8 +272,11 @@ class FadingModel(Section):
     """Small-scale fading. A channel takes its speeds from its two ends, unless one is given."""
 
     model: Literal["none", "jakes", "rician", "gauss-markov"] = "none"
+    """`none`, `jakes`, `rician` or `gauss-markov`."""
     speed_mps: SizeOrZero | None = None
+    """Fading links need this or doppler_hz if all the nodes stand still."""
     doppler_hz: PerModality[SizeOrZero] | None = None
+    """The Doppler frequency, in place of a speed."""
     k_factor: SizeOrZero | None = None
     """Line-of-sight power over scattered power, as a ratio. For `rician` only."""
 
@@ -271,7 +292,7 @@ class ShadowingModel(Section):
     """A log-normal factor on each channel, which is the same both ways and on all bands."""
 
     sigma_db: Annotated[NonNegative, Field(le=30)] = 0.0
-    """Its standard deviation."""
+    """The standard deviation of the shadowing."""
     distance_m: Size = 50.0
     """How far the two ends move, between them, before its correlation falls to 1/e."""
 
@@ -342,8 +363,11 @@ class ScenarioKeys(Section):
     """A scenario's values, each valid in itself. `Scenario` also checks that they agree."""
 
     format: Literal[1] = 1
+    """The version of this format."""
     name: Name = "unnamed"
+    """Results carry it. The default is the file's."""
     description: str = ""
+    """Free text."""
     objective: Objective = "throughput"
     """The paper's Problem 1 (`throughput`) or Problem 2 (`covert-utility`)."""
     fairness: Annotated[NonNegative, Field(le=8)] = 1.0
@@ -351,9 +375,13 @@ class ScenarioKeys(Section):
     covert_weight: SizeOrZero = 1.0
     """Multiplies the covertness utility of Problem 2."""
     slots: Annotated[int, Field(strict=True, ge=1, le=MAX_SLOTS), BeforeValidator(_whole)] = 10_000
+    """The length of an episode."""
     slot_ms: Size = 1.0
+    """The length of a slot."""
     reference_distance_m: Size = 50.0
+    """Where the path loss is reference_loss_db."""
     min_distance_m: Size = 5.0
+    """Below this, path loss stops falling."""
     buffer_bits: Size | None = None
     """What each queue can hold. The default is no limit."""
     random_start: Annotated[bool, Field(strict=True)] = False

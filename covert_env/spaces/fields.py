@@ -93,7 +93,7 @@ OBSERVATION_FIELDS = (
     ),
     ObservationField(
         name="willie_gain",
-        meaning="A node's gain to a Willie, as it is known. With beams, the most of its links'",
+        meaning="A node's gain to a Willie, as it is known",
         unit="SNR per unit of power",
         axes=(WILLIE, NODE, MODALITY),
         bounds=lambda net: (0, _HUGE),
@@ -173,7 +173,7 @@ OBSERVATION_FIELDS = (
     ),
     ObservationField(
         name="willie_link_gain",
-        meaning="With beams: a link's gain to a Willie, as it is known",
+        meaning="With beams: a link's gain to a Willie. `willie_gain` is a node's highest",
         unit="SNR per unit of power",
         axes=(WILLIE, LINK, MODALITY),
         bounds=lambda net: (0, _HUGE),

@@ -47,6 +47,7 @@ def test_the_unit_of_power_changes_no_metric(name):
         tiny[f"modalities.{m}.max_power"] = band.max_power * 1e-12
         tiny[f"modalities.{m}.noise_psd"] = band.noise_psd * 1e-12
     scaled = metrics(controllers.make(name), load_scenario("paper-mobile", tiny))
+    scaled["mean_power"] *= 1e12
     assert scaled == pytest.approx(
         metrics(controllers.make(name), "paper-mobile"), rel=1e-4, abs=1e-7
     )
@@ -112,7 +113,7 @@ def test_a_bad_observation_is_refused_before_any_kernel_reads_it(name):
     network, seen = convex.first_slot("paper-static")
     controller = controllers.make(name)
     controller.reset(network, 0)
-    with pytest.raises(InputError, match=r"link_gain has shape \(26, 2\)"):
+    with pytest.raises(InputError, match=r"_gain has shape \((26, 2|2, 10, 2)\), but must"):
         controller.act(convex.first_slot("mesh-10")[1])
     seen["willie_gain"][1, 2, 0] = np.nan
     with pytest.raises(InputError, match=r"willie_gain\[1, 2, 0\] is NaN"):

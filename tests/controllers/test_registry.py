@@ -164,7 +164,8 @@ def test_the_example_is_covert_and_delivers_on_every_flow(scenario):
 
 
 def test_the_guide_shows_the_example_as_it_is():
-    code = EXAMPLE.read_text().partition("\n\n")[2]
+    code = (ROOT / "examples" / "backpressure.py").read_text()
+    assert len(code.splitlines()) <= 40
     assert code in (ROOT / "docs" / "own-controller.md").read_text()
 
 

@@ -96,4 +96,7 @@ def test_no_rival_collapses_with_untouched_defaults_in_slots_of_100_ms(rival, la
     bound = bound_kbps(scenario, seed)
     usual = shares(rival, scenario, seed, bound)
     assert usual[0] > 0
-    assert (shares(rival, rescaled(scenario, slot=100.0), seed, bound) >= 0.75 * usual - 1e-3).all()
+    noise = 0.01 if late else 0.001  # a late one's few covert slots are a matter of luck
+    assert (
+        shares(rival, rescaled(scenario, slot=100.0), seed, bound) >= 0.75 * usual - noise
+    ).all()

@@ -18,7 +18,9 @@ ROUNDING = 1e-6
 def assert_kept(old, new, tolerance):
     """More may be measured than the release did, but nothing less."""
     for name, value in old.items():
-        near = None if value is None else pytest.approx(value, rel=tolerance, abs=tolerance / 1000)
+        # That share is a difference of nearly equal sums, so its error does not shrink with it.
+        least = tolerance if name == "backlog_growth" else tolerance / 1000
+        near = None if value is None else pytest.approx(value, rel=tolerance, abs=least)
         assert new[name] == near, name
 
 

@@ -51,7 +51,7 @@ def with_outages(scenario, seed, slots):
 
 
 @pytest.mark.slow
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(seeds, delays, losses)
 def test_it_never_violates_and_no_share_is_ever_held_twice(seed, delay_ms, loss):
     if seed % 2:

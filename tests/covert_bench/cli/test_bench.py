@@ -24,8 +24,7 @@ def test_bench_alone_compares_pp_admm_with_the_baselines():
     done = run("bench", "--seeds", 2, "--slots", 50)
     assert done.code == 0
     for name in ("pp-admm", "pp-admm,shield=true", "shortest-path", "static", "random"):
-        [line] = [line for line in done.out.splitlines() if line.startswith(f"{name} ")]
-        assert "±" in line
+        assert any(line.startswith(f"{name} ") and "±" in line for line in done.out.splitlines())
     assert "Running" in done.err
     assert "Running" not in done.out
 

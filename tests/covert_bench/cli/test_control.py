@@ -8,7 +8,7 @@ from PIL import Image
 import controllers
 from covert_bench.study import plan_study, run_study
 from covert_bench.study.plan import DefaultControllers
-from covert_bench.suite import plan, rankings, run_suite
+from covert_bench.suite import rankings, rules, run_suite
 from covert_env import evaluate, load_scenario, per_node
 from tests.command_line import run
 from tests.messages import Clock
@@ -91,8 +91,8 @@ def test_render_plays_a_class_for_a_node(mine):
 
 @pytest.mark.slow
 def test_each_task_of_one_run_has_its_own_rivals(monkeypatch):
-    monkeypatch.setattr(plan, "RIVALS", ("shortest-path,shield=true",))
-    monkeypatch.setattr(plan, "RIVALS_UNDER_CONTROL", ("budget-shares",))
+    monkeypatch.setattr(rules, "RIVALS", ("shortest-path,shield=true",))
+    monkeypatch.setattr(rules, "RIVALS_UNDER_CONTROL", ("budget-shares",))
     tasks = ["small", "late-messages"]
     results = run_suite({"mine": Clock}, tasks=tasks, networks=1, first_seed=1000, slots=20)
     labels = [{place.card.label for place in ranking.places} for ranking in rankings(results)]

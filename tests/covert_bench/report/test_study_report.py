@@ -12,9 +12,11 @@ import scipy.stats
 from PIL import Image
 
 from covert_bench.report import write_report
+from covert_bench.report.curves import sweep_of
 from covert_bench.report.plotting import plot_style
-from covert_bench.report.study_figures import sweep, time_series, trade_off
+from covert_bench.report.study_figures import time_series, trade_off
 from covert_bench.report.study_tables import difference_table, main_table
+from covert_bench.report.sweep_figure import sweep_figure
 from covert_bench.study import load_results, plan_study, run_study
 from tests.command_line import PLUGINS, plugin
 
@@ -85,7 +87,7 @@ def test_the_folder_has_this_studys_figures_and_no_others(results):
 @plot_style()
 def test_figures_have_labelled_axes_and_draw_names_as_typed(results):
     [case] = results.manifest.cases
-    figures = [sweep(results, "rate"), time_series(results, case, 0)]
+    figures = [sweep_figure(sweep_of(results, "rate")), time_series(results, results.rows(case), 0)]
     for figure in [*figures, trade_off(results, case, "delay_ms")]:
         assert all(axes.get_ylabel() for axes in figure.axes)
         assert figure.axes[-1].get_xlabel()

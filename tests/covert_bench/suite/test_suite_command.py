@@ -23,7 +23,7 @@ pytestmark = pytest.mark.usefixtures("folder")
 @pytest.fixture
 def one_rival(monkeypatch):
     """The other rivals and the figures take seconds, and have one test of their own."""
-    monkeypatch.setattr(plan, "RIVALS", ("shortest-path",))
+    monkeypatch.setattr("covert_bench.suite.rules.RIVALS", ("shortest-path",))
     monkeypatch.setattr(study_report, "write_report", lambda results: "no page")
 
 

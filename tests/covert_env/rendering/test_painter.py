@@ -17,6 +17,7 @@ def test_nodes_are_drawn_where_the_scene_has_them_whatever_was_drawn_before():
     scene = Scene(
         time_s=0.0,
         load=np.ones(network.supported.shape),
+        power=np.ones(network.supported.shape),
         backlog=np.zeros(network.num_nodes),
         delivered_average=np.zeros(network.num_flows),
         dep=np.ones(network.monitored.shape),

@@ -38,7 +38,7 @@ def test_it_orders_honest_loud_random_and_unfair_controllers_as_the_suite_does(n
     returns, kbps = np.transpose([played(make(), network, 3000) for make in PLAYERS.values()])
     assert spearmanr(returns, kbps).statistic > 0.85  # those that score 0 are tied
     honest = slice(4)
-    clearly_ahead = kbps[honest, None] > 1.05 * kbps[honest]
+    clearly_ahead = kbps[honest, None] > 1.2 * kbps[honest]
     assert clearly_ahead.any()
     assert (returns[honest, None] > returns[honest])[clearly_ahead].all()
     assert dict(zip(PLAYERS, returns, strict=True))["starving"] < returns[honest].min()

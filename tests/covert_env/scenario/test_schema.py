@@ -23,6 +23,11 @@ TEAM = {
     "willies": [{"name": "eve", "position_m": [0, 100]}, {"name": "mal", "position_m": [9, 90]}],
     "teams": [{"name": "all", "memory_ms": 40}],
 }
+BEAM = {"nodes.0.antenna": {"beamwidth_deg": 60}}
+APART = {
+    "nodes": [{"name": name, "position_m": [30 * n, 0]} for n, name in enumerate("abcd")],
+    "links": [{"between": list(pair)} for pair in ("ab", "bc", "cd")],
+}
 CHANGES = {
     "Scenario.objective": ("objective", "covert-utility", {}),
     "Scenario.fairness": ("fairness", 2, {}),
@@ -89,6 +94,15 @@ CHANGES = {
     "Control.delay_ms": ("control.delay_ms", 40, {"control.loss": 0}),
     "Control.loss": ("control.loss", 0.5, {"control.delay_ms": 0}),
     "Control.hub": ("control.hub", "a", {"control.delay_ms": 40}),
+    "Scenario.interference": ("interference", True, APART),
+    "Modality.snr_gap_db": ("modalities.0.snr_gap_db", 3, {}),
+    "Node.antenna": ("nodes.0.antenna", {"beamwidth_deg": 60}, {}),
+    "Antenna.beamwidth_deg": ("nodes.0.antenna.beamwidth_deg", 90, BEAM),
+    "Antenna.sidelobe_db": ("nodes.0.antenna.sidelobe_db", 5, BEAM),
+    "Shadowing.links": ("shadowing.links", {"sigma_db": 6}, {}),
+    "Shadowing.willies": ("shadowing.willies", {"sigma_db": 6}, {}),
+    "ShadowingModel.sigma_db": ("shadowing.links.sigma_db", 6, {}),
+    "ShadowingModel.distance_m": ("shadowing.links.distance_m", 9, {"shadowing.links.sigma_db": 6}),
     "Node.off_ms": ("nodes.0.off_ms", [[20, 60]], {}),
     "Link.off_ms": ("links.0.off_ms", [[20, 60]], {}),
     "Modality.off_ms": ("modalities.0.off_ms", [[20, 60]], {}),
@@ -140,7 +154,8 @@ def test_no_key_is_missing_from_that_test():
     tables = {"modalities", "nodes", "links", "flows", "willies"}
     # The tests of the files that they read, in io/, show what these do.
     reading = {*TrackKeys.model_fields, *GainKeys.model_fields, "origin_deg", "position_deg"}
-    assert untested == labels | tables | reading | {"fading", "knowledge", "reward", "channels"}
+    sections = {"fading", "shadowing", "knowledge", "reward", "channels"}
+    assert untested == labels | tables | reading | sections
 
 
 def test_nothing_in_a_scenario_can_be_changed():

@@ -54,7 +54,7 @@ def test_each_metric_has_its_defined_value():
             **dict.fromkeys(["covert_throughput_kbps", "fair_covert_throughput_kbps"]),
             **dict.fromkeys(["flow_delay_ms", "worst_flow_delay_ms", "covert_flow_delay_ms"]),
             "covert_share": None,
-            "control_kbps": None,
+            **dict.fromkeys(["control_kbps", "channelised_violation_rate", "mean_power"]),
             "throughput_kbps": 1 + 4,
             "fair_throughput_kbps": np.sqrt(1 * 4),
             "admitted_kbps": 35 / 5,

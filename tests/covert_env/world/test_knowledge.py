@@ -117,7 +117,8 @@ def test_the_risk_of_two_senders_is_that_of_a_simulation_and_of_more_is_no_less(
     fading = np.random.default_rng(0).exponential(size=(1_000_000, 4))
     for means in ([0.2, 0, 0, 0], [0.2, 0.1, 0, 0], [0.15, 0.15, 0, 0], [0.1, 0.1, 0.05, 0.05]):
         arrays = (np.reshape(means, (1, 4, 1)), np.ones((4, 1)), np.ones((1, 1)), np.zeros(4))
-        risk, simulated = violation_risk(np.arange(4), *arrays), np.mean(fading @ means > 1)
+        risk = violation_risk(np.arange(4), np.arange(4), *arrays)
+        simulated = np.mean(fading @ means > 1)
         assert risk > 2 * simulated if means[2] else risk == pytest.approx(simulated, rel=0.04)
 
 
