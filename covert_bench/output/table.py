@@ -32,19 +32,18 @@ class Table:
         notes = (f"Note: {for_markdown(note)}" for note in self.notes)
         return "\n\n".join([f"### {for_markdown(self.title)}", grid, *notes]) + "\n"
 
-    def latex(self, one_column: bool = False) -> str:
-        """A float for a paper, across both columns or one. It needs booktabs and graphicx."""
-        kind = "table" if one_column else "table*"
+    def latex(self) -> str:
+        """A float for a paper, across both columns. It needs booktabs and graphicx."""
         head, *body = (" & ".join(map(for_latex, row)) + r" \\" for row in self._lines())
         lines = [
-            rf"\begin{{{kind}}}",
-            r"\centering",
+            r"\begin{table*}",
+            r"\centering\setlength{\belowcaptionskip}{4pt}",
             rf"\caption{{{for_latex(' '.join([f'{self.title}.', *self.notes]))}}}",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{{''.join(self._alignments('l', 'r'))}}}",
             *(r"\toprule", head, r"\midrule", *body, r"\bottomrule"),
             r"\end{tabular}}",
-            rf"\end{{{kind}}}",
+            r"\end{table*}",
         ]
         return "\n".join(lines) + "\n"
 

@@ -50,7 +50,8 @@ def _of_sweep(sweep: Sweep) -> Iterator[str]:
             leads.setdefault(ranked[0][0].name, []).append(value)
     parts = [f"{name} at {', '.join(values)}" for name, values in leads.items()]
     if parts and len(sweep.curves) > 1:
-        where = "; ".join(parts)
+        everywhere = [name for name, values in leads.items() if values == list(sweep.values)]
+        where = f"{everywhere[0]}, at every value" if everywhere else "; ".join(parts)
         yield f"{in_words(sweep.key)}: the covert controller with the most throughput is {where}."
 
 

@@ -166,7 +166,7 @@ def _sweep_parts(results: Results, key: str, number: int) -> Iterator[PagePart]:
     caption = "With 95% intervals. A hollow marker is a controller that is not covert there."
     if pictures := saved(sweep_figure(sweep), stem, number, caption):
         write_csv(Path(f"{numbered(stem, number)}.csv"), sweep_rows(sweep))
-        table = sweep_table(results, sweep).latex(one_column=True)
+        table = sweep_table(results, sweep).latex()
         write_text(f"{numbered(stem, number)}.tex", PREAMBLE + table)
     yield from pictures
     yield from (sweep_table(results, sweep, metric) for metric in measured(sweep))
