@@ -107,6 +107,8 @@ def _method(point: Point, metrics: list[str]) -> str:
 
 
 def _marks(points: list[Point]) -> Iterator[str]:
+    if any(point.over_networks and 0 in point.values(FAIR).values() for point in points):
+        yield "A mean fair throughput is 0 if, on any one network, some flow got nothing."
     if not all(point.is_covert for point in points):
         yield f"{_NOT_COVERT} Not covert: over 1% of all slots violate, or 5% of one episode's."
 

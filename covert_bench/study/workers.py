@@ -114,7 +114,7 @@ def _connect(address: str) -> Any:
 def _is_not_dasks(record: logging.LogRecord) -> bool:
     """A fetch that times out leaves a task behind, whose traceback would bury our own message."""
     kind = record.exc_info and record.exc_info[0]
-    return not (kind and kind.__module__.startswith("distributed."))
+    return not (kind and kind.__module__.startswith("distributed.") and kind.__name__ == "AllExit")
 
 
 def _on_cluster(

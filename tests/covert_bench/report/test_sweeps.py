@@ -3,14 +3,17 @@
 import csv
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import scipy.stats
 
 from controllers import make
-from covert_bench.report.curves import sweep_of
+from covert_bench.report.curves import Curve, Point, Sweep, sweep_of
+from covert_bench.report.key_words import in_words
 from covert_bench.report.sweep_figure import sweep_figure
+from covert_bench.report.sweep_tables import sweep_table
 from covert_bench.study import load_results
 from covert_env import evaluate, load_scenario
 from tests.command_line import run
@@ -98,3 +101,49 @@ def test_the_table_has_those_means_and_ratios_that_are_paired_by_network(swept):
 def test_a_count_of_the_wrong_kind_is_refused(folder, arguments, advice):
     done = run("bench", *arguments)
     assert (done.code, advice in done.err, list(Path().iterdir())) == (2, True, [])
+
+
+@pytest.mark.parametrize(
+    ("key", "words"),
+    [
+        ("willies.*.mobility.speed_mps", "Willies' speed (m/s)"),
+        ("willies.w1.min_dep", "W1's DEP limit"),
+        ("control.delay_ms", "Message delay (ms)"),
+        ("shadowing.links.sigma_db", "Links' shadowing deviation (dB)"),
+        ("queue_ms", "Queue (ms)"),
+    ],
+)
+def test_an_axis_has_its_key_in_words_with_the_unit(key, words):
+    assert in_words(key) == words
+
+
+def made_up(values, rates):
+    """Curves by name, each with the same rates at every value, on one network for each."""
+    curves = []
+    for name, each in rates.items():
+        metrics = [{"fair_throughput_kbps": rate, "violation_rate": 0.0} for rate in each]
+        records = {k: SimpleNamespace(metrics=found) for k, found in enumerate(metrics)}
+        curves.append(Curve(name, {str(v): Point(True, len(each), records) for v in values}, "a"))
+    return Sweep("alpha", {str(value): value for value in values}, curves)
+
+
+@pytest.mark.parametrize(
+    ("values", "scale"), [([1, 10, 100], "log"), ([1, 5, 9], "linear"), ([0, 10, 100], "linear")]
+)
+def test_the_axis_is_logarithmic_where_the_values_grow_by_factors(values, scale):
+    assert sweep_figure(made_up(values, {"a": [1.0, 2.0]})).axes[0].get_xscale() == scale
+
+
+@pytest.mark.slow
+def test_a_starved_flow_on_one_network_is_explained(swept):
+    table = sweep_table(load_results(swept), made_up([1], {"a": [1.0, 4.0], "b": [0.0, 9.0]}))
+    assert [row[1].split()[0] for row in table.rows] == ["2.00", "0", "0"]
+    assert "some flow got nothing" in table.notes[-1]
+
+
+@pytest.mark.slow
+def test_the_answer_names_the_best_covert_controller_of_the_csv(swept):
+    for value in VALUES:
+        ours, theirs = (geometric(by_network(swept, name, value))[0] for name in NAMES[1::-1])
+        assert ours > theirs
+    assert "most throughput is guided, at every value" in (swept / "report.html").read_text()
