@@ -166,7 +166,9 @@ def test_the_example_is_covert_and_delivers_on_every_flow(scenario):
 def test_the_guide_shows_the_example_as_it_is():
     code = (ROOT / "examples" / "backpressure.py").read_text()
     assert len(code.splitlines()) <= 40
-    assert code in (ROOT / "docs" / "own-controller.md").read_text()
+    assert all(
+        code in (ROOT / page).read_text() for page in ("README.md", "docs/own-controller.md")
+    )
 
 
 def test_a_controller_still_pickles_after_another_is_loaded(write):
