@@ -41,9 +41,9 @@ def refreshed(page: str) -> str:
 
 
 def _metrics() -> Rows:
-    yield ["metric", "better", "definition"]
+    yield ["metric", "heading in reports", "better", "definition"]
     for row in METRICS.values():
-        yield [f"`{row.name}`", row.better or "neither", row.definition]
+        yield [f"`{row.name}`", row.heading, row.better or "neither", row.definition]
 
 
 def _fields(title: str, fields: Iterable[Field]) -> Rows:
