@@ -1,9 +1,9 @@
 """The manual's snippets and commands run, and its links lead somewhere."""
 
 import re
-import subprocess
-import sys
+import runpy
 import tomllib
+import warnings
 from importlib import import_module
 
 import pytest
@@ -65,6 +65,7 @@ def has_code(page):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:`torch.jit.script` is deprecated")  # PyTorch Geometric's call
+@pytest.mark.filterwarnings("ignore:.*rssi.csv. it has no")  # as its page says
 @pytest.mark.parametrize("page", list(filter(has_code, PAGES)), ids=lambda page: page.name)
 def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -93,10 +94,11 @@ def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
         if language in ("sh", ""):
             typed += commands(text)
         if language == "sh":
-            programs += [[file] for file in re.findall(r"^python (\w+\.py)$", text, re.MULTILINE)]
-    for program in [["-c", "\n".join(script)], *programs]:
-        done = subprocess.run([sys.executable, *program], capture_output=True)
-        assert done.returncode == 0, done.stderr.decode()
+            programs += re.findall(r"^python (\w+\.py)$", text, re.MULTILINE)
+    (tmp_path / "page.py").write_text("\n".join(script), "utf-8")
+    with warnings.catch_warnings(action="ignore"):  # as a reader's Python only prints them
+        for program in ["page.py", *programs]:
+            runpy.run_path(program, run_name="__main__")
     for words in typed:
         finished = run(*made_small(words))
         assert finished.code == 0, (words, finished.err)

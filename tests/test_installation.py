@@ -130,6 +130,10 @@ def test_it_works_with_nowhere_to_cache_and_writes_nothing_into_itself(installed
     environment = {"HOME": str(tmp_path / "home"), "PYTHONDONTWRITEBYTECODE": "1"}
     bench = ("bench", "-c", f"{EXAMPLE}:Even", "--no-optimum", *QUICK)
     before = set(installed.rglob("*"))
+    compiles = "import covert_env; print(covert_env.log_dep(1.6, 10_000))"
+    log_dep = call(installed / "bin" / "python", "-c", compiles, cwd=tmp_path, env=environment)
+    assert float(log_dep) == pytest.approx(-1131, abs=1)
+    environment["NUMBA_DISABLE_JIT"] = "1"  # the step's kernels would only show the same, slowly
     found = call(installed / "bin" / "covert-env", *bench, cwd=tmp_path, env=environment)
     assert set(installed.rglob("*")) == before
     assert [episode["admitted_kbps"] for episode in json.loads(found)] == pytest.approx([0.6] * 2)

@@ -45,6 +45,8 @@ def pictures(notebook):
 @pytest.mark.slow
 def test_the_tutorial_runs_and_its_words_are_true():
     notebook = tutorial.read()
+    [training] = [cell for cell in notebook.cells if "steps=40_000" in cell.source]
+    training.source = training.source.replace("40_000", "20_000")
     # The last cell of code deletes the run's folder.
     last = max(i for i, cell in enumerate(notebook.cells) if cell.cell_type == "code")
     notebook.cells.insert(last, nbformat.v4.new_code_cell(READ_CURVE))

@@ -1,6 +1,7 @@
 """`covert-env report`, and the run of a study that `bench` and `suite` follow with a report."""
 
 import errno
+import logging
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -41,6 +42,8 @@ def run_and_report(
 
     if not fresh and run_files(folder):
         say(f"Found stored episodes in {folder}. To run them again, add --fresh.")
+    # Dask logs each lost connection with a traceback, which would bury our own message.
+    logging.disable(logging.ERROR if options.get("scheduler") else logging.NOTSET)
     try:
         with output_to_stderr(), progress_bar("Running") as progress:
             results = run_study(study, folder, fresh=fresh, progress=progress, **options)
@@ -52,6 +55,8 @@ def run_and_report(
             raise
         after = f"Finished episodes are in {folder}, and the same command resumes from them."
         raise CovertEnvError(f"{cause_of(error)}\n{after}") from None
+    finally:
+        logging.disable(logging.NOTSET)
     _present(results, as_json)
 
 

@@ -24,6 +24,8 @@ FIGURES = [
     *(f"envelope-{name}" for name in ("start", "alpha", "rho", "iterations")),
 ]
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def out(tmp_path_factory):
@@ -50,7 +52,6 @@ def numbers(rows, *columns):
     return (np.array([float(row[column]) for row in rows]) for column in columns)
 
 
-@pytest.mark.slow
 def test_every_figure_comes_as_png_pdf_and_csv(out, read):
     for name in FIGURES:
         with Image.open(out / f"{name}.png") as image:

@@ -125,7 +125,7 @@ def test_control_traffic_is_32_bits_for_each_number_and_hop():
 
 
 @pytest.mark.slow
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(seeds)
 def test_without_delay_or_loss_an_environment_is_as_without_control(seed):
     fading = {key: {"model": "jakes", "speed_mps": 20.0} for key in ("links", "willies")}

@@ -9,7 +9,7 @@ from scipy.stats import gamma
 import controllers
 from covert_env import InputError, Network, evaluate, export_channels, load_scenario
 from covert_env.scenario import draw, to_toml
-from tests.playing import IDS, assert_identical, leaves, play, started, wild_action
+from tests.playing import FLAT, GRAPH, assert_identical, leaves, play, started, wild_action
 from tests.radios import EFFECTS, plain_gains, with_radios
 from tests.strategies import random_scenario, seeds, with_random_changes
 
@@ -151,7 +151,7 @@ def test_backing_off_from_interference_pays(monkeypatch):
     assert careful > 1.01 * kbps()
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", [FLAT, GRAPH])
 def test_a_vector_of_networks_and_a_snapshot_play_the_same(env_id):
     env, envs = gym.make(env_id, scenario="beams"), gym.make_vec(env_id, 2, scenario="beams")
     env.reset(seed=1), envs.reset(seed=0)

@@ -15,7 +15,14 @@ from covert_env import Network, evaluate, load_scenario
 from covert_env.envs.scenes import scene_of
 from covert_env.scenario import to_toml
 from tests.learning import relay
-from tests.playing import IDS, PHYSICAL, assert_identical, loudest_action, started, wild_action
+from tests.playing import (
+    GRAPH,
+    PHYSICAL,
+    assert_identical,
+    loudest_action,
+    started,
+    wild_action,
+)
 from tests.scenarios import line, refusal
 from tests.strategies import random_scenario, seeds, with_random_teams
 
@@ -180,7 +187,7 @@ def test_a_state_holds_the_teams_memory(played, knowledge):
         assert_identical([twin.step(action) for action in actions], expected)
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", [PHYSICAL, GRAPH])
 def test_the_vector_environment_gives_what_single_ones_do(env_id):
     options = {"scenario": load_scenario("patient-willies", SHORT), "slots": 8, "shield": True}
     native, looped = (
