@@ -7,7 +7,8 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache
-from importlib.util import cache_from_source
+from importlib.machinery import ModuleSpec, SourceFileLoader
+from importlib.util import cache_from_source, module_from_spec
 from pathlib import Path
 from types import ModuleType
 
@@ -24,7 +25,8 @@ def load_file(path: Path, folder: Path) -> tuple[ModuleType, tuple[Path, ...], W
     all local files that it needs, and its workspace.
     """
     roots = (path.parent, folder)
-    name = f"_user_{hashlib.sha256(bytes(path.parent)).hexdigest()[:12]}.{path.stem}"
+    stem = path.stem.replace(".", "-")  # a dot would name another package
+    name = f"_user_{hashlib.sha256(bytes(path.parent)).hexdigest()[:12]}.{stem}"
     modules = {name: path}
     _follow_imports(name.partition(".")[0], path, roots, modules)
     files = tuple(dict.fromkeys(modules.values()))
@@ -48,8 +50,10 @@ def _execute(name: str, path: Path) -> None:
     package = ModuleType(name.partition(".")[0])
     package.__path__ = [str(path.parent)]
     sys.modules[package.__name__] = package
-    module = sys.modules[name] = ModuleType(name)
-    module.__file__, module.__package__ = str(path), package.__name__
+    # From Python 3.15, a traceback warns of a module that has no loader.
+    spec = ModuleSpec(name, SourceFileLoader(name, str(path)))
+    module = sys.modules[name] = module_from_spec(spec)
+    module.__file__ = str(path)
     try:
         exec(compile(path.read_bytes(), path, "exec"), vars(module))
     except BaseException:
