@@ -98,6 +98,7 @@ def _parse_json(text: str) -> Any:
         trailing = text[: error.pos].rstrip().endswith(",") and text.startswith(
             ("}", "]"), error.pos
         )
+        trailing |= "trailing comma" in error.msg  # later Pythons stop at the comma itself
         reason = "no comma may follow the last entry" if trailing else error.msg
         raise InputError(f"it is not valid JSON: {reason} (at {place}).") from None
 

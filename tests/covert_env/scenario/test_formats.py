@@ -84,7 +84,7 @@ ALIASES = "a0: &a0 [x, x]\n" + "".join(
         ("a.toml", "a" + ".a" * 200_000 + " = 1", "nested"),
         ("a.toml", "slots = 0x" + "f" * 5000, "300 digits"),
         ("a.toml", "slots = 1,000", "decimal comma"),
-        ("a.json", "[" * 50_000, "nested"),
+        ("a.json", '{"a": ' + "[" * 50_000 + "]" * 50_000 + "}", "nested"),
         ("a.json", "[1]", "table of keys"),
         ("a.json", r'{"name": "\ud800"}', "Unicode"),
         ("a.yaml", "[" * 50, "nested"),

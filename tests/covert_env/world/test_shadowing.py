@@ -33,7 +33,7 @@ def test_it_is_gaussian_in_decibels_and_the_same_both_ways_and_on_all_bands():
         assert values[..., 0] == pytest.approx(values[..., 1])
         assert values.mean() == pytest.approx(0, abs=0.05 * sigma)
         assert values.std() == pytest.approx(sigma, rel=0.04)
-        assert kstest(values[..., 0].ravel(), "norm", args=(0, sigma)).pvalue > 0.001
+        assert kstest(values[..., 0].ravel() / sigma, "norm").pvalue > 0.001
     assert links[:, :, ::2] == pytest.approx(links[:, :, 1::2])
     between = np.corrcoef(willies[..., 0].reshape(600, -1).T)
     assert np.abs(between - np.eye(8)).max() < 0.15
