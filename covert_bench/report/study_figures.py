@@ -6,6 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from covert_bench.report.curves import FAIR
 from covert_bench.report.plotting import (
     COLOURS,
     GREY,
@@ -23,8 +24,6 @@ from covert_env.scoring.metrics import METRICS
 
 MOST_TIMELINES = 10
 MOST_SERIES = 24
-
-_FAIR = "fair_throughput_kbps"
 
 
 def time_series(results: Results, rows: list[Row], seed: int) -> Figure | None:
@@ -79,7 +78,7 @@ def trade_off(results: Results, case: Case, metric: str) -> Figure | None:
     figure, [[axes]] = new_figure(height_in=3.6)
     paths = defaultdict(list)
     for index, row in enumerate(rows):
-        x, y = row.estimate(metric), row.estimate(_FAIR)
+        x, y = row.estimate(metric), row.estimate(FAIR)
         if x and y:
             paths[row.entry.name].append((x.mean, y.mean))
             style = look(index) | {"label": wrapped(shown_name(row.entry)), "ms": 7, "ls": ""}
@@ -91,7 +90,7 @@ def trade_off(results: Results, case: Case, metric: str) -> Figure | None:
         axes.plot(*zip(*path, strict=True), color=GREY, lw=0.8, zorder=1)
     oracles = [results.optimum(case), *(r for r in results.rows(case) if r.entry == BOUND)]
     for row, dashes in zip(oracles, ("--", ":"), strict=False):
-        if level := row.estimate(_FAIR):
+        if level := row.estimate(FAIR):
             axes.axhline(level.mean, color=GREY, ls=dashes, label=row.entry.label)
     means = [x for path in paths.values() for x, _ in path]
     if metric == "violation_rate":
@@ -101,7 +100,7 @@ def trade_off(results: Results, case: Case, metric: str) -> Figure | None:
         axes.set_xlim(min(means) / 2, max(means) * 2)
     axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     axes.set(
-        xlabel=METRICS[metric].heading, ylabel=METRICS[_FAIR].heading, title=wrapped(case.label)
+        xlabel=METRICS[metric].heading, ylabel=METRICS[FAIR].heading, title=wrapped(case.label)
     )
     legend_below(figure, axes)
     return figure

@@ -17,7 +17,7 @@ from covert_env.scoring.metrics import METRICS
 # Above this `backlog_growth`, a delay says more of the episode's length than of the controller.
 _GROWING = 0.02
 _MOST_SEEDS = 10
-NO_INTERFERENCE = (
+_NO_INTERFERENCE = (
     "The per-slot optimum and the hindsight bound leave interference out. So they are above what "
     "can be reached here, and part of each controller's shortfall is no fault of its own."
 )
@@ -159,11 +159,7 @@ def _notes(results: Results, case: Case) -> Iterator[str]:
             "seems to beat them. Compare the objective, or make throughput the objective "
             "(--set objective=throughput)."
         )
-    has_oracle = results.manifest.optimum_stride or any(
-        r.entry == BOUND for r in results.rows(case)
-    )
-    if has_oracle and results.scenario_keys(case).get("interference"):
-        yield NO_INTERFERENCE
+    yield from interference_notes(results, case)
     yield from scenario_notes(results, case)
     if any(growth_mark("delay_ms", row) for row in results.rows(case)):
         yield (
@@ -180,6 +176,13 @@ def _notes(results: Results, case: Case) -> Iterator[str]:
                 "No covert controller can pass the hindsight bound. Its gap to a feasible "
                 f"solution is {sum(gaps) / len(gaps):.2%} on average, and at most {max(gaps):.2%}."
             )
+
+
+def interference_notes(results: Results, case: Case) -> Iterator[str]:
+    """That the oracle baselines leave it out, where there are both."""
+    has_oracle = results.manifest.bound or results.manifest.optimum_stride
+    if has_oracle and results.scenario_keys(case).get("interference"):
+        yield _NO_INTERFERENCE
 
 
 def scenario_notes(results: Results, case: Case) -> list[str]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from covert_bench.output.table import Table
 from covert_bench.output.text import counted
-from covert_bench.report.study_tables import NO_INTERFERENCE
+from covert_bench.report.study_tables import interference_notes
 from covert_bench.report.warden_table import warden_table
 from covert_bench.study import Results
 from covert_bench.study.manifest import BOUND
@@ -122,8 +122,7 @@ def _ranking_notes(results: Results, ranking: Ranking) -> Iterator[str]:
         f"Score: {bounds.rules.throughput} over the hindsight bound, as a mean over the networks "
         f"± half its 95% interval. {against}"
     )
-    if results.scenario_keys(next(iter(bounds.networks.values()))).get("interference"):
-        yield NO_INTERFERENCE
+    yield from interference_notes(results, next(iter(bounds.networks.values())))
     if not next(task for task in suite.tasks if task.name == ranking.task).is_standard:
         seeds, slots = list(bounds.networks), next(iter(bounds.networks.values())).slots
         yield (

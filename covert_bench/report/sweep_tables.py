@@ -8,7 +8,7 @@ from covert_bench.output.table import Table
 from covert_bench.output.text import counted
 from covert_bench.report.curves import FAIR, Point, Sweep
 from covert_bench.report.key_words import in_words
-from covert_bench.report.study_tables import NO_INTERFERENCE, scenario_notes
+from covert_bench.report.study_tables import interference_notes, scenario_notes
 from covert_bench.study import Results
 from covert_bench.study.stats import MISSING, Estimate, Interval
 from covert_bench.syntax import format_label
@@ -68,10 +68,7 @@ def family_notes(results: Results) -> Iterator[str]:
     manifest = results.manifest
     for case in {case.family: case for case in manifest.cases[::-1]}.values():
         yield from (f"On {case.name}: {note}" for note in scenario_notes(results, case))
-        if (manifest.bound or manifest.optimum_stride) and results.scenario_keys(case).get(
-            "interference"
-        ):
-            yield NO_INTERFERENCE
+        yield from interference_notes(results, case)
     notes = (f"{row.entry.label}: {note}" for row in results.rows() for note in row.notes)
     yield from dict.fromkeys(notes)
 

@@ -70,7 +70,8 @@ class GraphMemory(OptionalStage):
         rows = (
             arrays[name] if arrays[name].ndim > n else arrays[name][None] for name, n in channels
         )
-        others = (arrays[name] for name in Shown._fields[3:-1])
+        names = "backlog", "delivered_average", "headroom", "interference"
+        others = (arrays[name] for name in names)
         return Shown(*rows, *others, self._ports.slot)  # type: ignore[call-arg, arg-type]
 
     def calls(self) -> list[Call]:
